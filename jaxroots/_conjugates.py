@@ -24,13 +24,16 @@ from ._numerics.scaling import eps
 
 
 def symmetrised(
-    schedule: Schedule, polynomial: Polynomial, found: Iterates, ignored: Array
+    schedule: Schedule, polynomial: Polynomial, found: Iterates, noisy: Array, ignored: Array
 ) -> Iterates:
-    """Roots that are each backward stable, with exact symmetry, but for the ignored rows."""
+    """Roots that are each backward stable, with exact symmetry, but for the ignored rows.
+
+    Outside the noisy rows all roots are isolated, so one that is its own partner is real.
+    """
     z, own = found.roots, positions(len(found.roots))
     present = ~jnp.isnan(z.real)
     partner = jnp.where(present, _nearest_mirror(schedule, z, present, None)[1], own)
-    off_axis = jnp.abs(z.imag) > eps(z) * jnp.abs(z.real)
+    off_axis = noisy & (jnp.abs(z.imag) > eps(z) * jnp.abs(z.real))
     doubtful = (pick(partner, partner) != own) | ((partner == own) & off_axis) | found.pending
     doubtful = doubtful.any(axis=0) & ~ignored
 
@@ -59,12 +62,13 @@ def _nearest_mirror(
     schedule: Schedule, z: Array, free: Array, may_be_real: Array | None
 ) -> tuple[Array, Array]:
     own = positions(len(z))
+    re, im = schedule.store((jnp.where(free, z.real, jnp.inf), z.imag))
 
     def distance(j: Array, x: Array, y: Array) -> Array:
-        gap = jnp.abs(x - z.real) + jnp.abs(y + z.imag)
+        gap = jnp.abs(x - re) + jnp.abs(y + im)
         return gap if may_be_real is None else jnp.where((j != own) | may_be_real, gap, jnp.inf)
 
-    return schedule.least(distance, jnp.where(free, z.real, jnp.inf), z.imag, fill=np.inf)
+    return schedule.least(distance, re, im, fill=np.inf)
 
 
 def _mirrored(found: Iterates, partner: Array, yields: Array) -> Iterates:

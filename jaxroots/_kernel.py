@@ -22,13 +22,14 @@ from ._methods.aberth.compensated import polished, rescued
 from ._methods.aberth.iteration import aberth
 from ._methods.aberth.options import Aberth
 from ._methods.aberth.warm_start import nearest_slots
+from ._methods.closed_form import HIGHEST_DEGREE, closed_form
 from ._methods.dense import dense
 from ._methods.method import Iterates
 from ._methods.qr import structured_qr
 from ._methods.qz import fast_qz
 from ._numerics.complex import nan_like
 from ._numerics.gather import pick
-from ._numerics.indexing import rarely
+from ._numerics.indexing import choose, rarely
 from ._numerics.scaling import complex_type, eps, modulus, real_type
 from ._status import Status
 
@@ -40,6 +41,7 @@ class Options:
     max_iter: int | None
     diagnose: bool
     polish: bool = False
+    by_formula: bool = False  # Whether a closed form may stand in for the method.
     rounded: bool = False  # Whether the source's data may be an ulp off the caller's.
 
     def tolerance(self, dtype: np.dtype) -> float:
@@ -75,6 +77,16 @@ def find_roots(source: Source, init: Array | None, options: Options) -> tuple[Ar
     diagnosis = Diagnosis(row(n, np.int32), reals, reals, reals) if options.diagnose else None
     like = row(n, complex_type(dtype)), Report(row(1, np.int32), diagnosis)
 
+    by_formula = (
+        options.by_formula
+        and 2 <= n <= HIGHEST_DEGREE
+        and source.powers() is not None
+        and not (options.polish or jnp.issubdtype(dtype, jnp.complexfloating))
+        and init is None
+        and options.max_iter is None
+    )
+    options = replace(options, by_formula=by_formula)
+
     def kernel(
         tile: Tile, source: Source, init: Array | None
     ) -> tuple[tuple[Array, Report], Array | None]:
@@ -89,9 +101,19 @@ def find_roots(source: Source, init: Array | None, options: Options) -> tuple[Ar
             f'method="dense" at degree {n}', n * n, dtype, 'use "aberth", which needs O(n)'
         )
     size = max(n, n * n // 16) if method == "dense" else n
+    shortcut = _by_formula if by_formula and not options.diagnose else None
     flags = {"on_device": method != "dense", "serial": isinstance(method, str)}
-    roots, report = solve_rows(kernel, source, init, like=like, size=size, **flags)
+    roots, report = solve_rows(
+        kernel, source, init, like=like, size=size, shortcut=shortcut, **flags
+    )
     return roots, report._replace(status=report.status[..., 0])
+
+
+def _by_formula(schedule: Schedule, source: Source, _: None) -> tuple[tuple[Array, Report], Array]:
+    """The rows, on the first axis, for which a closed form is accurate."""
+    roots = schedule.together(lambda _: closed_form(source.powers() or ()))
+    status = jnp.full(roots[0].shape, Status.OK.value, np.int32)
+    return (jnp.concatenate(roots, axis=-1), Report(status, None)), jnp.isnan(roots[0].real)[:, 0]
 
 
 def _screen(source: Source, polynomial: Polynomial) -> Array:
@@ -147,6 +169,9 @@ def _solve_tile(
         order = pick(order, nearest_slots(init, pick(z, order), jnp.int32(0)))
         z, iterations = pick(z, order), pick(iterations, order)
     diagnosis = None
+    if options.diagnose and options.by_formula and not schedule.brief:
+        (quick, _), missing = _by_formula(schedule, jax.tree.map(jnp.transpose, source), None)
+        z, iterations = schedule.store(choose(missing, (z, iterations), (quick.T, 0)))
     if options.diagnose:
         radius = inclusion_radii(polynomial, z, options.rounded)
         radius = jnp.where((status == Status.OK) | jnp.isnan(radius), radius, jnp.inf)
@@ -192,7 +217,7 @@ def _run_method(
         found = polished(polynomial, found, settled & ~noisy)
     if real and rootwise:
         ignored = jnp.zeros_like(noisy) if unfinished is None else unfinished
-        found = symmetrised(tile.schedule, deflation.quotient, found, ignored)
+        found = symmetrised(tile.schedule, deflation.quotient, found, noisy, ignored)
     elif real and method in ("qr", "dqr"):
         found = symmetrised_set(tile, found, polynomial.region().scale)
     return found, failure, unfinished

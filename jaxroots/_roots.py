@@ -15,6 +15,7 @@ from ._arguments import (
     check_batches,
     check_length,
     check_max_iter,
+    check_not_empty,
     numeric,
     vectors,
     with_precision,
@@ -23,7 +24,7 @@ from ._common_factors import cancel_common
 from ._derivatives import with_implicit_derivative
 from ._forms.combination import Combination
 from ._forms.form import Form, Source, batch_shape_of
-from ._forms.monomial import Monomial
+from ._forms.monomial import Coefficients
 from ._forms.numpy_series import as_form
 from ._kernel import Options, Report, data_type, find_roots
 from ._methods.aberth.options import Aberth
@@ -126,17 +127,19 @@ def checked_options(
         isinstance(degree_tol, numbers.Real) and 0 <= degree_tol < 1
     ):
         raise ValueError(f"degree_tol must be a Python number in [0, 1), got {degree_tol!r}")
-    return Options(
-        Aberth() if method in ("auto", "aberth") else method, degree_tol, max_iter, diagnose
-    )
+    chosen = Aberth() if method in ("auto", "aberth") else method
+    return Options(chosen, degree_tol, max_iter, diagnose, by_formula=method == "auto")
 
 
 def sources_of(p: Form | Array, absorb: bool = True) -> tuple[Source, Source | None]:
     """The numerator and denominator of a form or of bare coefficients, in one precision."""
-    form = p if isinstance(p, Form) else Monomial(vectors(p=p)[0][..., ::-1])
-    if form.matrix:
+    if not isinstance(p, Form):
+        (coeffs,) = vectors(p=p)
+        check_not_empty("p", coeffs)
+        return Coefficients.of(coeffs, descending=True), None
+    if p.matrix:
         raise TypeError("p is a matrix form; its eigenvalues come from polyeig or polyeigvals")
-    top, bottom = with_precision(form, jnp.result_type(*jax.tree.leaves(form)))._fraction(absorb)
+    top, bottom = with_precision(p, jnp.result_type(*jax.tree.leaves(p)))._fraction(absorb)
     return top._source(), bottom and bottom._source()
 
 

@@ -45,17 +45,26 @@ def solve_rows(
     *arguments: Any,
     like: Result,
     size: int,
+    shortcut: Callable[..., tuple[Result, Array]] | None = None,
     **options: bool,
 ) -> Result:
-    """As `map_rows`, for a `function(tile, *tiles)` that also returns its unfinished rows."""
+    """As `map_rows`, for a `function(tile, *tiles)` that also returns its unfinished rows.
+
+    `shortcut(schedule, *arguments)` does the same for the whole batch, with the rows first.
+    """
     leaves, structure = jax.tree.flatten(arguments)
     outputs, result_structure = jax.tree.flatten(like)
 
-    def run(tile: Tile, tiles: Sequence[Array]) -> tuple[list[Array], Array | None]:
-        result, unfinished = function(tile, *jax.tree.unflatten(structure, tiles))
-        return jax.tree.leaves(result), unfinished
+    def on_leaves(function: Callable[..., Any]) -> Callable[..., Any]:
+        def run(context: Any, leaves: Sequence[Array]) -> tuple[list[Array], Array | None]:
+            result, unfinished = function(context, *jax.tree.unflatten(structure, leaves))
+            return jax.tree.leaves(result), unfinished
 
-    kernel = Kernel(run, tuple(outputs), size, **options)
+        return run
+
+    kernel = Kernel(
+        on_leaves(function), tuple(outputs), size, shortcut and on_leaves(shortcut), **options
+    )
     return jax.tree.unflatten(result_structure, _rowwise.bind(*leaves, kernel=kernel))
 
 

@@ -4,7 +4,8 @@ Inside a kernel every array has shape (entries, rows), the rows being the proble
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import partial, reduce
 from typing import Any, TypeVar
 
 import jax
@@ -14,7 +15,9 @@ from jax import Array, lax
 
 from .._numerics.block_sum import add_each, block_sum
 from .._numerics.indexing import pad_to, positions, put_each
-from .fusion import stored
+from . import compiler
+from .fusion import MOST_LOADS, together
+from .storing import stored
 
 State = TypeVar("State")
 Terms = Callable[..., tuple[Array, ...]]
@@ -36,6 +39,7 @@ class Schedule:
     wide: bool
     brief: bool = False  # So little work that compiling it is what takes the time.
     one_by_one: bool = False  # A CPU that hands each root to a library in turn.
+    fusing: bool = False  # Within `together`.
     stepwise: bool = False  # Recurrences are not unrolled, since that transposes badly.
 
     @staticmethod
@@ -57,13 +61,30 @@ class Schedule:
         """Compute these once, instead of in every loop that uses them."""
         return values if self.wide else stored(values)
 
+    def together(self, function: Callable[["Schedule"], State]) -> State:
+        """`function(schedule)`, stored, with its results from one loop. It has no derivative.
+
+        The short sums and recurrences of the schedule that it is given join that loop.
+        """
+        if self.wide or self.brief or not compiler.is_known():
+            return self.store(function(self))
+        return together(lambda: function(replace(self, fusing=True)))
+
     def sum(self, terms: Terms, *data: Array, fill: Any = 0) -> tuple[Array, ...]:
         """Several sums over j of `terms(j, data[0][j], ...)`, in one pass and O(1) memory each.
 
         `terms` gets a block of j on a new first axis. The data is padded with `fill` (one value,
         or one for each array), which must make the terms vanish.
         """
-        return self._reduce(terms, block_sum, add_each, data, fill)
+        loads = sum(x.shape[0] * (1 + jnp.iscomplexobj(x)) for x in data)
+        if not self.fusing or loads > MOST_LOADS:
+            return self._reduce(terms, block_sum, add_each, data, fill)
+        terms = jax.jit(terms, inline=True)
+        parts = (
+            terms(np.int32(j), *(lax.slice_in_dim(x, j, j + 1) for x in data))
+            for j in range(len(data[0]))
+        )
+        return reduce(lambda a, b: tuple(map(lax.add, a, b)), parts)
 
     def least(self, cost: Callable[..., Array], *data: Array, fill: Any) -> tuple[Array, Array]:
         """The least of `cost(j, data[0][j], ...)` over j, and the first j that attains it."""
@@ -72,7 +93,8 @@ class Schedule:
             value = lax.stop_gradient(cost(j, *block))
             return value, jnp.broadcast_to(j, value.shape)
 
-        value, index = self._reduce(terms, _least_block, _lesser, data, fill)
+        lesser = _lesser if self.wide else _lesser_in_order
+        value, index = self._reduce(terms, partial(_least_block, lesser), lesser, data, fill)
         return value, index
 
     def argsort(self, *keys: Array) -> Array:
@@ -81,6 +103,7 @@ class Schedule:
         if self.wide:
             index = jnp.broadcast_to(own, keys[0].shape)
             return lax.sort((*keys, index), dimension=0, num_keys=len(keys))[-1]
+        keys = self.store(keys)
 
         def precedes(j: Array, *others: Array) -> tuple[Array, ...]:
             before = j < own
@@ -152,6 +175,11 @@ class Schedule:
                     state = between(state)
             return state, None
 
+        def trip(state: State, block: Sequence[Array]) -> tuple[State, None]:
+            if self.fusing:
+                return together(lambda: run(state, block)[0]), None
+            return run(state, block)
+
         n = len(data[0])
         if self.stepwise or self.brief:
             return lax.scan(lambda state, x: (between(step(state, *x)), None), state, data)[0]
@@ -159,8 +187,8 @@ class Schedule:
             return self.store(run(state, data)[0])
         steps = min(range(steps, steps // 2, -1), key=lambda k: n % k)
         odd = n % steps
-        state = run(state, [x[:odd] for x in data])[0]
-        return lax.scan(run, state, [x[odd:].reshape(-1, steps, *x.shape[1:]) for x in data])[0]
+        state = trip(state, [x[:odd] for x in data])[0] if odd else state
+        return lax.scan(trip, state, [x[odd:].reshape(-1, steps, *x.shape[1:]) for x in data])[0]
 
     def scan(self, step: Callable[..., State], state: State, *data: Any) -> State:
         """As `fold`, for steps too long to unroll, and for data that are pytrees."""
@@ -185,10 +213,15 @@ def _lesser(a: Sequence[Array], b: Sequence[Array]) -> tuple[Array, ...]:
     return lax.select(second, b[0], a[0]), lax.select(second, b[1], a[1])
 
 
-def _least_block(value: Array, index: Array) -> tuple[Array, ...]:
+def _lesser_in_order(a: Sequence[Array], b: Sequence[Array]) -> tuple[Array, ...]:
+    """A CPU reduces in order, so ties need no test."""
+    return lax.select(b[0] < a[0], b[0], a[0]), lax.select(b[0] < a[0], b[1], a[1])
+
+
+def _least_block(lesser: Terms, value: Array, index: Array) -> tuple[Array, ...]:
     start = (np.array(np.inf, value.dtype), np.int32(0))
-    return tuple(lax.reduce((value, index), start, _lesser, (0,)))
+    return tuple(lax.reduce((value, index), start, lesser, (0,)))
 
 
 def _neutral(merge: Terms, dtype: Any) -> float:
-    return np.inf if merge is _lesser and jnp.issubdtype(dtype, jnp.floating) else 0
+    return np.inf if merge is not add_each and jnp.issubdtype(dtype, jnp.floating) else 0

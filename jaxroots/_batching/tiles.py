@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -10,8 +11,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from .._numerics.indexing import append_where, count, positions, put, window
-from .fusion import as_few_functions
+from .._numerics.indexing import append_where, count, pad_to, positions, put, rarely, window
+from .functions import as_few_functions
 from .schedule import Schedule
 
 _SPARE = 16  # A tile may give up on one row in this many.
@@ -29,12 +30,14 @@ class Kernel:
     """A function of tiles, arrays of shape (entries, rows), that treats each row alone.
 
     An argument that all rows share arrives with one column. `run` returns its outputs and the
-    mask of unfinished rows, or None if it always finishes.
+    mask of unfinished rows, or None if it always finishes. A `shortcut` is tried first on a large
+    batch, as arrays of shape (rows, entries), and `run` gets the rows that it leaves unfinished.
     """
 
     run: Callable[[Tile, Sequence[Array]], tuple[Sequence[Array], Array | None]]
     outputs: tuple[jax.ShapeDtypeStruct, ...]  # Of one row.
     size: int  # The degree, or whatever the cost of a row grows with.
+    shortcut: Callable[[Schedule, Sequence[Array]], tuple[Sequence[Array], Array]] | None = None
     on_device: bool = True  # False if it sorts, scatters or calls a library.
     serial: bool = False  # True if a CPU gains nothing from taking several rows at once.
 
@@ -57,7 +60,14 @@ def run_tiles(*arguments: Array, kernel: Kernel, cpu: bool) -> list[Array]:
             if tiled
             else Schedule(1, 1, wide=True, one_by_one=True)
         )
-    results = _drain(kernel, schedule, shape, arguments)
+    head_start = None
+    if kernel.shortcut is not None and not Schedule.for_cpu(batch, kernel.size).brief:
+        flat = [jnp.broadcast_to(x, shape + x.shape[-1:]).reshape(batch, -1) for x in arguments]
+        head_start = kernel.shortcut(schedule, flat)
+        schedule = (
+            Schedule.for_accelerator(batch // _SPARE, kernel.size) if schedule.wide else schedule
+        )
+    results = _drain(kernel, schedule, shape, arguments, head_start)
     return [x.reshape(shape + x.shape[1:]) for x in results]
 
 
@@ -87,7 +97,11 @@ class _Queue(NamedTuple):
 
 
 def _drain(
-    kernel: Kernel, schedule: Schedule, shape: tuple[int, ...], arguments: Sequence[Array]
+    kernel: Kernel,
+    schedule: Schedule,
+    shape: tuple[int, ...],
+    arguments: Sequence[Array],
+    head_start: tuple[Sequence[Array], Array] | None,
 ) -> list[Array]:
     batch, width = math.prod(shape), schedule.rows
 
@@ -97,24 +111,27 @@ def _drain(
         outputs = [jnp.broadcast_to(x, (len(x), width)).T for x in outputs]
         if unfinished is None or width < _SPARE or batch == width:
             return _Visit(outputs, rows[:0], jnp.int32(0))
-        if schedule.wide:
-            return _Visit(outputs, rows[jnp.argsort(~unfinished, stable=True)], count(unfinished))
-        return _Visit(outputs, *append_where(unfinished, rows, rows, jnp.int32(0)))
+        return _Visit(outputs, *listed(unfinished, rows))
 
-    def compiled(function: Callable[[Any], Any], argument: Any) -> Any:
-        return function(argument) if schedule.wide else as_few_functions(function, argument)
+    def listed(mask: Array, rows: Array) -> tuple[Array, Array]:
+        """The chosen rows, then filler; and how many they are."""
+        if schedule.wide:
+            return rows[jnp.argsort(~mask, stable=True)], count(mask)
+        return rarely(mask, lambda none: append_where(mask, rows, *none), (rows, jnp.int32(0)))
+
+    def compiled(function: Callable[[], Any]) -> Any:
+        return function() if schedule.wide else as_few_functions(function)
 
     if batch == width:
-        return compiled(lambda _: visit(positions(batch)[:, 0], jnp.int32(0)).outputs, None)
+        return compiled(lambda: visit(positions(batch)[:, 0], jnp.int32(0)).outputs)
 
-    def next_tile(line: tuple[Array, Array, Array]) -> tuple[Array, _Visit]:
-        rows, head, tail = line
+    def next_tile(rows: Array, head: Array, tail: Array) -> tuple[Array, _Visit]:
         rows = window(rows, head, width)
         rows = jnp.where(positions(width)[:, 0] < tail - head, rows, rows[0])
         return rows[:, None], visit(rows, jnp.where(tail - head > width, width // _SPARE, 0))
 
     def advance(queue: _Queue) -> _Queue:
-        rows, (outputs, again, number) = compiled(next_tile, queue[:3])
+        rows, (outputs, again, number) = compiled(partial(next_tile, *queue[:3]))
         return _Queue(
             rows=put(queue.rows, queue.tail, again),
             # A minimum, by a sort so that XLA does not join the pieces into one huge function.
@@ -124,12 +141,13 @@ def _drain(
         )
 
     capacity = batch + batch // (_SPARE - 1) + 2 * width
-    start = _Queue(
-        rows=jnp.arange(capacity, dtype=np.int32),
-        head=jnp.int32(0),
-        tail=jnp.int32(batch),
-        results=[jnp.zeros((batch, *out.shape), out.dtype) for out in kernel.outputs],
-    )
+    rows, tail = jnp.arange(capacity, dtype=np.int32), jnp.int32(batch)
+    results = [jnp.zeros((batch, *out.shape), out.dtype) for out in kernel.outputs]
+    if head_start is not None:
+        results, unfinished = head_start
+        left, tail = compiled(lambda: listed(unfinished, rows[:batch]))
+        rows = pad_to(left, capacity)
+    start = _Queue(rows, jnp.int32(0), tail, list(results))
     return lax.while_loop(lambda queue: queue.head < queue.tail, advance, start).results
 
 

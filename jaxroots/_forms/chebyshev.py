@@ -116,22 +116,16 @@ class _ChebyshevClenshaw(Clenshaw):
         """With t = (w + 1 / w) / 2 and |w| <= 1, the series is w^-n times a polynomial in w."""
         top = exponent(self.coeffs).max(axis=0)
         c = single(times(self.coeffs, power_of_two(-top, self.coeffs)))
-        weighted = times(c, positions(len(c)).astype(np.float32))
-        tables = self.schedule.store(
-            [
-                jnp.concatenate([c[:0:-1], 2 * c[:1], c[1:]]),
-                jnp.concatenate([-weighted[:0:-1], weighted]),
-            ]
-        )
+        table = self.schedule.store(jnp.concatenate([c[:0:-1], 2 * c[:1], c[1:]]))
         unit = power_of_two(exponent(self.alpha[0]), self.alpha)
         stretch = single(unit / self.alpha[0])
 
-        def sample(z: Array) -> tuple[Array, Array]:
+        def sample(schedule: Schedule, z: Array) -> tuple[Array, Array]:
             t = times(z, stretch)
-            root = self.schedule.store(_root_along((t - 1) * (t + 1), t))
-            w = self.schedule.store(times((t + root).conj(), 1 / norm_squared(t + root)))
-            value, slope = goertzel(self.schedule, w, lambda *entries: entries, *tables)
-            return value * root, times(slope, stretch)
+            root = schedule.store(_root_along((t - 1) * (t + 1), t))
+            w = schedule.store(times((t + root).conj(), 1 / norm_squared(t + root)))
+            value, slope = goertzel(schedule, w, lambda c: c, table)
+            return value * root, times(times(value, float(self.size)) - w * slope, stretch)
 
         lead = exponent(pick(self.coeffs, self.degree[None]))[0]
         return Sketch(sample, self.beta[0], unit, (lead > top - 36) & (self.degree == self.size))

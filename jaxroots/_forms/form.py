@@ -63,6 +63,10 @@ class Source(Record, ABC):
         """Those that its polynomial offers what they need."""
         return ("aberth",)
 
+    def powers(self) -> list[Array] | None:
+        """The coefficients of 1, z, z^2, ... with their batch axes, if they are the data."""
+        return None
+
     def has_repeated_nodes(self) -> Array:
         """For each row of a tile."""
         return jnp.zeros(1, bool)

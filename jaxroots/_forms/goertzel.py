@@ -2,38 +2,37 @@
 
 from collections.abc import Callable
 
-import jax
 import jax.numpy as jnp
 from jax import Array
 
 from .._batching.schedule import Schedule
-from .._numerics.complex import join, norm_squared
+from .._numerics.complex import join, multiply_add, norm_squared, times
 
 
 def goertzel(
-    schedule: Schedule, x: Array, coefficients: Callable[..., tuple[Array, ...]], *tables: Array
-) -> list[Array]:
-    """Several sums of c_k x^k; `coefficients` makes their c_k from the tables, highest first.
+    schedule: Schedule, x: Array, coefficient: Callable[..., Array], *tables: Array
+) -> tuple[Array, Array]:
+    """The sum of c_k x^k and its derivative; `coefficient` reads c_k from tables, highest first.
 
     Dividing by the real quadratic with roots x and conj(x) takes half the work of Horner's rule
     and half the latency. It loses a factor of up to n in accuracy near the real axis.
     """
-    trace, determinant = 2 * x.real, norm_squared(x)
-    first = jax.eval_shape(coefficients, *(table[0] for table in tables))
-    zeros = [jnp.zeros_like(x) for _ in first]
     if jnp.iscomplexobj(tables[0]):
-        return schedule.fold(
-            lambda sums, *c: [s * x + a for s, a in zip(sums, coefficients(*c), strict=True)],
-            zeros,
-            *tables,
-        )
 
-    # The last two terms travel as one complex number, so that one fused loop yields both.
-    def step(pairs: list[Array], *entries: Array) -> list[Array]:
-        return [
-            join(trace * pair.real + (c - determinant * pair.imag), pair.real)
-            for pair, c in zip(pairs, coefficients(*entries), strict=True)
-        ]
+        def horner(sums: tuple[Array, Array], *entries: Array) -> tuple[Array, Array]:
+            value, slope = sums
+            return multiply_add(value, x, coefficient(*entries)), multiply_add(slope, x, value)
 
-    pairs = schedule.fold(step, zeros, *tables)
-    return [join(pair.real - x.real * pair.imag, x.imag * pair.imag) for pair in pairs]
+        return schedule.fold(horner, (jnp.zeros_like(x),) * 2, *tables)
+
+    trace, determinant = 2 * x.real, norm_squared(x)
+
+    def divide(last: tuple[Array, ...], *entries: Array) -> tuple[Array, ...]:
+        """The last two terms of the division, then of the division of its quotient."""
+        b1, b2, d1, d2 = last
+        b = trace * b1 + (coefficient(*entries) - determinant * b2)
+        return b, b1, trace * d1 + (b2 - determinant * d2), d1
+
+    b0, b1, d0, d1 = schedule.fold(divide, (jnp.zeros_like(trace),) * 4, *tables)
+    value, quotient = (join(a - x.real * b, x.imag * b) for a, b in ((b0, b1), (d0, d1)))
+    return value, times(join(-quotient.imag, quotient.real), 2 * x.imag) + b1

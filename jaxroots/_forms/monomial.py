@@ -2,7 +2,8 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
+from functools import partial
+from typing import Any, ClassVar
 
 import jax.numpy as jnp
 import numpy as np
@@ -47,7 +48,7 @@ class Monomial(Basis):
         self._set(coeffs=coeffs)
 
     def _source(self) -> Source:
-        return _Coefficients()._set(coeffs=self.coeffs)
+        return Coefficients.of(self.coeffs)
 
     def _matrix_source(self, norms: Callable[[Array], Array]) -> Any:
         return MatrixCoefficients.of(self.coeffs, lax.stop_gradient(norms(self.coeffs)))
@@ -62,9 +63,19 @@ class Monomial(Basis):
         return Monomial(self.coeffs[..., 1:] * np.arange(1, self.coeffs.shape[-1], dtype=np.int32))
 
 
-class _Coefficients(Source):
+class Coefficients(Source):
     _children = ("coeffs",)
+    _statics = ("descending",)
     coeffs: Array
+    descending: bool  # Left so until they are in a tile, which saves a copy of the batch.
+
+    @classmethod
+    def of(cls, coeffs: Array, descending: bool = False) -> Source:
+        return cls()._set(coeffs=coeffs, descending=descending)
+
+    def powers(self) -> list[Array]:
+        order = range(self.size + 1)[:: -1 if self.descending else 1]
+        return [lax.slice_in_dim(self.coeffs, k, k + 1, axis=-1) for k in order]
 
     @property
     def size(self) -> int:
@@ -75,15 +86,18 @@ class _Coefficients(Source):
         return "aberth", "qz", "dense"
 
     def polynomial(self, schedule: Schedule) -> Polynomial:
-        return Horner.of(schedule, self.coeffs)
+        return Horner.of(schedule, self.coeffs[::-1] if self.descending else self.coeffs)
 
     def evaluate(self, schedule: Schedule, z: Array) -> Array:
-        return schedule.fold(lambda p, c: p * z + c, jnp.zeros_like(z), self.coeffs[::-1])
+        falling = self.coeffs if self.descending else self.coeffs[::-1]
+        return schedule.fold(lambda p, c: p * z + c, jnp.zeros_like(z), falling)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Horner(Polynomial):
     """A power series, evaluated in z or in 1 / z."""
+
+    fuses: ClassVar[bool] = True
 
     rising: Array  # Coefficients from the lowest power up, then zeros.
     falling: Array  # From the highest power down, then zeros.
@@ -189,23 +203,18 @@ class Horner(Polynomial):
     def sketch(self) -> Sketch:
         top = exponent(self.rising).max(axis=0)
         shrink = power_of_two(-top, self.rising)
-        rising, falling = (single(times(c, shrink)) for c in (self.rising, self.falling))
-        power = positions(len(rising)).astype(np.float32)
-        # z p'(z) has the coefficients k c_k, in either order.
-        weighted = times(rising, power), times(falling, self.degree.astype(np.float32) - power)
-        tables = self.schedule.store([c[::-1] for c in (rising, falling, *weighted)])
+        tables = [single(times(c, shrink))[::-1] for c in (self.rising, self.falling)]
+        tables, degree = self.schedule.store((tables, self.degree.astype(np.float32)))
 
-        def sample(z: Array) -> tuple[Array, Array]:
+        def sample(schedule: Schedule, z: Array) -> tuple[Array, Array]:
             square = norm_squared(z)
             outside = square > 1
-            x = self.schedule.store(times(z, 1 / jnp.where(outside, square, 1)))
-            x = jnp.where(outside, x.conj(), x)
-
-            def coefficients(a: Array, b: Array, ka: Array, kb: Array) -> tuple[Array, ...]:
-                return jnp.where(outside, b, a), jnp.where(outside, kb, ka)
-
-            value, z_slope = goertzel(self.schedule, x, coefficients, *tables)
-            return z * value, z_slope
+            x = schedule.store(jnp.where(outside, times(z.conj(), 1 / square), z))
+            value, slope = goertzel(schedule, x, partial(jnp.where, ~outside), *tables)
+            return (
+                jnp.where(outside, z * value, value),
+                jnp.where(outside, times(value, degree) - x * slope, slope),
+            )
 
         ends = jnp.minimum(exponent(self.rising[0]), exponent(self.falling[0]))
         return Sketch(

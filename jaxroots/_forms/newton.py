@@ -143,13 +143,13 @@ class _NestedProducts(Clenshaw):
         nodes = single(times(self.beta - region.centre, stretch / unit))
         data = store((nodes[::-1], coeffs[-2::-1]))
 
-        def sample(z: Array) -> tuple[Array, Array]:
+        def sample(schedule: Schedule, z: Array) -> tuple[Array, Array]:
             def step(state: tuple[Array, Array], x: Array, c: Array) -> tuple[Array, Array]:
                 (value, slope), d = state, minus(t, x)
                 return multiply_add(value, d, c), multiply_add(slope, d, value)
 
             t, zero = times(z, single(stretch)), jnp.zeros_like(z)
-            value, slope = self.schedule.fold(step, (zero + coeffs[-1], zero), *data)
+            value, slope = schedule.fold(step, (zero + coeffs[-1], zero), *data)
             return value, times(slope, single(stretch))
 
         usable = norm_max(pick(coeffs, self.degree[None]))[0] > 2.0**-60

@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from .._batching.schedule import Schedule
 from .._numerics.complex import (
     join,
     minus,
@@ -46,6 +47,7 @@ class PartialFractions(Polynomial):
     The term of the nearest node is multiplied out, so a point on or next to a node is ordinary.
     """
 
+    fuses: ClassVar[bool] = True
     has_nodes: ClassVar[bool] = True
 
     nodes: Array  # Ascending, if real.
@@ -232,12 +234,12 @@ class PartialFractions(Polynomial):
             (jnp.where(self.live, single(nodes), 1e30), single(self.residues))
         )
 
-        def sample(z: Array) -> tuple[Array, Array]:
+        def sample(schedule: Schedule, z: Array) -> tuple[Array, Array]:
             def terms(_: Array, x: Array, r: Array) -> tuple[Array, ...]:
                 d = minus(z, x)
                 return _fractions(d, norm_squared(d), r)[:-1]
 
-            poles, rest, rest_slope = _joined(self.schedule.sum(terms, *data, fill=(1e30, 0)))
+            poles, rest, rest_slope = _joined(schedule.sum(terms, *data, fill=(1e30, 0)))
             if (constant := self._polynomial_part(unit)) is not None:
                 rest += single(constant)
             return rest, rest * poles - rest_slope

@@ -6,7 +6,7 @@ Arrays have shape (entries, rows), or (rows,) for one number a problem.
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar, NamedTuple
 
 import jax.numpy as jnp
@@ -58,7 +58,7 @@ class Region(NamedTuple):
 class Sketch(NamedTuple):
     """A fast single-precision stand-in, in the variable (z - centre) / unit, with no safeguards."""
 
-    sample: Callable[[Array], tuple[Array, Array]]  # Value and derivative, up to a common factor.
+    sample: Callable[[Schedule, Array], tuple[Array, Array]]  # p and p', over a common factor.
     centre: Array
     unit: Array  # A power of two.
     usable: Array  # The rows whose data fits.
@@ -88,6 +88,7 @@ class Polynomial(ABC):
     surplus: Array | int = 0  # How much of it is owed to terms that cancel.
     cancels: ClassVar[bool] = False  # Whether `true_degree` can be a surprise.
     repeats: ClassVar[bool] = False  # Whether roots may be both equal and well conditioned.
+    fuses: ClassVar[bool] = False  # Whether `sample` is one plain sum or recurrence.
     has_nodes: ClassVar[bool] = False  # Whether a rounded root is as if the nodes had moved.
 
     @property
@@ -106,6 +107,12 @@ class Polynomial(ABC):
 
         Unless `exact`, the bound may be up to twice too large, which saves square roots.
         """
+
+    def stored_sample(self, z: Array) -> Sample:
+        """As `sample`, but computed once, as fast as can be, and with no derivative."""
+        if not self.fuses:
+            return self.schedule.store(self.sample(z))
+        return self.schedule.together(lambda schedule: replace(self, schedule=schedule).sample(z))
 
     @abstractmethod
     def absolute(self, z: Array, exact: bool = False) -> tuple[Sample, Array]:

@@ -14,6 +14,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from ..._batching.schedule import Schedule
 from ..._numerics.complex import multiply_add, norm_squared, times
 from ..._numerics.indexing import total
 from ..._numerics.library import factorised, solve
@@ -55,7 +56,7 @@ class Determinant(Polynomial):
             return None
         matrix, store = rough[0], self.schedule.store
 
-        def sample(z: Array) -> tuple[Array, Array]:
+        def sample(_: Schedule, z: Array) -> tuple[Array, Array]:
             value, slope, _, unit, _ = matrix.at(z)
             value, slope = store((value, slope))
             if matrix.order > 4:

@@ -42,23 +42,26 @@ def rescued(polynomial: Polynomial, found: Iterates, rows: Array, max_iter: int 
     if group == schedule.rows:
         return rarely(rows, lambda found: rescue(narrowed(polynomial, slow), found, rows), found)
 
-    own = jnp.arange(schedule.rows, dtype=np.int32)
-    chosen, number = append_where(
-        rows, own, jnp.zeros(schedule.rows + group, np.int32), jnp.int32(0)
-    )
+    def by_groups(found: Iterates) -> Iterates:
+        own = jnp.arange(schedule.rows, dtype=np.int32)
+        blank = jnp.zeros(schedule.rows + group, np.int32)
+        chosen, number = append_where(rows, own, blank, jnp.int32(0))
 
-    def visit(k: Array, found: Iterates) -> Iterates:
-        columns, wanted = window(chosen, k * group, group), own[:group] + k * group < number
-        some = rescue(narrowed(polynomial, slow, columns), narrowed(found, slow, columns), wanted)
+        def visit(k: Array, found: Iterates) -> Iterates:
+            columns, wanted = window(chosen, k * group, group), own[:group] + k * group < number
+            some = rescue(*narrowed((polynomial, found), slow, columns), wanted)
 
-        def put_back(j: Array, found: Iterates) -> Iterates:
-            return jax.tree.map(
-                lambda x, y: lax.dynamic_update_index_in_dim(x, y[:, j], columns[j], 1), found, some
-            )
+            def put_back(j: Array, found: Iterates) -> Iterates:
+                def put(x: Array, y: Array) -> Array:
+                    return lax.dynamic_update_index_in_dim(x, y[:, j], columns[j], 1)
 
-        return repeat(jnp.minimum(number - k * group, group), put_back, found)
+                return jax.tree.map(put, found, some)
 
-    return repeat((number + group - 1) // group, visit, found)
+            return repeat(jnp.minimum(number - k * group, group), put_back, found)
+
+        return repeat((number + group - 1) // group, visit, found)
+
+    return rarely(rows, by_groups, found)
 
 
 def _continued(polynomial: Compensated, found: Iterates, rows: Array, steps: int) -> Iterates:

@@ -15,10 +15,10 @@ from ..._forms.contours import from_annuli, from_power_method
 from ..._forms.polynomial import Deflation, Polynomial, Sketch
 from ..._numerics.complex import nan_like, norm_sum, times
 from ..._numerics.indexing import count, positions
-from ..._numerics.scaling import inverse_power
+from ..._numerics.scaling import eps, inverse_power
 from ..method import Iterates
 from .step import ROUGH_ABSENT, careful_step, rough_step
-from .sweeps import sweep_until_final
+from .sweeps import SETTLED, Rule, sweep_until_final
 from .warm_start import warm_start
 
 MAX_STEPS = 300
@@ -64,8 +64,9 @@ def iterate_carefully(
     polynomial: Polynomial, start: Iterates, limit: int, spare: Array, predict: bool = True
 ) -> tuple[Iterates, Array]:
     """The second phase alone. Slots that hold NaN take no part."""
-    step = partial(careful_step, polynomial.schedule, polynomial)
-    return sweep_until_final(polynomial.schedule, step, start, limit, spare, predict)
+    step = partial(careful_step, repeats=polynomial.repeats)
+    rule = Rule(polynomial.stored_sample, step, SETTLED if predict else 0)
+    return sweep_until_final(polynomial.schedule, rule, start, limit, spare)
 
 
 def _roughly(
@@ -79,8 +80,13 @@ def _roughly(
     usable = sketch.usable & jnp.all(~start.pending | (norm_sum(z) < 2.0**40), axis=0)
     sought = start.pending & usable
     state = Iterates(jnp.where(sought, z, np.complex64(ROUGH_ABSENT)), sought, start.iterations)
-    step = partial(rough_step, tile.schedule, sketch)
-    found, _ = sweep_until_final(tile.schedule, step, state, steps, tile.spare)
+
+    def sample(z: Array) -> tuple[Array, Array]:
+        return tile.schedule.together(lambda fusing: sketch.sample(fusing, z))
+
+    # Convergence is cubic, so after steps this short one careful step reaches rounding level.
+    rule = Rule(sample, rough_step, settled=eps(start.roots) ** (2 / 9) / 6)
+    found, _ = sweep_until_final(tile.schedule, rule, state, steps, tile.spare)
     late = jnp.any(found.pending & (found.iterations < steps), axis=0)
     moved = times(found.roots.astype(start.roots.dtype), sketch.unit) + sketch.centre
     adopt = usable if keep_strays else usable & ~found.pending.any(axis=0)

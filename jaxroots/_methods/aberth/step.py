@@ -12,7 +12,7 @@ import numpy as np
 from jax import Array
 
 from ..._batching.schedule import Schedule
-from ..._forms.polynomial import Polynomial, Sketch
+from ..._forms.polynomial import Sample
 from ..._numerics.complex import join, norm_squared, norm_sum, times
 from ..._numerics.scaling import divide, eps, inverse_power
 
@@ -29,7 +29,7 @@ class Step(NamedTuple):
 
 def rough_step(
     schedule: Schedule,
-    sketch: Sketch,
+    sample: tuple[Array, Array],
     z: Array,
     slot: Array,
     others: tuple[Array, Array],
@@ -43,23 +43,24 @@ def rough_step(
         return dx * inverse, dy * inverse, inverse
 
     *push, crowding = schedule.sum(terms, *others, fill=ROUGH_ABSENT)
-    value, slope = sketch.sample(z)
+    value, slope = sample
     step = schedule.store(divide(value, slope - value * join(*push)))
     length = norm_squared(step)
     stride = length * crowding
     works = stride < jnp.inf
     goes_on = works & (stride > _ROUGH_STRIDE**2) & (length > (4 * eps(z)) ** 2 * norm_squared(z))
     moved = jnp.where(works, z - _twisted(step, stride), z)
-    return Step(moved, stride, jnp.where(goes_on, np.float32(np.inf), 0))
+    return Step(moved, stride, jnp.where(goes_on, np.float32(1), 0))
 
 
 def careful_step(
     schedule: Schedule,
-    polynomial: Polynomial,
+    sample: Sample,
     z: Array,
     slot: Array,
     others: tuple[Array, Array],
     age: Array,
+    repeats: bool,
 ) -> Step:
     """A step that is safe at any scale. Approximations that are NaN exert no push.
 
@@ -67,7 +68,6 @@ def careful_step(
     the new error is at most |step|^2 sum(error_j / |z - z_j|^2) over the other roots.
     """
     n = len(others[0])
-    sample = schedule.store(polynomial.sample(z))
     shrink = inverse_power(sample.unit)
     point = times(z, shrink)
 
@@ -83,7 +83,7 @@ def careful_step(
     residual = schedule.store(sample.residual(z, n))
     # The bound on the noise is typical, not worst-case; a root that dithers is given the latter.
     allowance = jnp.where(age < _PATIENCE, 1, 2 * math.sqrt(n))
-    final = (residual <= allowance) & ((crowding < jnp.inf) | polynomial.repeats)
+    final = (residual <= allowance) & ((crowding < jnp.inf) | repeats)
 
     moved = times(point - _twisted(step, stride), sample.unit)
     works = norm_sum(moved) < jnp.inf
@@ -93,6 +93,8 @@ def careful_step(
     moved = jnp.where(final & ~(stride < 1e-3), z, jnp.where(works, moved, aside))
     stride = jnp.where(works & (stride < 1), stride, 1)
     doubt = 16 * n * (residual * stride) * residual
+    # A step that is lost in the rounding of z is no sign of noise in the value.
+    stride = jnp.where((stride < 1e-2) & (norm_sum(step) <= eps(z) * norm_sum(point)), 0, stride)
     return Step(moved, stride, jnp.where(final, 0, jnp.where(doubt > 0, doubt, jnp.inf)))
 
 

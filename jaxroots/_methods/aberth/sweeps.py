@@ -1,7 +1,7 @@
 """Sweeps of steps over the roots of a tile. Each chunk sees the new values of those before it."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -25,7 +25,15 @@ from ..._numerics.indexing import (
 from ..method import Iterates
 from .step import Step
 
-_SETTLED = 1e-4  # No error is predicted in a row that has a longer stride.
+SETTLED = 1e-4  # A last stride longer than this shows that rounding errors drove it.
+
+
+class Rule(NamedTuple):
+    """How a phase evaluates the polynomial at some points, and steps from what it finds."""
+
+    sample: Callable[[Array], Any]
+    step: Callable[[Schedule, Any, Array, Array, tuple[Array, Array], Array], Step]
+    settled: float = SETTLED  # No error is predicted in a row that has a longer stride.
 
 
 class _Roots(NamedTuple):
@@ -38,11 +46,10 @@ class _Roots(NamedTuple):
 
 def sweep_until_final(
     schedule: Schedule,
-    step: Callable[[Array, Array, tuple[Array, Array], Array], Step],
+    rule: Rule,
     start: Iterates,
     limit: int,
     spare: Array,
-    predict: bool = True,
 ) -> tuple[Iterates, Array]:
     """Step each pending root up to `limit` times, until at most `spare` rows have work left.
 
@@ -55,10 +62,16 @@ def sweep_until_final(
 
     def improve(roots: _Roots, some: _Roots, slot: Array) -> _Roots:
         some = schedule.store(some)
-        z, stride, doubt = step(join(some.re, some.im), slot, (roots.re, roots.im), some.iterations)
-        z = schedule.store(z)
-        new = _Roots(z.real, z.imag, stride, doubt, some.iterations + 1)
-        return schedule.store(choose(is_active(some), new, some))
+        sample = rule.sample(join(some.re, some.im))
+
+        def moved(schedule: Schedule) -> _Roots:
+            z, others = join(some.re, some.im), (roots.re, roots.im)
+            z, stride, doubt = rule.step(schedule, sample, z, slot, others, some.iterations)
+            z = schedule.store(z)
+            new = _Roots(z.real, z.imag, stride, doubt, some.iterations + 1)
+            return choose(is_active(some), new, some)
+
+        return schedule.together(moved)
 
     def sweep_all(roots: _Roots) -> _Roots:
         def visit(k: Array, roots: _Roots) -> _Roots:
@@ -82,7 +95,7 @@ def sweep_until_final(
     def sweep(roots: _Roots) -> _Roots:
         roots = sweep_active(roots) if schedule.rows == 1 and chunk < n else sweep_all(roots)
         longest = largest(roots.stride)
-        final = (longest < _SETTLED) & (roots.doubt * longest <= 1) & predict
+        final = (longest < rule.settled) & (roots.doubt * longest <= 1)
         return roots._replace(doubt=jnp.where(final, 0, roots.doubt))
 
     re, im = start.roots.real, start.roots.imag
@@ -93,4 +106,4 @@ def sweep_until_final(
         _Roots(re, im, jnp.zeros_like(re), doubt, start.iterations),
     )
     found = Iterates(join(roots.re, roots.im), roots.doubt > 0, roots.iterations)
-    return found, largest(roots.stride) >= _SETTLED
+    return found, largest(roots.stride) >= SETTLED

@@ -1,0 +1,171 @@
+"""The roots of real polynomials of low degree by formula; a quintic first sheds a real root.
+
+Formulas lose digits to cancellation, so each root is sharpened by Newton's method on the given
+coefficients, and a row is answered only if that proves it accurate. Here a polynomial is a list of
+coefficients, lowest first, and its roots are a list too: all the work is entry by entry.
+"""
+
+from collections.abc import Sequence
+from functools import reduce
+from itertools import combinations
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from .._numerics.complex import (
+    join,
+    multiply_add,
+    nan_like,
+    norm_max,
+    norm_squared,
+    norm_sum,
+    times,
+)
+from .._numerics.double_word import two_product
+from .._numerics.scaling import eps
+
+HIGHEST_DEGREE = 5
+
+
+def closed_form(c: Sequence[Array]) -> list[Array]:
+    """The roots in ascending order, or NaN for all of them."""
+    degree = len(c) - 1
+    roots = _FORMULAS[degree](*c)
+    trusted = reduce(jnp.logical_and, map(_is_moderate, c))
+    for _ in range(min(degree - 2, 2)):
+        roots, accurate = _sharpened(c, roots)
+    trusted &= (c[0] != 0) & (c[-1] != 0) if degree == 2 else accurate
+    return [jnp.where(trusted, z, nan_like(z)) for z in _ascending(roots)]
+
+
+def _is_moderate(x: Array) -> Array:
+    """Whether a product of two such numbers keeps even its rounding error in range."""
+    limit = 2.0 ** (jnp.finfo(x.dtype).maxexp // 4)
+    return (x == 0) | ((abs(x) > 1 / limit) & (abs(x) < limit))
+
+
+def _quadratic(c: Array, b: Array, a: Array) -> list[Array]:
+    """To a few ulps, since the discriminant is found in twice the precision."""
+    half = -b / 2
+    (square, low), (product, other_low) = two_product(half, half), two_product(a, c)
+    discriminant = (square - product) + (low - other_low)
+    root, real = jnp.sqrt(abs(discriminant)), discriminant >= 0
+    larger = half + jnp.where(half < 0, -root, root)
+    first = jnp.where(real, larger, half) / a
+    second = jnp.where(real, c, root) / jnp.where(real, larger, a)
+    im = jnp.where(real, 0, second)
+    return [join(first + 0, im), join(jnp.where(real, second, first) + 0, 0 - im)]
+
+
+def _cubic(d: Array, c: Array, b: Array, a: Array) -> list[Array]:
+    """The real root furthest from the mean, and the quadratic that it leaves."""
+    inverse = 1 / a
+    mean = b * inverse * (-1 / 3)
+    p = c * inverse - 3 * mean * mean
+    q = ((a * mean + b) * mean + c) * mean * inverse + d * inverse
+    x = mean + jnp.where(q > 0, -1, 1) * _positive_root(p, abs(q))
+    return _with_rest([d, c, b, a], x, newton_steps=1)
+
+
+def _positive_root(p: Array, q: Array) -> Array:
+    """Of t^3 + p t = q > 0. Halley's steps stand in for cube roots and cosines, which are slow."""
+    info = jnp.finfo(q.dtype)
+    integer = f"int{info.bits}"
+    # The bits of a float, read as an integer, are nearly its logarithm.
+    logarithm = lax.bitcast_convert_type(q, integer).astype(q.dtype)
+    third = logarithm * (1 / 3) + 2 / 3 * (info.maxexp - 1.05) * 2.0**info.nmant
+    cube_root = lax.bitcast_convert_type(third.astype(integer), q.dtype)
+    spread = cube_root * cube_root + abs(p)
+    t = jnp.where(p > 0, q / spread, jnp.sqrt(spread))
+    for _ in range(2):
+        value, slope = (t * t + p) * t - q, 3 * t * t + p
+        t -= value * slope / (slope * slope - 3 * t * value)
+    return t
+
+
+def _quartic(e: Array, d: Array, c: Array, b: Array, a: Array) -> list[Array]:
+    """Descartes: y^4 + p y^2 + q y + r = (y^2 + s y + u)(y^2 - s y + v), about the mean."""
+    inverse, one = 1 / a, jnp.ones_like(a)
+    e, d, c, mean = e * inverse, d * inverse, c * inverse, b * inverse * -0.25
+    p = c - 6 * mean * mean
+    q = (2 * c - 8 * mean * mean) * mean + d
+    r = ((c - 3 * mean * mean) * mean + d) * mean + e
+    *pair, square = (
+        jnp.where(z.imag == 0, z.real, 0) for z in _cubic(-q * q, p * p - 4 * r, 2 * p, one)
+    )
+    square = reduce(lambda x, y: jnp.where(y > x, y, x), pair, abs(square) * (square > 0))
+    s, total = jnp.sqrt(square), p + square
+    gap = jnp.where(s > 0, q / s, jnp.sqrt(abs(total * total - 4 * r)))
+    u, v = (total - gap) / 2, (total + gap) / 2
+    return [join(y.real + mean, y.imag) for y in (*_quadratic(u, s, one), *_quadratic(v, -s, one))]
+
+
+def _quintic(*c: Array) -> list[Array]:
+    """The sign changes on one side of zero. There the logarithm of a root is bisected."""
+    x = jnp.where((c[0] > 0) == (c[-1] > 0), -1, 1) * jnp.ones_like(c[0])
+    for k in range(3, -12, -1):
+        short = (_horner(c, x)[0] > 0) == (c[0] > 0)
+        x *= jnp.where(short, 2 ** (2.0**k), 2 ** -(2.0**k))
+    return _with_rest(c, x, newton_steps=2)
+
+
+def _with_rest(c: Sequence[Array], x: Array, newton_steps: int) -> list[Array]:
+    """All the roots, given one real root roughly."""
+    for _ in range(newton_steps):
+        x -= jnp.divide(*_horner(c, x))
+    downward, upward, reciprocal = [c[-1]], [-c[0] / x], 1 / x
+    for high, low in zip(c[-2:0:-1], c[1:-1], strict=True):
+        downward.insert(0, downward[0] * x + high)
+        upward.append((upward[-1] - low) * reciprocal)
+    # Division is stable from the top for a small root, and from the bottom for a large one.
+    large = abs(c[-1] * x ** (len(c) - 1)) > abs(c[0])
+    quotient = [jnp.where(large, *pair) for pair in zip(upward, downward, strict=True)]
+    return [*_FORMULAS[len(c) - 2](*quotient), join(x, jnp.zeros_like(x))]
+
+
+def _horner(c: Sequence[Array], x: Array) -> tuple[Array, Array]:
+    value, slope = c[-1] * x + c[-2], c[-1]
+    for term in c[-3::-1]:
+        value, slope = value * x + term, slope * x + value
+    return value, slope
+
+
+_FORMULAS = {2: _quadratic, 3: _cubic, 4: _quartic, 5: _quintic}
+
+
+def _sharpened(c: Sequence[Array], roots: Sequence[Array]) -> tuple[list[Array], Array]:
+    """A Newton step for each root, and whether all are isolated and now at rounding level."""
+    n, tiny = len(roots), jnp.finfo(c[0].dtype).tiny
+    gaps = {pair: norm_max(roots[pair[0]] - roots[pair[1]]) for pair in combinations(range(n), 2)}
+    moved, accurate = [], []
+    for k, z in enumerate(roots):
+        value, slope, bound, radius = (
+            join(c[n], 0 * c[n]),
+            jnp.zeros_like(z),
+            abs(c[n]),
+            norm_sum(z),
+        )
+        for term in c[-2::-1]:
+            value, slope = multiply_add(value, z, term), multiply_add(slope, z, value)
+            bound = bound * radius + abs(term)
+        square = norm_squared(slope)
+        inverse = times(slope.conj(), 1 / square)
+        step = value * inverse
+        gap = reduce(lambda x, y: jnp.where(y < x, y, x), (gaps[p] for p in gaps if k in p))
+        stride, blur = norm_sum(step), eps(z) * bound * norm_sum(inverse)
+        in_range = (square > tiny / eps(z)) & (square < eps(z) / tiny) & (bound > tiny / eps(z))
+        # The error that is left is at most (n - 1) step^2 / gap.
+        settled = 4 * n * stride * (stride / gap) <= eps(z) * radius
+        accurate.append(in_range & settled & (stride + blur < 1e-3 * gap))
+        z_new = join(z.real - step.real, jnp.where(z.imag == 0, 0, z.imag - step.imag))
+        moved.append(jnp.where(z.imag == 0, z_new, moved[-1].conj()) if k % 2 else z_new)
+    return moved, reduce(jnp.logical_and, accurate)
+
+
+def _ascending(roots: Sequence[Array]) -> list[Array]:
+    roots = list(roots)
+    for i, j in combinations(range(len(roots)), 2):
+        x, y = roots[i], roots[j]
+        swap = (y.real < x.real) | ((y.real == x.real) & (y.imag < x.imag))
+        roots[i], roots[j] = jnp.where(swap, y, x), jnp.where(swap, x, y)
+    return roots
