@@ -20,6 +20,8 @@ from ._regions import Disk, Interval
 from ._roots import roots, solve
 from ._solution import Eigensolution, RootFindingError, RootFindingWarning, Solution
 from ._status import Status
+from ._streaming import stream_roots
+from ._tracking import track_roots
 from ._zeros import zeros
 
 __all__ = [
@@ -53,5 +55,7 @@ __all__ = [
     "residues",
     "roots",
     "solve",
+    "stream_roots",
+    "track_roots",
     "zeros",
 ]

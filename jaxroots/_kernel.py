@@ -42,6 +42,7 @@ class Options:
     diagnose: bool
     polish: bool = False
     by_formula: bool = False  # Whether a closed form may stand in for the method.
+    repeated: bool = False  # Whether it runs in a loop, and so is worth compiling well.
     rounded: bool = False  # Whether the source's data may be an ulp off the caller's.
 
     def tolerance(self, dtype: np.dtype) -> float:
@@ -104,7 +105,14 @@ def find_roots(source: Source, init: Array | None, options: Options) -> tuple[Ar
     shortcut = _by_formula if by_formula and not options.diagnose else None
     flags = {"on_device": method != "dense", "serial": isinstance(method, str)}
     roots, report = solve_rows(
-        kernel, source, init, like=like, size=size, shortcut=shortcut, **flags
+        kernel,
+        source,
+        init,
+        like=like,
+        size=size,
+        shortcut=shortcut,
+        repeated=options.repeated,
+        **flags,
     )
     return roots, report._replace(status=report.status[..., 0])
 

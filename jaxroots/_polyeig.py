@@ -22,9 +22,8 @@ from ._forms.form import Form
 from ._forms.matrix.polynomial import MatrixSource
 from ._forms.monomial import Monomial
 from ._kernel import data_type
-from ._matrix_kernel import find_eigenvalues, matrices_at
+from ._matrix_kernel import batched_norms, find_eigenvalues, matrices_at
 from ._numerics.complex import nan_like
-from ._numerics.library import spectral_norms
 from ._numerics.scaling import complex_type, eps
 from ._solution import Eigensolution, warn_if_failed
 
@@ -105,7 +104,7 @@ def _source(problem: Form | list[Array], exact_norms: bool) -> MatrixSource:
     def norms(a: Array) -> Array:
         """Spectral norms, or a cheap figure that is no larger."""
         a = lax.stop_gradient(jnp.where(jnp.isfinite(a), a, 0))
-        return spectral_norms(a) if exact_norms else _mean_row_norm(a)
+        return batched_norms(a) if exact_norms else _mean_row_norm(a)
 
     return with_precision(problem, jnp.result_type(*jax.tree.leaves(problem)))._matrix_source(norms)
 

@@ -1,6 +1,7 @@
 """The front door for scalar problems."""
 
 import numbers
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -64,7 +65,7 @@ def roots(
     >>> jrt.roots([1, -3, 2])
     Array([1.+0.j, 2.+0.j], dtype=complex128)
     """
-    z, report = _run(p, method, init, polish, degree_tol, max_iter, diagnose=False)
+    z, report = roots_and_report(p, method, init, polish, degree_tol, max_iter, diagnose=False)
     warn_if_failed(report.status)
     return z
 
@@ -83,14 +84,14 @@ def solve(
     >>> jrt.solve([1, -3, 2]).condition.round(6)
     Array([6., 6.], dtype=float64)
     """
-    z, report = _run(p, method, init, polish, degree_tol, max_iter, diagnose=True)
+    z, report = roots_and_report(p, method, init, polish, degree_tol, max_iter, diagnose=True)
     assert report.diagnosis is not None
     return Solution(
         roots=z, valid=~jnp.isnan(z), status=report.status, **report.diagnosis._asdict()
     )
 
 
-def _run(
+def roots_and_report(
     p: Any,
     method: Any,
     init: Any,
@@ -144,9 +145,16 @@ def sources_of(p: Form | Array, absorb: bool = True) -> tuple[Source, Source | N
 
 
 def roots_of_fraction(
-    top: Source, bottom: Source | None, init: Array | None, options: Options
+    top: Source,
+    bottom: Source | None,
+    init: Array | None,
+    options: Options,
+    along: Callable[..., tuple[Array, Report]] | None = None,
 ) -> tuple[Array, Report]:
-    """The roots of the numerator that the denominator does not share, differentiably."""
+    """The roots of the numerator that the denominator does not share, differentiably.
+
+    `along` stands in for `find_roots` on the numerator, and then decides the order.
+    """
     dtype = data_type(top)
     if init is not None:
         init = vectors(init=init)[0].astype(complex_type(dtype))
@@ -155,14 +163,21 @@ def roots_of_fraction(
 
     def find(top: Source, others: tuple[Array | None, Source | None]) -> tuple[Array, Report]:
         init, bottom = others
-        z, report = find_roots(top, init, options)
+        z, report = (along or find_roots)(top, init, options)
         if bottom is None:
             return z, report
         poles, other = find_roots(
             bottom, None, replace(options, method=Aberth(), diagnose=False, polish=False)
         )
         return cancel_common(
-            top, z, report, bottom, poles, other.status, options, sort=init is None
+            top,
+            z,
+            report,
+            bottom,
+            poles,
+            other.status,
+            options,
+            sort=init is None and along is None,
         )
 
     return with_implicit_derivative(find, top, (init, bottom), options.tolerance(dtype))

@@ -48,9 +48,19 @@ class RootFindingWarning(RuntimeWarning):
     """
 
 
+def _local(status: Array) -> np.ndarray:
+    """The statuses on the host. Rows that lie with another process are for it to report."""
+    if status.is_fully_addressable:
+        return np.asarray(status)
+    codes = np.zeros(status.shape, status.dtype)
+    for shard in status.addressable_shards:
+        codes[shard.index] = shard.data
+    return codes
+
+
 def _failures(status: Array) -> str:
     """Each cause with its count and first row, or nothing if all is well."""
-    codes = np.asarray(status)
+    codes = _local(status)
     if not codes.any():
         return ""
     if codes.ndim == 0:
@@ -67,9 +77,7 @@ def _failures(status: Array) -> str:
 
 def warn_if_failed(status: Array) -> None:
     """Warn the caller of the public function that calls this, if the status can be read."""
-    if isinstance(status, Tracer) or not status.is_fully_addressable:
-        return
-    if message := _failures(status):
+    if not isinstance(status, Tracer) and (message := _failures(status)):
         warnings.warn(message, RootFindingWarning, stacklevel=3)
 
 

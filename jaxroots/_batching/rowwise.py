@@ -11,13 +11,15 @@ from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 from jax.core import ShapedArray
 from jax.extend.core import Primitive
 from jax.interpreters import ad, batching, mlir
+from jax.sharding import AbstractMesh, AxisType
 
+from .devices import mesh_of, on_each_device, result_type
 from .schedule import Schedule
-from .tiles import Kernel, Tile, batch_shape, run_tiles
+from .tiles import Kernel, Tile, run_tiles
 
 Result = TypeVar("Result")
 
@@ -74,7 +76,22 @@ def _eager(*arguments: Array, kernel: Kernel) -> list[Array]:
 
 
 def _shapes(*arguments: Any, kernel: Kernel) -> list[ShapedArray]:
-    return [ShapedArray(batch_shape(arguments) + out.shape, out.dtype) for out in kernel.outputs]
+    return [result_type(arguments, *out.shape, out.dtype) for out in kernel.outputs]
+
+
+def _lower(context: Any, *operands: Any, kernel: Kernel, cpu: bool) -> Any:
+    mesh = mesh_of(context.avals_in)
+    devices = getattr(context.module_context.axis_context, "num_devices", 1)
+    if mesh is None and devices > 1:  # The types do not show shardings that were given to `jit`.
+        mesh = AbstractMesh((devices,), ("rows",), (AxisType.Auto,))
+
+    def run(*arguments: Array) -> list[Array]:
+        return on_each_device(partial(run_tiles, kernel=kernel, cpu=cpu), mesh, arguments)
+
+    # The loops inside cannot tell which of their values vary across devices, and need not.
+    same = jax.sharding.ManualAxisType()
+    plain = [x.update(manual_axis_type=same) for x in context.avals_in]
+    return mlir.lower_fun(run)(context.replace(avals_in=plain), *operands)
 
 
 def _vmap(arguments: Sequence[Array], axes: Sequence[int | None], *, kernel: Kernel) -> Any:
@@ -146,10 +163,12 @@ def _transpose(cotangents: Sequence[Any], *arguments: Any, kernel: Kernel) -> li
 
 
 def _sum_to(x: Array, target: ShapedArray) -> Array:
-    """Undo broadcasting."""
+    """Undo broadcasting, across the devices of a caller's `shard_map` too."""
     shape = (1,) * (x.ndim - target.ndim) + target.shape
     axes = tuple(k for k in range(x.ndim) if shape[k] != x.shape[k])
-    return x.sum(axes).reshape(target.shape)
+    x = x.sum(axes).reshape(target.shape)
+    devices = jax.typeof(x).manual_axis_type.varying - target.manual_axis_type.varying
+    return lax.psum(x, tuple(devices)) if devices else x
 
 
 _rowwise = Primitive("jaxroots_rowwise")
@@ -159,5 +178,5 @@ _rowwise.def_abstract_eval(_shapes)
 batching.primitive_batchers[_rowwise] = _vmap
 ad.primitive_jvps[_rowwise] = _jvp
 ad.primitive_transposes[_rowwise] = _transpose
-mlir.register_lowering(_rowwise, mlir.lower_fun(partial(run_tiles, cpu=False)))
-mlir.register_lowering(_rowwise, mlir.lower_fun(partial(run_tiles, cpu=True)), platform="cpu")
+mlir.register_lowering(_rowwise, partial(_lower, cpu=False))
+mlir.register_lowering(_rowwise, partial(_lower, cpu=True), platform="cpu")

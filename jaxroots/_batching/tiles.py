@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -39,6 +39,7 @@ class Kernel:
     size: int  # The degree, or whatever the cost of a row grows with.
     shortcut: Callable[[Schedule, Sequence[Array]], tuple[Sequence[Array], Array]] | None = None
     on_device: bool = True  # False if it sorts, scatters or calls a library.
+    repeated: bool = False  # True if even a small batch is worth compiling well.
     serial: bool = False  # True if a CPU gains nothing from taking several rows at once.
 
 
@@ -60,6 +61,7 @@ def run_tiles(*arguments: Array, kernel: Kernel, cpu: bool) -> list[Array]:
             if tiled
             else Schedule(1, 1, wide=True, one_by_one=True)
         )
+    schedule = replace(schedule, brief=False) if kernel.repeated else schedule
     head_start = None
     if kernel.shortcut is not None and not Schedule.for_cpu(batch, kernel.size).brief:
         flat = [jnp.broadcast_to(x, shape + x.shape[-1:]).reshape(batch, -1) for x in arguments]

@@ -1,0 +1,141 @@
+"""Following roots along a parameter path.
+
+Each step starts from the line through the last two. So that even one path fills the vector units,
+it is cut into segments that advance in step, and their branches are joined afterwards.
+"""
+
+import math
+from dataclasses import replace
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from ._arguments import numeric
+from ._batching.rowwise import map_rows, row
+from ._batching.schedule import Schedule
+from ._forms.form import Form, Source, batch_shape_of
+from ._forms.numpy_series import as_form
+from ._kernel import Options, Report, data_type, find_roots
+from ._methods.aberth.warm_start import nearest_slots
+from ._numerics.complex import nan_like
+from ._numerics.scaling import complex_type
+from ._roots import checked_options, roots_of_fraction, sources_of
+from ._solution import warn_if_failed
+
+_IN_FLIGHT = 256  # Problems a step.
+_SHORTEST = 64  # Steps a segment.
+_RUN_UP = 2  # Steps that a segment shares with the one before.
+
+
+def track_roots(
+    p: Any,
+    *,
+    init: Any = None,
+    degree_tol: float | None = None,
+    max_iter: int | None = None,
+    return_status: bool = False,
+) -> Any:
+    """The roots along a parameter path, each branch in a slot of its own, differentiably.
+
+    Steps must be short enough that a root moves less than its distance from the others, except
+    where they meet. Branches that cross keep their direction. Real roots that meet and turn
+    complex take the two new branches in either order. A failed step is NaN and is passed over.
+
+    Args:
+        p: as for `roots`, with batch shape `(steps, ...)`. The other axes hold separate paths.
+        init: `(..., n)`; guesses at the first step, which give the branches their slots. By
+            default the first step is ordered as by `roots`.
+        degree_tol: as for `roots`.
+        max_iter: as for `roots`.
+        return_status: also return a `Status` for each problem, in place of a warning.
+
+    Returns:
+        Shape `(steps, ..., n)`.
+
+    >>> t = np.linspace(-1, 1, 5)  # The roots t and 0.1 - t cross.
+    >>> jrt.track_roots(np.stack([1 + 0 * t, -0.1 + 0 * t, t * (0.1 - t)], -1)).real.T.round(9) + 0
+    Array([[-1. , -0.5,  0. ,  0.5,  1. ],
+           [ 1.1,  0.6,  0.1, -0.4, -0.9]], dtype=float64)
+    """
+    options = replace(checked_options("aberth", degree_tol, max_iter), repeated=True)
+    init = None if init is None else numeric("init", init)
+    z, status = _compiled(as_form(p) or numeric("p", p), init, options)
+    if return_status:
+        return z, status
+    warn_if_failed(status)
+    return z
+
+
+@partial(jax.jit, static_argnums=2)
+def _compiled(p: Form | Array, init: Array | None, options: Options) -> tuple[Array, Array]:
+    top, bottom = sources_of(p)
+    batch = np.broadcast_shapes(batch_shape_of(top), batch_shape_of(bottom or top))
+    if not batch:
+        raise ValueError(f"p needs a first batch axis for the steps of the path, got {p!r:.80}")
+    if init is not None and init.ndim > len(batch):
+        raise ValueError(f"init is for one step, shape {(*batch[1:], top.size)}, got {init.shape}")
+    z, report = roots_of_fraction(top, bottom, init, options, along=partial(_along_path, batch))
+    return z, report.status
+
+
+class _Trail(NamedTuple):
+    last: Array  # The last root that each branch had.
+    change: Array
+
+
+def _along_path(
+    batch: tuple[int, ...], source: Source, init: Array | None, options: Options
+) -> tuple[Array, Report]:
+    steps, *others = np.broadcast_shapes(batch, () if init is None else init.shape[:-1])
+    n, dtype = source.size, complex_type(data_type(source))
+    if steps * n * math.prod(others) == 0:
+        return find_roots(source, None, options)
+    segments = max(1, min(_IN_FLIGHT // math.prod(others), steps // _SHORTEST))
+    length, run_up = -(-steps // segments), _RUN_UP if segments > 1 else 0
+    index = np.clip(
+        np.arange(-run_up, length)[:, None] + length * np.arange(segments), 0, steps - 1
+    )
+
+    def advance(trail: _Trail, now: tuple[Array, Array]) -> tuple[_Trail, tuple[Array, Array]]:
+        where, begun = now
+        here = jax.tree.map(lambda x: x[where] if x.ndim > len(batch) and len(x) > 1 else x, source)
+        z, report = find_roots(here, trail.last + trail.change, options)
+        change = jnp.where(begun & ~jnp.isnan(z - trail.last), z - trail.last, 0)
+        return _Trail(jnp.where(jnp.isnan(z), trail.last, z), change), (z, report.status)
+
+    still = jnp.zeros((segments, *others, n), dtype)
+    guesses = jnp.broadcast_to(nan_like(still), still.shape)
+    start = _Trail(guesses if init is None else guesses.at[0].set(init), still)
+    z, status = lax.scan(advance, start, (index, np.arange(len(index)) > 0))[1]
+
+    first = z[run_up, 0]
+    order = jnp.argsort(first) if init is None else jnp.broadcast_to(np.arange(n), first.shape)
+    order = _joined(z, order.astype(np.int32)) if segments > 1 else order[None]
+    z = jnp.take_along_axis(z, order[None], axis=-1)
+    z, status = (x[run_up:].swapaxes(0, 1).reshape(-1, *x.shape[2:])[:steps] for x in (z, status))
+    return z, Report(status, None)
+
+
+def _joined(z: Array, first: Array) -> Array:
+    """For each segment, the slots that continue the slots `first` of the first."""
+    n = z.shape[-1]
+
+    def signature(shared: Array) -> Array:
+        """Of both shared steps, since branches may meet at one."""
+        known = jnp.where(jnp.isnan(shared), shared[::-1], shared)
+        return known[1] + (0.3 + 0.2j) * known[0]
+
+    def match(schedule: Schedule, *tiles: Array) -> Array:
+        ends, starts = (jnp.broadcast_to(x, (n, schedule.rows)) for x in tiles)
+        return nearest_slots(ends, starts, jnp.int32(0))
+
+    def follow(slots: Array, link: Array) -> tuple[Array, Array]:
+        return (jnp.take_along_axis(link, slots, axis=-1),) * 2
+
+    joints = signature(z[-_RUN_UP:, :-1]), signature(z[:_RUN_UP, 1:])
+    links = map_rows(match, *joints, like=row(n, np.int32), size=n)
+    return jnp.concatenate([first[None], lax.scan(follow, first, links)[1]])
