@@ -27,6 +27,8 @@ def describe(x: Any) -> str:
 
 def numeric(name: str, x: Any) -> Array:
     """An argument as a JAX array."""
+    if isinstance(x, Array):
+        return x
     try:
         with np.errstate(over="ignore"):
             array = jnp.asarray(x)
@@ -103,7 +105,7 @@ def check_memory(what: str, entries: int, dtype: Any, advice: str) -> None:
 
 def _warn_if_ruined(name: str, given: Any, stored: Array) -> None:
     """Tell when 64-bit types are off and that changes the problem, not merely its last digits."""
-    if jax.config.x64_enabled or isinstance(given, Array) or isinstance(stored, Tracer):  # pyright: ignore[reportAttributeAccessIssue]
+    if jax.config.x64_enabled or isinstance(stored, Tracer):  # pyright: ignore[reportAttributeAccessIssue]
         return
     given = np.asarray(given)
     if given.dtype.kind not in "ifc" or given.size == 0:

@@ -28,20 +28,41 @@ def symmetrised(
 ) -> Iterates:
     """Roots that are each backward stable, with exact symmetry, but for the ignored rows.
 
-    Outside the noisy rows all roots are isolated, so one that is its own partner is real.
+    Outside the noisy rows all roots are isolated, so the nearest mirror image is the true one.
     """
-    z, own = found.roots, positions(len(found.roots))
-    present = ~jnp.isnan(z.real)
-    partner = jnp.where(present, _nearest_mirror(schedule, z, present, None)[1], own)
-    off_axis = noisy & (jnp.abs(z.imag) > eps(z) * jnp.abs(z.real))
-    doubtful = (pick(partner, partner) != own) | ((partner == own) & off_axis) | found.pending
-    doubtful = doubtful.any(axis=0) & ~ignored
+    slow = replace(schedule, brief=True)  # Seldom run, so quick to compile instead.
+    unclear = (noisy | found.pending.any(axis=0)) & ~ignored
 
-    def reconsider(plain: Iterates) -> Iterates:
-        slow = replace(schedule, brief=True)  # Seldom run, so quick to compile instead.
-        return choose(doubtful, _match_in_noise(slow, narrowed(polynomial, slow), found), plain)
+    def by_partners(plain: Iterates) -> Iterates:
+        z, own = found.roots, positions(len(found.roots))
+        present = ~jnp.isnan(z.real)
+        partner = jnp.where(present, _nearest_mirror(slow, z, present, None)[1], own)
+        off_axis = jnp.abs(z.imag) > eps(z) * jnp.abs(z.real)
+        doubtful = (pick(partner, partner) != own) | ((partner == own) & off_axis) | found.pending
+        doubtful = doubtful.any(axis=0) & unclear
 
-    return rarely(doubtful, reconsider, _mirrored(found, partner, partner < own))
+        def reconsider(plain: Iterates) -> Iterates:
+            return choose(doubtful, _match_in_noise(slow, narrowed(polynomial, slow), found), plain)
+
+        return rarely(
+            doubtful, reconsider, choose(unclear, _mirrored(found, partner, partner < own), plain)
+        )
+
+    return rarely(unclear, by_partners, found._replace(roots=_isolated(schedule, found.roots)))
+
+
+def _isolated(schedule: Schedule, z: Array) -> Array:
+    re, im = schedule.store((z.real, z.imag))
+
+    def nearer(best: tuple[Array, ...], x: Array, y: Array) -> tuple[Array, ...]:
+        gap = jnp.abs(x - re) + jnp.abs(y + im)
+        return choose(gap < best[0], (gap, x, y), best)
+
+    def mirrored(schedule: Schedule) -> Array:
+        _, x, y = schedule.fold(nearer, (2 * jnp.abs(im), re, im), re, im)
+        return join(jnp.where(im < 0, x, re), jnp.where(y == im, 0, jnp.where(im < 0, -y, im)))
+
+    return schedule.together(mirrored)
 
 
 def symmetrised_set(tile: Tile, found: Iterates, scale: Array) -> Iterates:

@@ -100,9 +100,14 @@ def _along_path(
         np.arange(-run_up, length)[:, None] + length * np.arange(segments), 0, steps - 1
     )
 
-    def advance(trail: _Trail, now: tuple[Array, Array]) -> tuple[_Trail, tuple[Array, Array]]:
-        where, begun = now
-        here = jax.tree.map(lambda x: x[where] if x.ndim > len(batch) and len(x) > 1 else x, source)
+    leaves, structure = jax.tree.flatten(source)
+    moving = [x[index] if x.ndim > len(batch) and len(x) > 1 else None for x in leaves]
+
+    def advance(trail: _Trail, now: tuple[Any, Array]) -> tuple[_Trail, tuple[Array, Array]]:
+        parts, begun = now
+        here = jax.tree.unflatten(
+            structure, [x if part is None else part for x, part in zip(leaves, parts, strict=True)]
+        )
         z, report = find_roots(here, trail.last + trail.change, options)
         change = jnp.where(begun & ~jnp.isnan(z - trail.last), z - trail.last, 0)
         return _Trail(jnp.where(jnp.isnan(z), trail.last, z), change), (z, report.status)
@@ -110,7 +115,7 @@ def _along_path(
     still = jnp.zeros((segments, *others, n), dtype)
     guesses = jnp.broadcast_to(nan_like(still), still.shape)
     start = _Trail(guesses if init is None else guesses.at[0].set(init), still)
-    z, status = lax.scan(advance, start, (index, np.arange(len(index)) > 0))[1]
+    z, status = lax.scan(advance, start, (moving, np.arange(len(index)) > 0))[1]
 
     first = z[run_up, 0]
     order = jnp.argsort(first) if init is None else jnp.broadcast_to(np.arange(n), first.shape)

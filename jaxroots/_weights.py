@@ -52,6 +52,13 @@ def spacing(schedule: Schedule, nodes: Array) -> Array:
     return jnp.where(nearest < jnp.inf, nearest, 1)
 
 
+def _gaps(ascending: Array) -> Array:
+    """The `spacing` of ascending real nodes."""
+    gaps = lax.stop_gradient(ascending[1:] - ascending[:-1])
+    gaps = jnp.minimum(jnp.concatenate([gaps[:1], gaps]), jnp.concatenate([gaps, gaps[-1:]]))
+    return jnp.where(gaps < jnp.inf, gaps, 1)
+
+
 class Grid(NamedTuple):
     """All that depends on the nodes alone, computed once however many problems share them."""
 
@@ -69,7 +76,8 @@ class Grid(NamedTuple):
                 order = schedule.argsort(lax.stop_gradient(finite))
             finite = pick(finite, order)
             weights = barycentric_weights(schedule, finite, jnp.ones((len(nodes), 1), bool))
-            return Grid(pick(nodes, order), order, weights, spacing(schedule, finite))
+            gaps = spacing(schedule, finite) if jnp.iscomplexobj(nodes) or n == 1 else _gaps(finite)
+            return Grid(pick(nodes, order), order, weights, gaps)
 
         n = nodes.shape[-1]
         numbers, integers = row(n, nodes.dtype), row(n, np.int32)

@@ -47,7 +47,9 @@ class Schedule:
         """Vectorise across many small problems, or else across the roots of one."""
         brief = batch * size**2 < _BRIEF
         if size < _SHORT and batch >= 16:
-            return Schedule(rows=min(batch, _LANES), roots=1, wide=False, brief=brief)
+            return Schedule(
+                rows=min(batch, _LANES * (2 if size < 10 else 1)), roots=1, wide=False, brief=brief
+            )
         roots = max(1, min(size, 32 if size < 256 else 64))
         return Schedule(rows=1, roots=roots, wide=False, brief=brief)
 

@@ -21,7 +21,7 @@ from .._numerics.complex import (
 )
 from .._numerics.double_word import DoubleWord, Jet
 from .._numerics.gather import pick
-from .._numerics.indexing import choose, count, positions, rarely
+from .._numerics.indexing import choose, count, positions, rarely, repeat
 from .._numerics.scaling import (
     Scaled,
     complex_type,
@@ -38,6 +38,8 @@ from .circle import fourier_series
 from .degree import has_vanishing_lead, nodes_of_true_degree
 from .polynomial import Deflation, Linearised, Polynomial, Region, Sample, Sketch
 from .starting_points import beside_nodes, between_nodes, region_of_points
+
+_MANY = 128  # Nodes, from which on it pays to bisect.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -76,7 +78,13 @@ class PartialFractions(Polynomial):
         """The index of a live node that is nearest, within a small factor."""
         point = z if jnp.iscomplexobj(self.nodes) else z.real
         nodes = jnp.where(self.live, self.nodes, jnp.inf)
-        return self.schedule.least(lambda _, x: norm_sum(point - x), nodes, fill=np.inf)[1]
+
+        def search(_: Array | None = None) -> Array:
+            return self.schedule.least(lambda _, x: norm_sum(point - x), nodes, fill=np.inf)[1]
+
+        if jnp.iscomplexobj(nodes) or self.schedule.wide or len(nodes) < _MANY:
+            return search()
+        return rarely(~self.live, search, _nearest_by_bisection(self.nodes, point))
 
     def sample(self, z: Array, exact: bool = False) -> Sample:
         return self._beside(self.schedule.store(self.nearest(z)), z, exact)
@@ -247,6 +255,18 @@ class PartialFractions(Polynomial):
         # The roots beside tiny residues, as at the ends of an equispaced grid, would be lost.
         usable = jnp.all(~self.live | (norm_max(self.residues) > 2.0**-36), axis=0)
         return Sketch(sample, centre, unit, usable)
+
+
+def _nearest_by_bisection(ascending: Array, x: Array) -> Array:
+    ascending, x, last = *lax.stop_gradient((ascending, x)), len(ascending) - 1
+
+    def halve(step: Array, below: Array) -> Array:
+        trial = jnp.minimum(below + (1 << (last.bit_length() - 1 - step)), last - 1)
+        return jnp.where(pick(ascending, trial) <= x, trial, below)
+
+    shape = np.broadcast_shapes(x.shape, ascending.shape[1:])
+    below = repeat(last.bit_length(), halve, jnp.zeros(shape, np.int32))
+    return below + (pick(ascending, below + 1) - x < x - pick(ascending, below))
 
 
 def _fractions(d: Array, square: Array, residue: Array) -> tuple[Array, ...]:

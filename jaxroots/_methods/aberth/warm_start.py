@@ -8,7 +8,7 @@ from jax import Array
 
 from ..._batching.schedule import Schedule
 from ..._forms.polynomial import Deflation
-from ..._numerics.complex import nan_like, norm_sum, times
+from ..._numerics.complex import norm_sum, times
 from ..._numerics.gather import pick
 from ..._numerics.indexing import count_before, positions, rarely, repeat, where_largest
 from ..._numerics.scaling import eps
@@ -47,15 +47,16 @@ def warm_start(schedule: Schedule, deflation: Deflation, init: Array) -> WarmSta
     init = jnp.broadcast_to(init, (len(known), schedule.rows))
     own, finite = positions(len(known)), jnp.isfinite(init)
     source = nearest_slots(init, known, polynomial.degree)
-    sought, placed = source < 0, pick(known, source)
+    sought = source < 0
+    placed = rarely(~sought, lambda _: pick(known, source), init)
 
-    guesses = jnp.where(sought, init, nan_like(init))
+    re, im = schedule.store((jnp.where(sought, init.real, jnp.nan), init.imag))
+    near = schedule.store(64 * eps(init) * norm_sum(init))
 
     def repeats(j: Array, x: Array, y: Array) -> tuple[Array, ...]:
-        gap = jnp.abs(x - init.real) + jnp.abs(y - init.imag)
-        return (((j < own) & (gap <= 64 * eps(init) * norm_sum(init))).astype(np.int32),)
+        return (((j < own) & (jnp.abs(x - re) + jnp.abs(y - im) <= near)).astype(np.int32),)
 
-    (twins,) = schedule.sum(repeats, guesses.real, guesses.imag, fill=np.nan)
+    (twins,) = schedule.sum(repeats, re, im, fill=np.nan)
     unusable = sought & (~finite | (twins > 0))
 
     def mend(start: Array) -> Array:
