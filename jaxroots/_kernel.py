@@ -42,7 +42,7 @@ class Options:
     diagnose: bool
     polish: bool = False
     by_formula: bool = False  # Whether a closed form may stand in for the method.
-    repeated: bool = False  # Whether it runs in a loop, and so is worth compiling well.
+    tracking: bool = False  # Whether it is one of many steps, each started from the last.
     rounded: bool = False  # Whether the source's data may be an ulp off the caller's.
 
     def tolerance(self, dtype: np.dtype) -> float:
@@ -111,7 +111,7 @@ def find_roots(source: Source, init: Array | None, options: Options) -> tuple[Ar
         like=like,
         size=size,
         shortcut=shortcut,
-        repeated=options.repeated,
+        repeated=options.tracking,
         **flags,
     )
     return roots, report._replace(status=report.status[..., 0])
@@ -199,7 +199,9 @@ def _run_method(
     method, failure, unfinished = options.method, Status.NOT_CONVERGED.value, None
     noisy = jnp.ones(tile.schedule.rows, bool)
     if isinstance(method, Aberth):
-        found, unfinished, noisy = aberth(tile, deflation, init, options.max_iter, method.start)
+        found, unfinished, noisy = aberth(
+            tile, deflation, init, options.max_iter, method.start, options.tracking
+        )
     elif method == "dense":
         found = dense(deflation)
     elif method == "qz":

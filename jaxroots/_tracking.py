@@ -1,6 +1,6 @@
 """Following roots along a parameter path.
 
-Each step starts from the line through the last two. So that even one path fills the vector units,
+Each step starts from the parabola through the last three. So that even one path fills the vector units,
 it is cut into segments that advance in step, and their branches are joined afterwards.
 """
 
@@ -21,12 +21,12 @@ from ._forms.form import Form, Source, batch_shape_of
 from ._forms.numpy_series import as_form
 from ._kernel import Options, Report, data_type, find_roots
 from ._methods.aberth.warm_start import nearest_slots
-from ._numerics.complex import nan_like
+from ._numerics.complex import nan_like, norm_sum
 from ._numerics.scaling import complex_type
 from ._roots import checked_options, roots_of_fraction, sources_of
 from ._solution import warn_if_failed
 
-_IN_FLIGHT = 256  # Problems a step.
+_IN_FLIGHT = 1024  # Problems a step.
 _SHORTEST = 64  # Steps a segment.
 _RUN_UP = 2  # Steps that a segment shares with the one before.
 
@@ -61,7 +61,7 @@ def track_roots(
     Array([[-1. , -0.5,  0. ,  0.5,  1. ],
            [ 1.1,  0.6,  0.1, -0.4, -0.9]], dtype=float64)
     """
-    options = replace(checked_options("aberth", degree_tol, max_iter), repeated=True)
+    options = replace(checked_options("aberth", degree_tol, max_iter), tracking=True)
     init = None if init is None else numeric("init", init)
     z, status = _compiled(as_form(p) or numeric("p", p), init, options)
     if return_status:
@@ -85,6 +85,7 @@ def _compiled(p: Form | Array, init: Array | None, options: Options) -> tuple[Ar
 class _Trail(NamedTuple):
     last: Array  # The last root that each branch had.
     change: Array
+    bend: Array
 
 
 def _along_path(
@@ -108,13 +109,17 @@ def _along_path(
         here = jax.tree.unflatten(
             structure, [x if part is None else part for x, part in zip(leaves, parts, strict=True)]
         )
-        z, report = find_roots(here, trail.last + trail.change, options)
+        z, report = find_roots(here, trail.last + (trail.change + trail.bend), options)
         change = jnp.where(begun & ~jnp.isnan(z - trail.last), z - trail.last, 0)
-        return _Trail(jnp.where(jnp.isnan(z), trail.last, z), change), (z, report.status)
+        # Where the path is not smooth at this step size, the parabola would do harm.
+        bend = jnp.where(
+            norm_sum(change - trail.change) < norm_sum(change) / 4, change - trail.change, 0
+        )
+        return _Trail(jnp.where(jnp.isnan(z), trail.last, z), change, bend), (z, report.status)
 
     still = jnp.zeros((segments, *others, n), dtype)
     guesses = jnp.broadcast_to(nan_like(still), still.shape)
-    start = _Trail(guesses if init is None else guesses.at[0].set(init), still)
+    start = _Trail(guesses if init is None else guesses.at[0].set(init), still, still)
     z, status = lax.scan(advance, start, (moving, np.arange(len(index)) > 0))[1]
 
     first = z[run_up, 0]

@@ -27,9 +27,17 @@ _STARTS = {"auto": lambda p: p.starting_points(), "annuli": from_annuli, "power"
 
 
 def aberth(
-    tile: Tile, deflation: Deflation, init: Array | None, max_iter: int | None, start_by: str
+    tile: Tile,
+    deflation: Deflation,
+    init: Array | None,
+    max_iter: int | None,
+    start_by: str,
+    close: bool,
 ) -> tuple[Iterates, Array, Array]:
-    """All the roots, the rows handed back, and the rows in which some roots drown in noise."""
+    """All the roots, the rows handed back, and the rows in which some roots drown in noise.
+
+    If the guesses are `close`, a schedule that revisits only the slow roots skips the first phase.
+    """
     schedule, (polynomial, known) = tile.schedule, deflation
     limit = MAX_STEPS + len(known) // 2 if max_iter is None else max_iter
     if init is None:
@@ -43,16 +51,28 @@ def aberth(
         Iterates(jnp.where(sought, start, nan_like(start)), sought, jnp.zeros(shape, np.int32))
     )
 
-    found, late, noisy = iterate(tile, polynomial, state, limit, keep_strays=init is None)
+    found, late, noisy = iterate(
+        tile,
+        polynomial,
+        state,
+        limit,
+        keep_strays=init is None,
+        rough=not (close and schedule.rows == 1),
+    )
     return found._replace(roots=jnp.where(sought, found.roots, known)), late, noisy
 
 
 def iterate(
-    tile: Tile, polynomial: Polynomial, state: Iterates, limit: int, keep_strays: bool = True
+    tile: Tile,
+    polynomial: Polynomial,
+    state: Iterates,
+    limit: int,
+    keep_strays: bool = True,
+    rough: bool = True,
 ) -> tuple[Iterates, Array, Array]:
     """Both phases. Points that are not pending stay where they are, and repel unless NaN."""
     late, sought = jnp.zeros(tile.schedule.rows, bool), state.pending
-    if not tile.schedule.brief and (sketch := polynomial.sketch()) is not None:
+    if rough and not tile.schedule.brief and (sketch := polynomial.sketch()) is not None:
         state, late = _roughly(tile, sketch, state, min(_ROUGH_STEPS, limit - 1), keep_strays)
     state = state._replace(pending=sought & ~late)
     found, noisy = iterate_carefully(polynomial, state, limit, tile.spare - count(late))
