@@ -1,7 +1,10 @@
 """Batched, differentiable polynomial roots in JAX, in the basis they came in."""
 
+import importlib as _importlib
+
 from . import linalg, nodes
 from ._clusters import Clusters, clusters
+from ._failures import RootFindingError, RootFindingWarning
 from ._forms.barycentric import Barycentric
 from ._forms.chebyshev import Chebyshev
 from ._forms.form import Form
@@ -18,7 +21,7 @@ from ._pseudospectra import pseudospectrum
 from ._real_roots import real_roots
 from ._regions import Disk, Interval
 from ._roots import roots, solve
-from ._solution import Eigensolution, RootFindingError, RootFindingWarning, Solution
+from ._solution import Eigensolution, Solution
 from ._status import Status
 from ._streaming import stream_roots
 from ._tracking import track_roots
@@ -59,3 +62,10 @@ __all__ = [
     "track_roots",
     "zeros",
 ]
+
+
+def __getattr__(name: str) -> object:
+    """`jaxroots.plot` needs matplotlib, so it is imported on first use."""
+    if name == "plot":
+        return _importlib.import_module(".plot", __name__)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")

@@ -10,8 +10,8 @@ import numpy as np
 from jax import Array
 from jax.core import Tracer
 
+from ._failures import RootFindingWarning
 from ._numerics.scaling import complex_type, real_type
-from ._solution import RootFindingWarning
 
 _MEMORY_LIMIT = 4 * 2**30
 

@@ -32,7 +32,7 @@ class Clusters(NamedTuple):
     """The distinct roots, as far as they can be told apart. A pytree, with no derivative.
 
     Attributes:
-        centre: `(..., n)`; the mean of each cluster's exact roots, laid out as by `roots`.
+        center: `(..., n)`; the mean of each cluster's exact roots, laid out as by `roots`.
         multiplicity: `(..., n)`; how many roots it has, 0 in the padding.
         radius: `(..., n)`; a disc about the centre that holds them all.
         label: `(..., n)`; for each root of the solution the index of its cluster, or -1.
@@ -42,7 +42,7 @@ class Clusters(NamedTuple):
     Array([3, 1, 0, 0], dtype=int32)
     """
 
-    centre: Complex[Array, "*batch n"]
+    center: Complex[Array, "*batch n"]
     multiplicity: Int[Array, "*batch n"]
     radius: Float[Array, "*batch n"]
     label: Int[Array, "*batch n"]
@@ -62,8 +62,11 @@ def clusters(
             ones, which are then told apart; pass a few eps to take them as one.
         degree_tol: as given to `solve`.
 
+    Returns:
+        `Clusters`, each field of the shape `(..., n)` of the roots.
+
     >>> p = np.poly([0.1, 0.1, 0.1, 5])
-    >>> jrt.clusters(p, jrt.solve(p), uncertainty=1e-15).centre[:2].real.round(14)
+    >>> jrt.clusters(p, jrt.solve(p), uncertainty=1e-15).center[:2].real.round(14)
     Array([0.1, 5. ], dtype=float64)
     """
     if not isinstance(solution, Solution):

@@ -32,6 +32,9 @@ def nonlinear_eig(
         region: a `Disk` or an `Interval`.
         degree: of the interpolant. There are `degree * m` slots, NaN where they are not used.
 
+    Returns:
+        An `Eigensolution`, with eigenvalues of shape `(degree * m,)`.
+
     >>> T = lambda z: jnp.diag(jnp.array([jnp.exp(z) - 2, z + 3]))
     >>> jrt.nonlinear_eig(T, jrt.Disk(0, 1), degree=16).eigenvalues[:2].real.round(6)
     Array([0.693147,      nan], dtype=float64)

@@ -13,6 +13,7 @@ from ._arguments import numeric
 from ._batching.rowwise import map_rows, row
 from ._batching.schedule import Schedule
 from ._derivatives import finite_part
+from ._failures import warn_if_failed
 from ._forms.form import Form, Source, batch_shape_of
 from ._forms.numpy_series import as_form
 from ._kernel import Options, data_type, find_roots
@@ -20,7 +21,6 @@ from ._numerics.complex import nan_like, norm_sum, times
 from ._numerics.gather import pick
 from ._numerics.scaling import complex_type, divide, ldexp
 from ._roots import checked_options, roots_of_fraction, sources_of
-from ._solution import warn_if_failed
 from ._status import Status
 
 
@@ -45,6 +45,9 @@ def residues(r: Any, *, degree_tol: float | None = None) -> Complex[Array, "*bat
     """The residue at each of `poles(r)`, differentiably.
 
     It is NaN where the denominator, as the form gives it, has a multiple root.
+
+    Returns:
+        Shape `(..., m)`, as `poles`.
 
     >>> jrt.residues(3 / jrt.Monomial([-2, 1]))
     Array([3.+0.j], dtype=complex128)

@@ -18,6 +18,7 @@ from ._eigenvectors import (
     normalised,
     safe_points,
 )
+from ._failures import warn_if_failed
 from ._forms.form import Form
 from ._forms.matrix.polynomial import MatrixSource
 from ._forms.monomial import Monomial
@@ -25,7 +26,7 @@ from ._kernel import data_type
 from ._matrix_kernel import batched_norms, find_eigenvalues, matrices_at
 from ._numerics.complex import nan_like
 from ._numerics.scaling import complex_type, eps
-from ._solution import Eigensolution, warn_if_failed
+from ._solution import Eigensolution
 
 _METHODS = ("auto", "aberth", "dense")
 
@@ -41,6 +42,9 @@ def polyeig(*coefficients: Any, method: str = "auto", max_iter: int | None = Non
             from a dense solve if m > 6. `"dense"` is that solve alone, with no refinement.
         max_iter: the most steps for any eigenvalue.
 
+    Returns:
+        An `Eigensolution`, with eigenvalues of shape `(..., d m)`.
+
     >>> K, M = np.diag([-4.0, -9.0]), np.diag([1.0, 0.0])
     >>> jrt.polyeig(K, 0 * K, M).eigenvalues.real.round(12)
     Array([-2.,  2., inf, inf], dtype=float64)
@@ -52,6 +56,9 @@ def polyeigvals(
     *coefficients: Any, method: str = "auto", max_iter: int | None = None
 ) -> Complex[Array, "*batch d*m"]:
     """The eigenvalues of `polyeig` alone, which is cheaper. Outside a trace, a failure warns.
+
+    Returns:
+        Shape `(..., d m)`, for coefficients of shape `(..., m, m)` and degree d.
 
     >>> jrt.polyeigvals(np.array([[0, 1], [-2, 3]]), -np.eye(2)).real.round(12)
     Array([1., 2.], dtype=float64)
@@ -66,6 +73,9 @@ def rational_eig(p1: Form, q1: Form, p2: Form, q2: Form) -> Eigensolution:
 
     They are those of `Q1 Q2 + P1 P2`, to which the backward errors and condition numbers refer.
     Slots that hold a pole or an infinite eigenvalue of that polynomial are NaN.
+
+    Returns:
+        An `Eigensolution`, with eigenvalues of shape `(..., d m)` for that polynomial's degree d.
 
     >>> one, z = (jrt.Monomial(np.reshape(c, (-1, 1, 1)), matrix=True) for c in ([1], [-3, 1]))
     >>> jrt.rational_eig(one, one, one, z).eigenvalues.real.round(12)

@@ -24,6 +24,9 @@ def pseudospectrum(p: Any, grid: Any, weights: Any = None) -> Float[Array, "..."
         grid: complex points, of any shape.
         weights: `(..., n + 1)`; how far each coefficient may move. By default its spectral norm.
 
+    Returns:
+        Shape `(..., *grid.shape)`.
+
     >>> p = jrt.Monomial(np.reshape([-1, 1], (2, 1, 1)), matrix=True)
     >>> jrt.pseudospectrum(p, [1, 3])
     Array([0. , 0.5], dtype=float64)

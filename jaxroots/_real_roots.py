@@ -13,6 +13,7 @@ from ._arguments import interval_ends, numeric
 from ._batching.rowwise import map_rows, row
 from ._batching.schedule import Schedule
 from ._derivatives import finite_part
+from ._failures import warn_if_failed
 from ._forms.form import Form, Source
 from ._forms.numpy_series import as_form
 from ._kernel import Options
@@ -20,7 +21,6 @@ from ._methods.aberth.options import Aberth
 from ._numerics.gather import pick
 from ._regions import Interval
 from ._roots import checked_options, roots_of_fraction, sources_of
-from ._solution import warn_if_failed
 
 
 def real_roots(
@@ -34,6 +34,9 @@ def real_roots(
     Args:
         p: as for `roots`.
         interval: `(a, b)`, an `Interval`, or an array `(..., 2)`. The whole line by default.
+
+    Returns:
+        Shape `(..., n)`.
 
     >>> jrt.real_roots([1, -1, 1, -1], (0, 5)).round(12)
     Array([ 1., nan, nan], dtype=float64)

@@ -29,6 +29,10 @@ class _Region(Record):
 class Interval(_Region):
     """The real interval from `a` to `b`, ends included. Arrays give a batch of intervals.
 
+    Args:
+        a: a real scalar, or shape `(...)`.
+        b: the same.
+
     >>> jrt.zeros(jnp.cos, jrt.Interval(0, 2), degree=20)[0].round(6)
     Array(1.570796, dtype=float64)
     """
@@ -59,6 +63,10 @@ class Interval(_Region):
 
 class Disk(_Region):
     """The closed disc of the complex plane. Arrays give a batch of discs.
+
+    Args:
+        center: a scalar, or shape `(...)`.
+        radius: the same, and real.
 
     >>> jrt.zeros(lambda z: jnp.exp(z) + 1, jrt.Disk(3j, 1), degree=20)[0].imag.round(6)
     Array(3.141593, dtype=float64)

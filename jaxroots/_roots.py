@@ -23,6 +23,7 @@ from ._arguments import (
 )
 from ._common_factors import cancel_common
 from ._derivatives import with_implicit_derivative
+from ._failures import warn_if_failed
 from ._forms.combination import Combination
 from ._forms.form import Form, Source, batch_shape_of
 from ._forms.monomial import Coefficients
@@ -30,7 +31,7 @@ from ._forms.numpy_series import as_form
 from ._kernel import Options, Report, data_type, find_roots
 from ._methods.aberth.options import Aberth
 from ._numerics.scaling import complex_type
-from ._solution import Solution, warn_if_failed
+from ._solution import Solution
 
 _METHODS = ("auto", "aberth", "qr", "dqr", "qz", "dense")
 
@@ -49,8 +50,9 @@ def roots(
     Args:
         p: a form, a `numpy.polynomial` series, or coefficients of shape `(..., n + 1)`, highest
             power first as in `np.roots`.
-        method: `"aberth"`, which is what `"auto"` picks, or an `Aberth`; `"qr"`, `"dqr"`, `"qz"`
-            or `"dense"`.
+        method: `"aberth"` or an `Aberth`; `"qr"`, `"dqr"`, `"qz"` or `"dense"`. `"auto"` is
+            `"aberth"`, but first tries formulas on large batches of real coefficients up to
+            degree five.
         init: guesses of shape `(..., n)`. Root k is then the one that started from `init[k]`;
             methods that need no guesses give it the nearest root.
         polish: finish in twice the working precision, taking the data to be exact.
@@ -80,6 +82,9 @@ def solve(
     max_iter: int | None = None,
 ) -> Solution:
     """As `roots`, with a status for each problem and a diagnosis of each root. Never warns.
+
+    Returns:
+        A `Solution`, whose status has shape `(...)` and whose other fields `(..., n)`.
 
     >>> jrt.solve([1, -3, 2]).condition.round(6)
     Array([6., 6.], dtype=float64)

@@ -1,7 +1,8 @@
-"""The full answer, and how failures are told."""
+"""The full answers."""
 
-import warnings
+from collections import Counter
 from dataclasses import dataclass
+from typing import Any
 
 import jax
 import numpy as np
@@ -9,94 +10,37 @@ from jax import Array
 from jax.core import Tracer
 from jaxtyping import Bool, Complex, Float, Int
 
+from ._arguments import describe
+from ._failures import raise_if_failed
 from ._status import Status
 
-_ADVICE = {
-    Status.NONFINITE_INPUT: "the data holds NaN or infinity",
-    Status.ZERO_POLYNOMIAL: "the function is zero everywhere, so every point is a root",
-    Status.REPEATED_NODES: "two nodes are equal, at least in this precision",
-    Status.NOT_CONVERGED: "some roots did not converge; raise max_iter, or rescale the variable "
-    "if they may lie beyond the floating-point range",
-    Status.SINGULAR: "the determinant is zero everywhere, so every point is an eigenvalue",
-    Status.ZERO_DENOMINATOR: "the function divides by one that is zero everywhere",
-    Status.BREAKDOWN: 'the transformations of "dqr" grew too large; use method="aberth"',
-    Status.UNSUITABLE_NODES: '"qz" needs nodes at roots of unity, perhaps scaled and shifted; '
-    'use method="aberth", "dqr" or "dense"',
-    Status.UNRESOLVED: "the interpolant does not resolve the function, so zeros may be missing; "
-    "raise degree or shrink the region",
-}
 
-
-class RootFindingError(RuntimeError):
-    """Raised by `raise_if_failed` when some problem's status is not `OK`.
-
-    >>> try:
-    ...     jrt.solve([0.0, 0.0]).raise_if_failed()
-    ... except jrt.RootFindingError as error:
-    ...     print(error)
-    ZERO_POLYNOMIAL: the function is zero everywhere, so every point is a root
-    """
-
-
-class RootFindingWarning(RuntimeWarning):
-    """Issued outside a trace when a call that returns a bare array has failed for some problem.
-
-    >>> import warnings
-    >>> with warnings.catch_warnings(action="ignore", category=jrt.RootFindingWarning):
-    ...     jrt.roots([0.0, 0.0])
-    Array([nan+nanj], dtype=complex128)
-    """
-
-
-def _local(status: Array) -> np.ndarray:
-    """The statuses on the host. Rows that lie with another process are for it to report."""
-    if status.is_fully_addressable:
-        return np.asarray(status)
-    codes = np.zeros(status.shape, status.dtype)
-    for shard in status.addressable_shards:
-        codes[shard.index] = shard.data
-    return codes
-
-
-def _failures(status: Array) -> str:
-    """Each cause with its count and first row, or nothing if all is well."""
-    codes = _local(status)
-    if not codes.any():
-        return ""
-    if codes.ndim == 0:
-        return f"{Status(int(codes)).name}: {_ADVICE[Status(int(codes))]}"
-    lines = []
-    for cause, advice in _ADVICE.items():
-        rows = np.argwhere(codes == cause)
-        if len(rows):
-            where = ", ".join(map(str, rows[0]))
-            share = f"{len(rows)} of {codes.size} problems"
-            lines.append(f"{cause.name} in {share}, first in row {where}: {advice}")
-    return "\n".join(lines)
-
-
-def warn_if_failed(status: Array) -> None:
-    """Warn the caller of the public function that calls this, if the status can be read."""
-    if not isinstance(status, Tracer) and (message := _failures(status)):
-        warnings.warn(message, RootFindingWarning, stacklevel=3)
-
-
-def raise_if_failed(status: Array) -> None:
-    if isinstance(status, Tracer):
-        raise TypeError("raise_if_failed() needs concrete values: call it outside jit and vmap")
-    if message := _failures(status):
-        raise RootFindingError(message)
+def _summary(solution: Any, name: str) -> str:
+    """The answer and its worst figures. A traced solution shows only its shape."""
+    found, status = getattr(solution, name), solution.status
+    parts = [f"{name}={describe(found)}"]
+    if isinstance(status, Array) and not isinstance(status, Tracer) and status.is_fully_addressable:
+        counts = Counter(np.asarray(status).ravel().tolist())
+        shares = [f"{counts[k]} {k.name}" for k in Status if k in counts]
+        parts.append(f"status={', '.join(shares) if status.ndim else Status(int(status)).name}")
+        valid = np.asarray(solution.valid)
+        parts.append(f"valid={valid.sum()} of {valid.size}")
+        for field in ("backward_error", "condition", "radius"):
+            if valid.any() and hasattr(solution, field):
+                worst = np.asarray(getattr(solution, field))[valid].max()
+                parts.append(f"{field} up to {worst:.1e}")
+    return "\n".join([f"{type(solution).__name__}(", *(f"    {part}," for part in parts), ")"])
 
 
 @jax.tree_util.register_dataclass
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, repr=False)
 class Solution:
     """The roots of a batch of problems, with what is known of their quality. A pytree.
 
     Attributes:
         roots: `(..., n)`; `nan + nan j` in a slot with no root. The only differentiable field.
         valid: `(..., n)`; which slots hold a root.
-        iterations: `(..., n)`; the steps spent on each root.
+        iterations: `(..., n)`; the steps spent on each root; 0 if a formula or the data gave it.
         backward_error: `(..., n)`; the least relative change in the data that makes each exact.
         condition: `(..., n)`; its relative change per relative change in the data.
         radius: `(..., n)`; discs about the roots that hold all the exact roots, a connected group
@@ -115,6 +59,9 @@ class Solution:
     radius: Float[Array, "*batch n"]
     status: Int[Array, "*batch"]
 
+    def __repr__(self) -> str:
+        return _summary(self, "roots")
+
     def raise_if_failed(self) -> "Solution":
         """Raise `RootFindingError`, naming each cause and its first row, or return `self`.
 
@@ -126,7 +73,7 @@ class Solution:
 
 
 @jax.tree_util.register_dataclass
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, repr=False)
 class Eigensolution:
     """The eigenpairs of a batch of matrix problems of order m. A pytree.
 
@@ -155,7 +102,14 @@ class Eigensolution:
     condition: Float[Array, "*batch N"]
     status: Int[Array, "*batch"]
 
+    def __repr__(self) -> str:
+        return _summary(self, "eigenvalues")
+
     def raise_if_failed(self) -> "Eigensolution":
-        """As `Solution.raise_if_failed`."""
+        """Raise `RootFindingError`, naming each cause and its first row, or return `self`.
+
+        >>> jrt.polyeig(np.diag([1.0, 2.0]), -np.eye(2)).raise_if_failed().valid
+        Array([ True,  True], dtype=bool)
+        """
         raise_if_failed(self.status)
         return self

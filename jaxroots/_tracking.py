@@ -1,7 +1,7 @@
 """Following roots along a parameter path.
 
-Each step starts from the parabola through the last three. So that even one path fills the vector units,
-it is cut into segments that advance in step, and their branches are joined afterwards.
+Each step starts from the parabola through the last three. So that even one path fills the vector
+units, it is cut into segments that advance in step, and their branches are joined afterwards.
 """
 
 import math
@@ -17,6 +17,7 @@ from jax import Array, lax
 from ._arguments import numeric
 from ._batching.rowwise import map_rows, row
 from ._batching.schedule import Schedule
+from ._failures import warn_if_failed
 from ._forms.form import Form, Source, batch_shape_of
 from ._forms.numpy_series import as_form
 from ._kernel import Options, Report, data_type, find_roots
@@ -24,7 +25,6 @@ from ._methods.aberth.warm_start import nearest_slots
 from ._numerics.complex import nan_like, norm_sum
 from ._numerics.scaling import complex_type
 from ._roots import checked_options, roots_of_fraction, sources_of
-from ._solution import warn_if_failed
 
 _IN_FLIGHT = 1024  # Problems a step.
 _SHORTEST = 64  # Steps a segment.

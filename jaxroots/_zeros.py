@@ -8,13 +8,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from ._failures import warn_if_failed
 from ._forms.lagrange import Lagrange
 from ._methods.aberth.options import Aberth
 from ._numerics.complex import nan_like
 from ._numerics.scaling import eps
 from ._regions import HOPELESS, Disk, Interval, check_region, resolution_status
 from ._roots import checked_options, roots_of_fraction
-from ._solution import warn_if_failed
 from ._status import Status
 
 _NEWTON_STEPS = 60

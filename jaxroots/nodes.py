@@ -13,7 +13,7 @@ from jax import Array
 from jaxtyping import Inexact
 
 from ._arguments import interval_ends
-from ._forms.circle import unit_roots
+from ._numerics.complex import unit_roots
 from ._numerics.scaling import complex_type
 
 __all__ = ["Nodes", "chebyshev", "equispaced", "legendre", "roots_of_unity"]
@@ -32,7 +32,7 @@ class Nodes(NamedTuple):
 
 
 def chebyshev(count: int, domain: Any = (-1, 1), *, kind: int = 2, dtype: Any = float) -> Nodes:
-    """Chebyshev points: the extrema (`kind=2`, with the ends) or the roots (`kind=1`).
+    """Chebyshev points `(count,)`: the extrema (`kind=2`, with the ends) or the roots (`kind=1`).
 
     >>> jrt.nodes.chebyshev(3, (0, 4)).points
     Array([0., 2., 4.], dtype=float64)
@@ -51,7 +51,7 @@ def chebyshev(count: int, domain: Any = (-1, 1), *, kind: int = 2, dtype: Any = 
 
 
 def legendre(count: int, domain: Any = (-1, 1), *, dtype: Any = float) -> Nodes:
-    """Gauss-Legendre points, by Newton's method on the recurrence: O(n^2) time, O(n) memory.
+    """Gauss-Legendre points `(count,)`, by Newton's method in O(n^2) time and O(n) memory.
 
     >>> jrt.nodes.legendre(2).points.round(6)
     Array([-0.57735,  0.57735], dtype=float64)
@@ -69,7 +69,7 @@ def legendre(count: int, domain: Any = (-1, 1), *, dtype: Any = float) -> Nodes:
 
 
 def equispaced(count: int, domain: Any = (-1, 1), *, dtype: Any = float) -> Nodes:
-    """Equally spaced points, with the ends.
+    """Equally spaced points `(count,)`, with the ends.
 
     The weights span 2^count, so the outer ones underflow beyond about 1000 points, or 130 in
     float32. `Lagrange` has no such limit when left to compute them.

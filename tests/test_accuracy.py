@@ -155,9 +155,9 @@ def test_clusters_have_multiplicities_and_accurate_centres(
     coeffs = np.poly(roots).real
     solution = jrt.solve(coeffs)
     found = jrt.clusters(coeffs, solution, uncertainty=uncertainty)
-    assert mismatch(found.centre, centres) < (1e-9 if uncertainty else 1e-15)
+    assert mismatch(found.center, centres) < (1e-9 if uncertainty else 1e-15)
     assert sorted(found.multiplicity[: len(centres)].tolist()) == sorted(multiplicities)
-    assert (abs(solution.roots - found.centre[found.label]) <= found.radius[found.label]).all()
+    assert (abs(solution.roots - found.center[found.label]) <= found.radius[found.label]).all()
     if not uncertainty:
         check_discs(solution, np.array(roots, complex))
 

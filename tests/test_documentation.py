@@ -4,6 +4,8 @@ import doctest
 import importlib
 import pkgutil
 import runpy
+import subprocess
+import sys
 from pathlib import Path
 
 import jax
@@ -35,6 +37,19 @@ def test_docstrings():
 
 
 @pytest.mark.parametrize("script", sorted(ROOT.glob("docs/examples/*.py")), ids=lambda p: p.name)
-def test_examples_pass_their_own_checks(script):
-    with jax.enable_x64(False):
-        assert runpy.run_path(str(script), run_name="__main__")
+def test_examples_pass_their_own_checks(script, tmp_path):
+    command = [sys.executable, "-W", "error", script]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    assert (tmp_path / f"{script.stem}.png").exists() == script.with_suffix(".png").exists()
+
+
+def test_the_reference_is_that_of_the_docstrings():
+    page = runpy.run_path(str(ROOT / "docs/make_reference.py"))["page"]()
+    assert page == (ROOT / "docs/reference.md").read_text("utf-8"), "run docs/make_reference.py"
+
+
+@pytest.mark.parametrize("module", [jrt, jrt.linalg, jrt.nodes, jrt.plot], ids=lambda m: m.__name__)
+def test_every_public_name_has_an_example(module):
+    named = {name: getattr(module, name) for name in module.__all__}
+    assert [k for k, x in named.items() if callable(x) and ">>>" not in (x.__doc__ or "")] == []

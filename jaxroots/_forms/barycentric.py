@@ -113,7 +113,11 @@ class Barycentric(Form):
         )
 
     def derivative(self) -> Form:
-        """The derivative, by the quotient rule."""
+        """The derivative, by the quotient rule.
+
+        >>> jrt.Barycentric([0, 2], [1, -1], [1, 3]).derivative()(1.0).round(12)
+        Array(3., dtype=float64)
+        """
         top, bottom = self._fraction()
         return (top / bottom).derivative()
 

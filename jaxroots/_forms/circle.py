@@ -4,19 +4,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from .._numerics.complex import norm_sum
+from .._numerics.complex import norm_sum, unit_roots
 from .._numerics.gather import pick
 from .._numerics.indexing import largest, total
 from .._numerics.scaling import eps, modulus
 from .polynomial import Linearised
-
-
-def unit_roots(count: int) -> np.ndarray:
-    """exp(2 pi i k / count), exact on the axes and in exact conjugate pairs."""
-    quarters = 4 * np.arange(count)
-    axis = np.round(quarters / count).astype(int)
-    points = 1j ** (axis % 4) * np.exp(0.5j * np.pi * (quarters - axis * count) / count)
-    return np.where(quarters > 2 * count, np.roll(points[::-1], 1).conj(), points) + 0
 
 
 def fourier_series(nodes: Array, values: Array) -> Linearised:

@@ -154,8 +154,8 @@ def _sharpened(c: Sequence[Array], roots: Sequence[Array]) -> tuple[list[Array],
         gap = reduce(lambda x, y: jnp.where(y < x, y, x), (gaps[p] for p in gaps if k in p))
         stride, blur = norm_sum(step), eps(z) * bound * norm_sum(inverse)
         in_range = (square > tiny / eps(z)) & (square < eps(z) / tiny) & (bound > tiny / eps(z))
-        # The error that is left is at most (n - 1) step^2 / gap.
-        settled = 4 * n * stride * (stride / gap) <= eps(z) * radius
+        # The error that is left is at most (n - 1) step^2 / gap, unless the step cancels z.
+        settled = (4 * n * stride * (stride / gap) <= eps(z) * radius) & (stride < radius / 8)
         accurate.append(in_range & settled & (stride + blur < 1e-3 * gap))
         z_new = join(z.real - step.real, jnp.where(z.imag == 0, 0, z.imag - step.imag))
         moved.append(jnp.where(z.imag == 0, z_new, moved[-1].conj()) if k % 2 else z_new)

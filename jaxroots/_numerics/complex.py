@@ -72,3 +72,11 @@ def rough_cis(turns: Array) -> Array:
     )
     half = quarter * quarter
     return half * half
+
+
+def unit_roots(count: int) -> np.ndarray:
+    """exp(2 pi i k / count), exact on the axes and in exact conjugate pairs."""
+    quarters = 4 * np.arange(count)
+    axis = np.round(quarters / count).astype(int)
+    points = 1j ** (axis % 4) * np.exp(0.5j * np.pi * (quarters - axis * count) / count)
+    return np.where(quarters > 2 * count, np.roll(points[::-1], 1).conj(), points) + 0

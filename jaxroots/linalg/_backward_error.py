@@ -38,6 +38,9 @@ def backward_error(nodes: Any, values: Any, roots: Any) -> Array:
         values: shape `(..., n + 1)`.
         roots: shape `(..., m)`.
 
+    Returns:
+        Shape `(..., n + 1)`.
+
     >>> bool(jrt.linalg.backward_error([0, 3, 4], [2, 2, 6], [1, 2]).max() < 1e-15)
     True
     """
@@ -68,6 +71,9 @@ def backward_error_bound(pair: CompanionPair) -> Array:
     """A first-order bound on `backward_error` at each node, for the eigenvalues of this pair.
 
     It assumes a solver whose own backward error is at most sqrt(n) eps times the pair's norm.
+
+    Returns:
+        Shape `(..., n + 1)`.
 
     >>> bound = jrt.linalg.backward_error_bound(jrt.linalg.companion_pair([0, 3, 4], [2, 2, 6]))
     >>> bool(bound.max() < 1e-12)

@@ -80,6 +80,9 @@ def reduce_pair(pair: CompanionPair, method: str = "givens") -> ReducedPair:
         pair: from `companion_pair`.
         method: `"givens"`, or `"lanczos"`, which may lose orthogonality.
 
+    Returns:
+        A `ReducedPair` of arrays `(..., n + 1)`.
+
     >>> pair = jrt.linalg.companion_pair([-1, 0, 1], [1, 0, 1])
     >>> jrt.Status(int(jrt.linalg.reduce_pair(pair, "lanczos").status))
     <Status.OK: 0>
@@ -118,6 +121,9 @@ def leading_coefficients(nodes: Any, values: Any, count: int) -> Array:
     """The moments `sum(w f x^k)` for k < count, with the unscaled weights w (Theorem 6.1).
 
     The first that is not zero is the leading monomial coefficient, of degree n - k.
+
+    Returns:
+        Shape `(..., count)`, for nodes and values of shape `(..., n + 1)`.
 
     >>> jrt.linalg.leading_coefficients([0, 1, 2], [1, 4, 7], 2)
     Array([0., 3.], dtype=float64)
@@ -160,6 +166,9 @@ def deflate(pair: ReducedPair, tolerance: float | None = None) -> TridiagonalPlu
     """The standard eigenvalue problem left when every infinite eigenvalue is deflated exactly.
 
     Its `order` is `degree(pair, tolerance)`, and may differ from row to row.
+
+    Returns:
+        A matrix with a diagonal of shape `(..., n)`.
 
     >>> pair = jrt.linalg.companion_pair([0, 1, 2], [1, 4, 7])
     >>> jrt.linalg.deflate(jrt.linalg.reduce_pair(pair)).dense()[0, 0].round(6)

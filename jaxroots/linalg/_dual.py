@@ -30,7 +30,7 @@ def newton_dual_basis(nodes: Any) -> Pencil:
 
 
 def lagrange_dual_basis(nodes: Any) -> Pencil:
-    """The same for the Lagrange basis on n + 1 nodes (Lemma 2.8).
+    """The pencil `(..., n, n + 1)` that annihilates the Lagrange basis on n + 1 nodes (Lemma 2.8).
 
     >>> a, b = jrt.linalg.lagrange_dual_basis([0, 1])
     >>> (a - 3 * b) @ jnp.array([3, 1 - 3])

@@ -48,6 +48,9 @@ def qr_eigenvalues(matrix: Structured, max_iter: int = MAX_STEPS) -> Eigenvalues
     It stays accurate when that term is huge. The shifts are complex, so conjugate pairs hold only
     up to the errors of the eigenvalues.
 
+    Returns:
+        `Eigenvalues` of shape `(..., n)`, for a matrix of order n.
+
     >>> found = jrt.linalg.qr_eigenvalues(jrt.linalg.generalised_companion([0, 3], [2, 2]))
     >>> jnp.sort(found.values.real).round(12)
     Array([1., 2.], dtype=float64)
@@ -65,6 +68,9 @@ def dqr_eigenvalues(matrix: Structured, max_iter: int = MAX_STEPS) -> Eigenvalue
     Its transformations are not unitary. A step in which one has a condition number above
     eps^(-1/4) is refused and tried again with an exceptional shift; if none works, the status is
     `BREAKDOWN`.
+
+    Returns:
+        `Eigenvalues` of shape `(..., n)`, for a matrix of order n.
 
     >>> found = jrt.linalg.dqr_eigenvalues(jrt.linalg.real_generalised_companion([1j], [3], [], []))
     >>> jnp.sort(found.values.imag).round(12)

@@ -9,7 +9,7 @@ from jaxtyping import Inexact, Int
 
 
 class Pencil(NamedTuple):
-    """The dense pencil `a - z b`.
+    """The dense pencil `a - z b`, each of shape `(..., rows, columns)`.
 
     >>> jrt.linalg.newton_dual_basis([5]).a
     Array([[1., 5.]], dtype=float64)
@@ -136,7 +136,7 @@ class BlockDiagonalPlusRankOne(NamedTuple):
     """A real block diagonal matrix plus `left right^T`.
 
     Each of the k `pairs` a + ib gives a block `[[a, b], [-b, a]]`; the `reals` follow. `left` and
-    `right` have n = 2 k + len(reals) entries.
+    `right` have shape `(..., n)`, with n = 2 k + len(reals).
 
     >>> jrt.linalg.real_generalised_companion([1j], [3], [], []).dense().round(12)
     Array([[ 1.5,  2.5],

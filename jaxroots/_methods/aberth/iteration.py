@@ -6,6 +6,7 @@ second, which on a well-conditioned problem takes one sweep.
 
 from functools import partial
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
@@ -86,7 +87,8 @@ def iterate_carefully(
     """The second phase alone. Slots that hold NaN take no part."""
     step = partial(careful_step, repeats=polynomial.repeats)
     rule = Rule(polynomial.stored_sample, step, SETTLED if predict else 0)
-    return sweep_until_final(polynomial.schedule, rule, start, limit, spare)
+    with jax.named_scope("careful"):
+        return sweep_until_final(polynomial.schedule, rule, start, limit, spare)
 
 
 def _roughly(
@@ -106,7 +108,8 @@ def _roughly(
 
     # Convergence is cubic, so after steps this short one careful step reaches rounding level.
     rule = Rule(sample, rough_step, settled=eps(start.roots) ** (2 / 9) / 6)
-    found, _ = sweep_until_final(tile.schedule, rule, state, steps, tile.spare)
+    with jax.named_scope("rough"):
+        found, _ = sweep_until_final(tile.schedule, rule, state, steps, tile.spare)
     late = jnp.any(found.pending & (found.iterations < steps), axis=0)
     moved = times(found.roots.astype(start.roots.dtype), sketch.unit) + sketch.centre
     adopt = usable if keep_strays else usable & ~found.pending.any(axis=0)

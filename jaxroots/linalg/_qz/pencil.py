@@ -26,6 +26,8 @@ from .sweep import Window, sweep
 class CompanionPencil(NamedTuple):
     """A Hessenberg `a` and a triangular `b`, each unitary plus rank one, in O(N) numbers. A pytree.
 
+    Each is held as `Generators`, for a matrix of shape `(..., N, N)`.
+
     >>> jrt.linalg.companion_pencil([2, 3, 5], normalise=False).dense().a
     Array([[-3., -5.],
            [ 1.,  0.]], dtype=float64)
@@ -163,6 +165,9 @@ def qz_eigenvalues(pencil: CompanionPencil, max_iter: int = MAX_SWEEPS) -> Gener
 
     A real pencil gets real single and double shifts, so its pairs are exactly conjugate. A
     complex one gets complex single shifts.
+
+    Returns:
+        `GeneralisedEigenvalues` of shape `(..., N)`.
 
     >>> found = jrt.linalg.qz_eigenvalues(jrt.linalg.companion_pencil([1, -6, 11, -6]))
     >>> jnp.sort((found.alpha / found.beta).real).round(12)

@@ -1,0 +1,85 @@
+"""How failures are told, where a status can be read."""
+
+import warnings
+
+import numpy as np
+from jax import Array
+from jax.core import Tracer
+
+from ._status import Status
+
+_ADVICE = {
+    Status.NONFINITE_INPUT: "the data holds NaN or infinity",
+    Status.ZERO_POLYNOMIAL: "the function is zero everywhere, so every point is a root",
+    Status.REPEATED_NODES: "two nodes are equal, at least in this precision",
+    Status.NOT_CONVERGED: "some roots did not converge; raise max_iter, or rescale the variable "
+    "if they may lie beyond the floating-point range",
+    Status.SINGULAR: "the determinant is zero everywhere, so every point is an eigenvalue",
+    Status.ZERO_DENOMINATOR: "the function divides by one that is zero everywhere",
+    Status.BREAKDOWN: 'the transformations of "dqr" grew too large; use method="aberth"',
+    Status.UNSUITABLE_NODES: '"qz" needs nodes at roots of unity, perhaps scaled and shifted; '
+    'use method="aberth", "dqr" or "dense"',
+    Status.UNRESOLVED: "the interpolant does not resolve the function, so zeros may be missing; "
+    "raise degree or shrink the region",
+}
+
+
+class RootFindingError(RuntimeError):
+    """Raised by `raise_if_failed` when some problem's status is not `OK`.
+
+    >>> try:
+    ...     jrt.solve([0.0, 0.0]).raise_if_failed()
+    ... except jrt.RootFindingError as error:
+    ...     print(error)
+    ZERO_POLYNOMIAL: the function is zero everywhere, so every point is a root
+    """
+
+
+class RootFindingWarning(RuntimeWarning):
+    """Issued outside a trace when a call that returns a bare array has failed for some problem.
+
+    >>> import warnings
+    >>> with warnings.catch_warnings(action="ignore", category=jrt.RootFindingWarning):
+    ...     jrt.roots([0.0, 0.0])
+    Array([nan+nanj], dtype=complex128)
+    """
+
+
+def _local(status: Array) -> np.ndarray:
+    """The statuses on the host. Rows that lie with another process are for it to report."""
+    if status.is_fully_addressable:
+        return np.asarray(status)
+    codes = np.zeros(status.shape, status.dtype)
+    for shard in status.addressable_shards:
+        codes[shard.index] = shard.data
+    return codes
+
+
+def _failures(status: Array) -> str:
+    """Each cause with its count and first row, or nothing if all is well."""
+    codes = _local(status)
+    if not codes.any():
+        return ""
+    if codes.ndim == 0:
+        return f"{Status(int(codes)).name}: {_ADVICE[Status(int(codes))]}"
+    lines = []
+    for cause, advice in _ADVICE.items():
+        rows = np.argwhere(codes == cause)
+        if len(rows):
+            where = ", ".join(map(str, rows[0]))
+            share = f"{len(rows)} of {codes.size} problems"
+            lines.append(f"{cause.name} in {share}, first in row {where}: {advice}")
+    return "\n".join(lines)
+
+
+def warn_if_failed(status: Array) -> None:
+    """Warn the caller of the public function that calls this, if the status can be read."""
+    if not isinstance(status, Tracer) and (message := _failures(status)):
+        warnings.warn(message, RootFindingWarning, stacklevel=3)
+
+
+def raise_if_failed(status: Array) -> None:
+    if isinstance(status, Tracer):
+        raise TypeError("raise_if_failed() needs concrete values: call it outside jit and vmap")
+    if message := _failures(status):
+        raise RootFindingError(message)

@@ -1,0 +1,175 @@
+"""Pictures in the complex plane. Each function takes and returns a matplotlib `Axes`."""
+
+from typing import Any
+
+import jax
+import numpy as np
+
+from ._forms.form import Form
+from ._poles import poles
+from ._polyeig import polyeigvals
+from ._pseudospectra import pseudospectrum
+from ._roots import solve
+from ._solution import Solution
+
+try:
+    from matplotlib import pyplot
+    from matplotlib.axes import Axes
+    from matplotlib.collections import EllipseCollection, LineCollection
+    from matplotlib.colors import LogNorm
+    from matplotlib.ticker import LogLocator
+except ImportError as error:
+    raise ImportError("jaxroots.plot needs matplotlib, as in the extra jaxroots[plot]") from error
+
+__all__ = ["paths", "pseudospectra", "roots"]
+
+
+def roots(p: Any, solution: Solution | None = None, *, ax: Axes | None = None) -> Axes:
+    """The roots with their error discs, and the form's nodes and poles. A batch is overlaid.
+
+    Most discs are far too small to see. An infinite one is shown by a ring about its root.
+
+    Args:
+        p: as for `jaxroots.roots`, with roots of shape `(..., n)`.
+        solution: what `solve` gave for `p`; by default it is solved here.
+        ax: where to draw; by default the current axes.
+
+    >>> ax = jrt.plot.roots([1, -3, 2])
+    >>> ax.get_legend_handles_labels()[1]
+    ['roots']
+    """
+    if solution is not None and not isinstance(solution, Solution):
+        raise TypeError(f"solution must come from solve, got {type(solution).__name__}")
+    solution, ax = solve(p) if solution is None else solution, _plane(ax)
+    z, radius = (
+        np.asarray(x)[np.asarray(solution.valid)] for x in (solution.roots, solution.radius)
+    )
+    if isinstance(p, Form):
+        _mark(ax, _nodes(p), "nodes", marker="+", color="0.45")
+        _mark(ax, poles(p), "poles", marker="x", color="C3")
+    _mark(ax, z, "roots", marker="o", s=14, color="C0")
+    bounded = np.isfinite(radius)
+    _mark(ax, z[~bounded], "no error bound", marker="o", s=90, facecolors="none", edgecolors="C1")
+    width, centres = 2 * radius[bounded], _points(z[bounded])
+    style = {"facecolors": "C0", "edgecolors": "C0", "alpha": 0.15, "zorder": 1}
+    discs = EllipseCollection(
+        width, width, 0 * width, units="xy", offsets=centres, offset_transform=ax.transData, **style
+    )
+    ax.add_collection(discs, autolim=False)
+    modest = radius < abs(z).max(initial=0)
+    ax.update_datalim(
+        _points(z[modest] + np.outer([-1 - 1j, 1 + 1j], radius[modest])).reshape(-1, 2)
+    )
+    ax.autoscale_view()
+    return _with_legend(ax)
+
+
+def paths(z: Any, parameter: Any = None, *, ax: Axes | None = None) -> Axes:
+    """The branches that `track_roots` gives, from a cross to a ring. NaN leaves a gap.
+
+    Args:
+        z: shape `(steps, ..., n)`.
+        parameter: shape `(steps,)`. If given it colours the paths, with a colour bar; otherwise
+            each branch has its own colour.
+        ax: where to draw; by default the current axes.
+
+    >>> len(jrt.plot.paths(np.array([[0, 1], [1j, 2]]), ax=pyplot.subplots()[1]).lines)
+    2
+    """
+    z = np.asarray(z, complex)
+    if z.ndim < 2 or z.size == 0:
+        raise ValueError(f"z must have shape (steps, ..., n) and not be empty, got {z.shape}")
+    if parameter is not None and np.shape(parameter) != z.shape[:1]:
+        raise ValueError(f"parameter must have shape {z.shape[:1]}, got {np.shape(parameter)}")
+    z, ax = z.reshape(len(z), -1), _plane(ax)
+    if parameter is None:
+        ax.plot(z.real, z.imag)
+    else:
+        pieces = _points(np.stack([z[:-1], z[1:]], axis=-1)).reshape(-1, 2, 2)
+        values = np.repeat(np.asarray(parameter)[:-1], z.shape[1])
+        lines = LineCollection(list(pieces), array=values, linewidths=2, capstyle="round")
+        ax.figure.colorbar(ax.add_collection(lines), ax=ax, label="parameter")
+    _mark(ax, z[0], "start", marker="x", color="k")
+    _mark(ax, z[-1], "end", marker="o", facecolors="none", edgecolors="k")
+    return _with_legend(ax)
+
+
+def pseudospectra(
+    p: Any,
+    real: tuple[float, float] | None = None,
+    imag: tuple[float, float] | None = None,
+    *,
+    weights: Any = None,
+    levels: Any = None,
+    points: int = 120,
+    ax: Axes | None = None,
+) -> Axes:
+    """The eigenvalues of a matrix form, within contours of its `pseudospectrum`.
+
+    Args:
+        p: one matrix form, with data of shape `(n + 1, m, m)`.
+        real: the range of the real part; by default somewhat wider than the eigenvalues'.
+        imag: the same for the imaginary part.
+        weights: as for `pseudospectrum`.
+        levels: the values of eps to draw; by default about eight, evenly spaced in the logarithm.
+        points: of the grid, along each side.
+        ax: where to draw; by default the current axes.
+
+    >>> p = jrt.Monomial(np.stack([np.diag([1.0, 2.0]), -np.eye(2)]), matrix=True)
+    >>> jrt.plot.pseudospectra(p, ax=pyplot.subplots()[1]).get_xlabel()
+    'Re z'
+    """
+    if not (isinstance(p, Form) and p.matrix) or p._batch_shape():
+        raise TypeError(f"p must be one matrix form, with no batch axes, got {p!r:.80}")
+    z = np.asarray(polyeigvals(p))
+    z = z[np.isfinite(z)]
+    seen = z if z.size else np.zeros(1)
+    margin = 0.3 * max(np.ptp(seen.real), np.ptp(seen.imag)) or 0.5 * abs(seen[0]) or 1
+    x, y = (
+        np.linspace(*(ends or (part.min() - margin, part.max() + margin)), points)
+        for ends, part in ((real, seen.real), (imag, seen.imag))
+    )
+    heights = np.asarray(pseudospectrum(p, (x + 1j * y[:, None]).astype(z.dtype), weights))
+    heights = np.maximum(heights, np.finfo(heights.dtype).eps)
+    if levels is None:
+        low, high = np.quantile(heights, [0.002, 0.9])
+        levels = LogLocator(subs=(1, 2, 5) if high < 1e3 * low else (1,)).tick_values(low, high)
+        within = levels[(levels >= low) & (levels <= high)]
+        levels = within if len(within) > 1 else np.geomspace(low, 1.01 * high, 4)
+    ax = _plane(ax)
+    contours = ax.contour(x, y, heights, np.sort(levels), norm=LogNorm())
+    ax.figure.colorbar(
+        contours, ax=ax, label="relative perturbation", ticks=levels, format="%.0e"
+    ).minorticks_off()
+    _mark(ax, z, "eigenvalues", marker="o", s=14, color="k")
+    ax.set(xlim=x[[0, -1]], ylim=y[[0, -1]], adjustable="box")
+    return _with_legend(ax)
+
+
+def _plane(ax: Axes | None) -> Axes:
+    ax = pyplot.gca() if ax is None else ax
+    ax.set(xlabel="Re z", ylabel="Im z")
+    ax.set_aspect("equal", adjustable="datalim")
+    return ax
+
+
+def _nodes(p: Form) -> np.ndarray:
+    """Those of every operand."""
+    leaves = jax.tree.leaves_with_path(p)
+    return np.concatenate([[], *(np.ravel(x) for path, x in leaves if path[-1].name == "nodes")])
+
+
+def _points(z: np.ndarray) -> np.ndarray:
+    return np.stack([z.real, z.imag], axis=-1)
+
+
+def _mark(ax: Axes, z: Any, label: str, **style: Any) -> None:
+    z = np.asarray(z)[np.isfinite(z)]
+    if z.size:
+        ax.scatter(z.real, z.imag, label=label, zorder=3, **style)
+
+
+def _with_legend(ax: Axes) -> Axes:
+    if ax.get_legend_handles_labels()[0]:
+        ax.legend()
+    return ax
