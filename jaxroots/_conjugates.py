@@ -31,7 +31,8 @@ def symmetrised(
     Outside the noisy rows all roots are isolated, so the nearest mirror image is the true one.
     """
     slow = replace(schedule, brief=True)  # Seldom run, so quick to compile instead.
-    unclear = (noisy | found.pending.any(axis=0)) & ~ignored
+    quick = _isolated(schedule, found.roots)
+    unclear = (noisy | found.pending.any(axis=0) | _is_lopsided(quick)) & ~ignored
 
     def by_partners(plain: Iterates) -> Iterates:
         z, own = found.roots, positions(len(found.roots))
@@ -48,7 +49,7 @@ def symmetrised(
             doubtful, reconsider, choose(unclear, _mirrored(found, partner, partner < own), plain)
         )
 
-    return rarely(unclear, by_partners, found._replace(roots=_isolated(schedule, found.roots)))
+    return rarely(unclear, by_partners, found._replace(roots=quick))
 
 
 def _isolated(schedule: Schedule, z: Array) -> Array:
@@ -63,6 +64,14 @@ def _isolated(schedule: Schedule, z: Array) -> Array:
         return join(jnp.where(im < 0, x, re), jnp.where(y == im, 0, jnp.where(im < 0, -y, im)))
 
     return schedule.together(mirrored)
+
+
+def _is_lopsided(z: Array) -> Array:
+    """Whether the roots above and below the axis differ, by a checksum of their bits."""
+    integer = f"int{jnp.finfo(z.dtype).bits}"
+    re, im = (lax.bitcast_convert_type(x, integer) for x in (z.real, jnp.abs(z.imag)))
+    digest = 40503 * re + im
+    return jnp.sum(jnp.where(z.imag > 0, digest, jnp.where(z.imag < 0, -digest, 0)), axis=0) != 0
 
 
 def symmetrised_set(tile: Tile, found: Iterates, scale: Array) -> Iterates:

@@ -26,16 +26,18 @@ for z, a, b in zip(exact, predicted, measured, strict=True):
     print(f"root {z:.2f}: standard deviation {a:.2e} predicted, {b:.2e} measured")
 assert abs(measured / predicted - 1).max() < 0.03
 
-_, (left, right) = plt.subplots(1, 2, figsize=(9, 3.6), layout="constrained")
+_, (left, right) = plt.subplots(1, 2, figsize=(10, 3.8), layout="constrained")
 wider = exact + 20 * (cloud[:1500] - exact)
 left.plot(
     wider.real.ravel(), wider.imag.ravel(), ".", ms=1, color="C1", label="noisy, 20 times as far"
 )
-jrt.plot.roots(jrt.Lagrange(nodes, values), ax=left)
+jrt.plot.roots(jrt.Lagrange(nodes, values), ax=left).legend(loc="lower right", fontsize=8)
 slots = jnp.arange(len(exact))
 right.bar(slots - 0.2, predicted, 0.4, label="from the Jacobian")
 right.bar(slots + 0.2, measured, 0.4, label=f"from {DRAWS:,} draws")
-right.set_xticks(slots, [f"{z:.2g}" if z.imag else f"{z.real:.2g}" for z in exact.tolist()])
-right.set(xlabel="root", ylabel="standard deviation")
-right.legend()
+right.set_xticks(
+    slots, [f"{z:.2g}" if z.imag else f"{z.real:.2g}" for z in exact.tolist()], fontsize=8
+)
+right.set(xlabel="root", ylabel="standard deviation", ylim=(0, 0.002))
+right.legend(loc="upper left")
 plt.savefig("sensitivity.png", dpi=90)

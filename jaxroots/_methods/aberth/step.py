@@ -93,8 +93,12 @@ def careful_step(
     moved = jnp.where(final & ~(stride < 1e-3), z, jnp.where(works, moved, aside))
     stride = jnp.where(works & (stride < 1), stride, 1)
     doubt = 16 * n * (residual * stride) * residual
+    # Rounding can make a value zero by chance, so the noise sets a floor to the stride.
+    reach = norm_sum(step) + eps(z) / 4 * sample.bound / norm_sum(sample.slope)
+    floor = reach * reach * crowding
+    stride = jnp.where(floor < stride, stride, jnp.where(floor < 1, floor, 1))
     # A step that is lost in the rounding of z is no sign of noise in the value.
-    stride = jnp.where((stride < 1e-2) & (norm_sum(step) <= eps(z) * norm_sum(point)), 0, stride)
+    stride = jnp.where((stride < 1e-2) & (reach <= 2 * eps(z) * norm_sum(point)), 0, stride)
     return Step(moved, stride, jnp.where(final, 0, jnp.where(doubt > 0, doubt, jnp.inf)))
 
 
