@@ -1,9 +1,14 @@
-"""Speed, compile time and accuracy beside the dense eigenvalue routes: python bench/peers.py"""
+"""Speed, compile time and accuracy beside the dense eigenvalue routes: python bench/peers.py
+
+It also draws docs/speed.png.
+"""
 
 from functools import partial
+from pathlib import Path
 
 import jax
 import jax.numpy as jnp
+import matplotlib.pyplot as plt
 import numpy as np
 import scipy.linalg
 from common import announce, compiled, errors, race, table
@@ -14,6 +19,7 @@ import jaxroots as jrt
 SIZES = {3: 65536, 5: 32768, 20: 4096, 100: 256, 1000: 2}
 CHECKED = 20  # Rows whose error is measured.
 EXTENDED = np.clongdouble
+TIMES = []  # Seconds a problem, ours and the peers', for each row of the tables.
 
 
 def refined(z, newton_step):
@@ -50,6 +56,7 @@ def compare(degree, ours, data, references, peers):
     call, compile_time = compiled(ours, data)
     times = race(call, *(peer for peer, _ in peers))
     row = [degree, times[0] / len(data) * 1e6, compile_time, worst(call(), references)]
+    TIMES.append([times[0] / len(data), *(times[1:] / [rows for _, rows in peers])])
     for (peer, rows), time in zip(peers, times[1:], strict=True):
         row += [f"{time / rows / (times[0] / len(data)):.1f}x", worst(peer(), references)]
     return row
@@ -95,6 +102,22 @@ def from_values(degree, dtype):
     return compare(degree, lambda f: jrt.roots(jrt.Lagrange(nodes, f)), values, references, peers)
 
 
+def draw(times):
+    panels = {
+        "From coefficients": ["jaxroots", "vmap(jnp.roots)", "NumPy eigvals"],
+        "From values at Chebyshev points": ["jaxroots", "colleague eigvals", "SciPy QZ"],
+    }
+    _, axes = plt.subplots(1, 2, figsize=(9, 3.8), sharey=True, layout="constrained")
+    for ax, (title, labels), curves in zip(axes, panels.items(), times, strict=True):
+        ax.loglog(list(SIZES), curves * 1e6, "o-", label=labels)
+        ax.set(title=title, xlabel="degree")
+        ax.set_xticks(list(SIZES), list(map(str, SIZES)))
+        ax.grid(alpha=0.3)
+        ax.legend()
+    axes[0].set_ylabel("µs a problem, float64")
+    plt.savefig(Path(__file__).parent.parent / "docs/speed.png", dpi=90)
+
+
 if __name__ == "__main__":
     announce()
     ours = ["Degree", "µs a problem", "Compile, s", "Error"]
@@ -109,3 +132,4 @@ if __name__ == "__main__":
             [*ours, "Over colleague `eigvals`", "Its error", "Over SciPy QZ", "Its error"],
             (from_values(degree, dtype) for degree in SIZES),
         )
+    draw(np.reshape(TIMES, (4, len(SIZES), 3))[:2])

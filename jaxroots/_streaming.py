@@ -121,7 +121,9 @@ def _bar(rows: int, progress: bool | None) -> Any:
         return nullcontext()
     if find_spec("tqdm") is None:
         if progress:
-            raise ImportError("progress=True needs tqdm: install it, or the extra jaxroots[tqdm]")
+            raise ImportError(
+                "progress=True needs tqdm: install it, or the extra jaxroots[progress]"
+            )
         return nullcontext()
     from tqdm.auto import tqdm
 

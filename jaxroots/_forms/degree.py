@@ -14,6 +14,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from .._batching.schedule import Schedule
 from .._numerics.complex import norm_sum
 from .._numerics.gather import pick
 from .._numerics.indexing import count, first, largest, positions, total
@@ -21,7 +22,7 @@ from .._numerics.scaling import Scaled, eps, modulus
 
 
 def has_vanishing_lead(
-    weights: Scaled, values: Scaled, sizes: Scaled, tolerance: Array | float
+    schedule: Schedule, weights: Scaled, values: Scaled, sizes: Scaled, tolerance: Array | float
 ) -> Array:
     """Whether changing each value by `tolerance` times its size could cancel the leading term."""
     terms, bounds = (
@@ -29,8 +30,8 @@ def has_vanishing_lead(
         for x in (values, sizes)
     )
     top = bounds.top()
-    lead = norm_sum(total(terms.relative_to(top)))
-    return lead <= tolerance * total(norm_sum(bounds.relative_to(top)))
+    terms, bounds = schedule.store((terms.relative_to(top), norm_sum(bounds.relative_to(top))))
+    return norm_sum(total(terms)) <= tolerance * total(bounds)
 
 
 class _Subset(NamedTuple):
@@ -40,7 +41,13 @@ class _Subset(NamedTuple):
 
 
 def nodes_of_true_degree(
-    nodes: Array, weights: Scaled, values: Scaled, sizes: Scaled, suspect: Array, tolerance: float
+    schedule: Schedule,
+    nodes: Array,
+    weights: Scaled,
+    values: Scaled,
+    sizes: Scaled,
+    suspect: Array,
+    tolerance: float,
 ) -> Array:
     """A mask of d + 1 nodes for each suspect row whose data has degree d. O(n) a node dropped."""
     own = positions(len(nodes))
@@ -54,7 +61,7 @@ def nodes_of_true_degree(
         left = count(live)
         # The weights' own rounding errors average out less as the nodes get fewer.
         drift = eps(nodes) * jnp.sqrt(len(own) / left).astype(size.dtype)
-        vanishes = has_vanishing_lead(weights, values, sizes, tolerance + drift)
+        vanishes = has_vanishing_lead(schedule, weights, values, sizes, tolerance + drift)
         return _Subset(live, weights, subset.shrinking & vanishes & (left > 1))
 
     shape = np.broadcast_shapes(values.mantissa.shape, suspect.shape)

@@ -130,11 +130,13 @@ class PartialFractions(Polynomial):
 
         def lower(full: tuple[Array, ...]) -> tuple[Array, ...]:
             data = lax.stop_gradient((self.nodes, self.weights, self.values, self.sizes))
-            live = nodes_of_true_degree(*data, suspect, tolerance)
+            live = nodes_of_true_degree(self.schedule, *data, suspect, tolerance)
             weights = barycentric_weights(self.schedule, self.nodes, live)
             return choose(live.all(axis=0), full, (live, *normalised(weights.times(self.values))))
 
-        suspect = has_vanishing_lead(self.weights, self.values, self.sizes, tolerance)
+        suspect = has_vanishing_lead(
+            self.schedule, self.weights, self.values, self.sizes, tolerance
+        )
         suspect &= ~self.is_zero
         live, residues, shift = rarely(suspect, lower, (self.live, self.residues, self.shift))
         return replace(self, live=live, residues=residues, shift=shift, degree=count(live) - 1)
