@@ -15,6 +15,7 @@ from ._batching.narrowing import narrowed
 from ._batching.schedule import Schedule
 from ._batching.tiles import Tile
 from ._forms.polynomial import Polynomial
+from ._methods.aberth.mirror import is_lopsided
 from ._methods.method import Iterates
 from ._methods.real_part import of_real_part
 from ._numerics.complex import join, norm_sum
@@ -28,13 +29,12 @@ def symmetrised(
 ) -> Iterates:
     """Roots that are each backward stable, with exact symmetry, but for the ignored rows.
 
-    Outside the noisy rows all roots are isolated, so the nearest mirror image is the true one.
+    The iteration has seen to most rows; the noisy and the unconverged are left.
     """
     slow = replace(schedule, brief=True)  # Seldom run, so quick to compile instead.
-    quick = _isolated(schedule, found.roots)
-    unclear = (noisy | found.pending.any(axis=0) | _is_lopsided(quick)) & ~ignored
+    unclear = (noisy | found.pending.any(axis=0) | is_lopsided(found.roots)) & ~ignored
 
-    def by_partners(plain: Iterates) -> Iterates:
+    def by_partners(found: Iterates) -> Iterates:
         z, own = found.roots, positions(len(found.roots))
         present = ~jnp.isnan(z.real)
         partner = jnp.where(present, _nearest_mirror(slow, z, present, None)[1], own)
@@ -46,32 +46,10 @@ def symmetrised(
             return choose(doubtful, _match_in_noise(slow, narrowed(polynomial, slow), found), plain)
 
         return rarely(
-            doubtful, reconsider, choose(unclear, _mirrored(found, partner, partner < own), plain)
+            doubtful, reconsider, choose(unclear, _mirrored(found, partner, partner < own), found)
         )
 
-    return rarely(unclear, by_partners, found._replace(roots=quick))
-
-
-def _isolated(schedule: Schedule, z: Array) -> Array:
-    re, im = schedule.store((z.real, z.imag))
-
-    def nearer(best: tuple[Array, ...], x: Array, y: Array) -> tuple[Array, ...]:
-        gap = jnp.abs(x - re) + jnp.abs(y + im)
-        return choose(gap < best[0], (gap, x, y), best)
-
-    def mirrored(schedule: Schedule) -> Array:
-        _, x, y = schedule.fold(nearer, (2 * jnp.abs(im), re, im), re, im)
-        return join(jnp.where(im < 0, x, re), jnp.where(y == im, 0, jnp.where(im < 0, -y, im)))
-
-    return schedule.together(mirrored)
-
-
-def _is_lopsided(z: Array) -> Array:
-    """Whether the roots above and below the axis differ, by a checksum of their bits."""
-    integer = f"int{jnp.finfo(z.dtype).bits}"
-    re, im = (lax.bitcast_convert_type(x, integer) for x in (z.real, jnp.abs(z.imag)))
-    digest = 40503 * re + im
-    return jnp.sum(jnp.where(z.imag > 0, digest, jnp.where(z.imag < 0, -digest, 0)), axis=0) != 0
+    return rarely(unclear, by_partners, found)
 
 
 def symmetrised_set(tile: Tile, found: Iterates, scale: Array) -> Iterates:

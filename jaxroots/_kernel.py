@@ -20,6 +20,7 @@ from ._forms.form import Record, Source
 from ._forms.polynomial import Deflation, Polynomial
 from ._methods.aberth.compensated import polished, rescued
 from ._methods.aberth.iteration import aberth
+from ._methods.aberth.mirror import with_symmetry
 from ._methods.aberth.options import Aberth
 from ._methods.aberth.warm_start import nearest_slots
 from ._methods.closed_form import HIGHEST_DEGREE, closed_form
@@ -200,7 +201,7 @@ def _run_method(
     noisy = jnp.ones(tile.schedule.rows, bool)
     if isinstance(method, Aberth):
         found, unfinished, noisy = aberth(
-            tile, deflation, init, options.max_iter, method.start, options.tracking
+            tile, deflation, init, options.max_iter, method.start, options.tracking, real
         )
     elif method == "dense":
         found = dense(deflation)
@@ -225,6 +226,7 @@ def _run_method(
         found = rescued(polynomial, found, noisy & settled, options.max_iter)
     if options.polish and isinstance(method, Aberth):
         found = polished(polynomial, found, settled & ~noisy)
+        found = with_symmetry(tile.schedule, found, noisy) if real else found
     if real and rootwise:
         ignored = jnp.zeros_like(noisy) if unfinished is None else unfinished
         found = symmetrised(tile.schedule, deflation.quotient, found, noisy, ignored)

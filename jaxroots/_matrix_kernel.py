@@ -55,7 +55,8 @@ def find_eigenvalues(
         if method == "dense":
             found = start._replace(pending=start.pending & ~jnp.isfinite(start.roots))
         else:
-            found, late, noisy = iterate(tile, determinant, schedule.store(start), limit)
+            start, guesses = schedule.store(start), "close" if dense_start else "cold"
+            found, late, noisy = iterate(tile, determinant, start, limit, guesses, real)
             found = symmetrised(schedule, determinant, found, noisy, late) if real else found
         status = jnp.where(found.pending.any(axis=0), Status.NOT_CONVERGED.value, status)
         z = jnp.where(found.pending, nan_like(found.roots), found.roots)

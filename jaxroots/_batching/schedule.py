@@ -59,6 +59,10 @@ class Schedule:
         size = max(size, 1)
         return Schedule(rows=min(batch, max(1, _WIDE_ROOTS // size)), roots=size, wide=True)
 
+    def picks_roots(self, n: int) -> bool:
+        """Whether a sweep over n roots visits only those that need it."""
+        return self.rows == 1 and self.roots < n
+
     def store(self, values: State) -> State:
         """Compute these once, instead of in every loop that uses them."""
         return values if self.wide else stored(values)

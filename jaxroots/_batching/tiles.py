@@ -11,11 +11,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from .._numerics.indexing import append_where, count, pad_to, positions, put, rarely, window
+from .._numerics.indexing import append_where, count, pad_to, positions, put, rarely, repeat, window
 from .functions import as_few_functions
 from .schedule import Schedule
 
 _SPARE = 16  # A tile may give up on one row in this many.
+_RUN = 4096  # Rows.
 
 
 class Tile(NamedTuple):
@@ -65,12 +66,28 @@ def run_tiles(*arguments: Array, kernel: Kernel, cpu: bool) -> list[Array]:
     head_start = None
     if kernel.shortcut is not None and not Schedule.for_cpu(batch, kernel.size).brief:
         flat = [jnp.broadcast_to(x, shape + x.shape[-1:]).reshape(batch, -1) for x in arguments]
-        head_start = kernel.shortcut(schedule, flat)
+        head_start = _try_shortcut(kernel, schedule, flat)
         schedule = (
             Schedule.for_accelerator(batch // _SPARE, kernel.size) if schedule.wide else schedule
         )
     results = _drain(kernel, schedule, shape, arguments, head_start)
     return [x.reshape(shape + x.shape[1:]) for x in results]
+
+
+def _try_shortcut(kernel: Kernel, schedule: Schedule, arguments: Sequence[Array]) -> Any:
+    """On a CPU, a run of rows at a time, so that the intermediate results stay in the cache."""
+    shortcut, batch = kernel.shortcut, len(arguments[0])
+    assert shortcut is not None
+    if schedule.wide or batch <= _RUN:
+        return shortcut(schedule, arguments)
+
+    def visit(k: Array, results: Any) -> Any:
+        start = jnp.minimum(k * _RUN, batch - _RUN)
+        some = shortcut(schedule, [window(x, start, _RUN) for x in arguments])
+        return jax.tree.map(lambda x, run: put(x, start, run), results, schedule.store(some))
+
+    blank = [jnp.zeros((batch, *out.shape), out.dtype) for out in kernel.outputs]
+    return repeat(-(-batch // _RUN), visit, (blank, jnp.zeros(batch, bool)))
 
 
 def _fetch(x: Array, rows: Array, shape: tuple[int, ...]) -> Array:

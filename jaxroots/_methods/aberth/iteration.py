@@ -5,19 +5,21 @@ second, which on a well-conditioned problem takes one sweep.
 """
 
 from functools import partial
+from typing import Literal, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
 from ..._batching.tiles import Tile
 from ..._forms.contours import from_annuli, from_power_method
 from ..._forms.polynomial import Deflation, Polynomial, Sketch
 from ..._numerics.complex import nan_like, norm_sum, times
-from ..._numerics.indexing import count, positions
+from ..._numerics.indexing import choose, count, positions
 from ..._numerics.scaling import eps, inverse_power
 from ..method import Iterates
+from .mirror import is_lopsided, with_symmetry
 from .step import ROUGH_ABSENT, careful_step, rough_step
 from .sweeps import SETTLED, Rule, sweep_until_final
 from .warm_start import warm_start
@@ -27,6 +29,9 @@ _ROUGH_STEPS = 20
 _STARTS = {"auto": lambda p: p.starting_points(), "annuli": from_annuli, "power": from_power_method}
 
 
+Guesses = Literal["cold", "warm", "close"]
+
+
 def aberth(
     tile: Tile,
     deflation: Deflation,
@@ -34,11 +39,9 @@ def aberth(
     max_iter: int | None,
     start_by: str,
     close: bool,
+    real: bool,
 ) -> tuple[Iterates, Array, Array]:
-    """All the roots, the rows handed back, and the rows in which some roots drown in noise.
-
-    If the guesses are `close`, a schedule that revisits only the slow roots skips the first phase.
-    """
+    """All the roots, the rows handed back, and the rows in which some roots drown in noise."""
     schedule, (polynomial, known) = tile.schedule, deflation
     limit = MAX_STEPS + len(known) // 2 if max_iter is None else max_iter
     if init is None:
@@ -52,43 +55,79 @@ def aberth(
         Iterates(jnp.where(sought, start, nan_like(start)), sought, jnp.zeros(shape, np.int32))
     )
 
-    found, late, noisy = iterate(
-        tile,
-        polynomial,
-        state,
-        limit,
-        keep_strays=init is None,
-        rough=not (close and schedule.rows == 1),
-    )
+    guesses = "cold" if init is None else "close" if close else "warm"
+    found, late, noisy = iterate(tile, polynomial, state, limit, guesses, real)
     return found._replace(roots=jnp.where(sought, found.roots, known)), late, noisy
 
 
 def iterate(
-    tile: Tile,
-    polynomial: Polynomial,
-    state: Iterates,
-    limit: int,
-    keep_strays: bool = True,
-    rough: bool = True,
+    tile: Tile, polynomial: Polynomial, state: Iterates, limit: int, guesses: Guesses, real: bool
 ) -> tuple[Iterates, Array, Array]:
-    """Both phases. Points that are not pending stay where they are, and repel unless NaN."""
-    late, sought = jnp.zeros(tile.schedule.rows, bool), state.pending
-    if rough and not tile.schedule.brief and (sketch := polynomial.sketch()) is not None:
-        state, late = _roughly(tile, sketch, state, min(_ROUGH_STEPS, limit - 1), keep_strays)
+    """Both phases. Points that are not pending stay where they are, and repel unless NaN.
+
+    The roots of a `real` polynomial are made symmetric, but for noisy and unconverged rows.
+    """
+    schedule, sought = tile.schedule, state.pending
+    late, near = jnp.zeros(schedule.rows, bool), jnp.full(schedule.rows, guesses == "close")
+    ready = schedule.brief or (guesses == "close" and schedule.rows == 1)
+    if not ready and (sketch := polynomial.sketch()) is not None:
+        state, late = _roughly(tile, sketch, state, min(_ROUGH_STEPS, limit - 1), guesses == "cold")
+        near = ~state.pending.any(axis=0) & sketch.usable
     state = state._replace(pending=sought & ~late)
-    found, noisy = iterate_carefully(polynomial, state, limit, tile.spare - count(late))
-    late |= jnp.any(found.pending & (found.iterations < limit), axis=0)
+    if real and schedule.picks_roots(len(sought)):
+        found, noisy = _by_upper_half(polynomial, state, limit, near)
+    else:
+        found, noisy = iterate_carefully(polynomial, state, limit, tile.spare - count(late))
+        found = with_symmetry(schedule, found, noisy) if real else found
+    late |= jnp.any(found.pending & (found.iterations < limit), axis=0) & (schedule.rows > 1)
     return found, late, noisy & ~late
 
 
 def iterate_carefully(
-    polynomial: Polynomial, start: Iterates, limit: int, spare: Array, predict: bool = True
+    polynomial: Polynomial,
+    start: Iterates,
+    limit: int,
+    spare: Array,
+    predict: bool = True,
+    dormant: Array | bool = False,
 ) -> tuple[Iterates, Array]:
     """The second phase alone. Slots that hold NaN take no part."""
     step = partial(careful_step, repeats=polynomial.repeats)
     rule = Rule(polynomial.stored_sample, step, SETTLED if predict else 0)
     with jax.named_scope("careful"):
-        return sweep_until_final(polynomial.schedule, rule, start, limit, spare)
+        return sweep_until_final(polynomial.schedule, rule, start, limit, spare, dormant)
+
+
+class _Pass(NamedTuple):
+    found: Iterates
+    noisy: Array
+    dormant: Array
+    again: Array
+
+
+def _by_upper_half(
+    polynomial: Polynomial, start: Iterates, limit: int, near: Array
+) -> tuple[Iterates, Array]:
+    """For one real polynomial. If the points are `near`, those below the axis only repel.
+
+    They end as copies of those above. If that does not pair them all, a second pass moves them.
+    """
+
+    def once(state: _Pass) -> _Pass:
+        found, noisy = iterate_carefully(
+            polynomial, state.found, limit, jnp.int32(0), dormant=state.dormant
+        )
+        noisy |= state.noisy
+        symmetric = with_symmetry(polynomial.schedule, found, noisy)
+        unmoved = state.dormant & (found.iterations == start.iterations)
+        unpaired = is_lopsided(symmetric.roots) | (unmoved & (symmetric.roots.imag == 0)).any()
+        again = (unpaired & unmoved.any() & ~found.pending.any())[0]
+        found = choose(again, found._replace(pending=unmoved), symmetric)
+        return _Pass(found, noisy, jnp.zeros_like(unmoved), again)
+
+    below = start.pending & near & (start.roots.imag < -1e-3 * jnp.abs(start.roots.real))
+    first = _Pass(start, jnp.zeros(1, bool), below, jnp.bool_(True))
+    return lax.while_loop(lambda state: state.again, once, first)[:2]
 
 
 def _roughly(

@@ -40,7 +40,7 @@ class _Roots(NamedTuple):
     re: Array
     im: Array
     stride: Array
-    doubt: Array  # Zero once final.
+    doubt: Array  # Zero once final, and negative while dormant.
     iterations: Array
 
 
@@ -50,9 +50,11 @@ def sweep_until_final(
     start: Iterates,
     limit: int,
     spare: Array,
+    dormant: Array | bool = False,
 ) -> tuple[Iterates, Array]:
     """Step each pending root up to `limit` times, until at most `spare` rows have work left.
 
+    A `dormant` root is left alone unless another in its row takes a long step.
     Also tells the rows in which some last step was not small beside the distance between roots.
     """
     n, chunk = len(start.roots), schedule.roots
@@ -93,17 +95,19 @@ def sweep_until_final(
         return repeat((total + chunk - 1) // chunk, visit, roots)
 
     def sweep(roots: _Roots) -> _Roots:
-        roots = sweep_active(roots) if schedule.rows == 1 and chunk < n else sweep_all(roots)
+        roots = sweep_active(roots) if schedule.picks_roots(n) else sweep_all(roots)
         longest = largest(roots.stride)
         final = (longest < rule.settled) & (roots.doubt * longest <= 1)
-        return roots._replace(doubt=jnp.where(final, 0, roots.doubt))
+        doubt = jnp.where(final & (roots.doubt > 0), 0, roots.doubt)
+        return roots._replace(doubt=jnp.where((doubt < 0) & (longest >= SETTLED), jnp.inf, doubt))
 
     re, im = start.roots.real, start.roots.imag
-    doubt = jnp.where(start.pending, jnp.inf, 0).astype(re.dtype)
+    doubt = jnp.where(start.pending, jnp.where(dormant, -1, jnp.inf), 0).astype(re.dtype)
     roots = lax.while_loop(
         lambda roots: count(is_active(roots).any(axis=0)) > spare,
         sweep,
         _Roots(re, im, jnp.zeros_like(re), doubt, start.iterations),
     )
-    found = Iterates(join(roots.re, roots.im), roots.doubt > 0, roots.iterations)
+    pending = (roots.doubt != 0) & (roots.doubt > 0).any(axis=0)
+    found = Iterates(join(roots.re, roots.im), pending, roots.iterations)
     return found, largest(roots.stride) >= SETTLED

@@ -1,0 +1,37 @@
+"""The symmetry of the isolated roots of a real polynomial."""
+
+import jax.numpy as jnp
+from jax import Array, lax
+
+from ..._batching.schedule import Schedule
+from ..._numerics.complex import join
+from ..._numerics.indexing import choose
+from ..method import Iterates
+
+
+def with_symmetry(schedule: Schedule, found: Iterates, noisy: Array) -> Iterates:
+    """In rows that converged and are not noisy. There the nearest mirror image is the true one.
+
+    A root nearest to its own image becomes real, and one below the axis copies its partner.
+    """
+    z = found.roots
+    re, im = schedule.store((z.real, z.imag))
+
+    def nearer(best: tuple[Array, ...], x: Array, y: Array) -> tuple[Array, ...]:
+        gap = jnp.abs(x - re) + jnp.abs(y + im)
+        return choose(gap < best[0], (gap, x, y), best)
+
+    def reflect(schedule: Schedule) -> Array:
+        _, x, y = schedule.fold(nearer, (2 * jnp.abs(im), re, im), re, im)
+        return join(jnp.where(im < 0, x, re), jnp.where(y == im, 0, jnp.where(im < 0, -y, im)))
+
+    unclear = noisy | found.pending.any(axis=0)
+    return found._replace(roots=jnp.where(unclear, z, schedule.together(reflect)))
+
+
+def is_lopsided(z: Array) -> Array:
+    """Whether the roots above and below the axis differ, by a checksum of their bits."""
+    integer = f"int{jnp.finfo(z.dtype).bits}"
+    re, im = (lax.bitcast_convert_type(x, integer) for x in (z.real, jnp.abs(z.imag)))
+    digest = 40503 * re + im
+    return jnp.sum(jnp.where(z.imag > 0, digest, jnp.where(z.imag < 0, -digest, 0)), axis=0) != 0
