@@ -29,7 +29,7 @@ _ENTRYWISE = frozenset(
     shift_right_arithmetic sign sqrt sub xor""".split()
 )
 _FUSIBLE = _ENTRYWISE | {"broadcast_in_dim", "jaxroots_store", "jit", "stop_gradient"}
-_READS = frozenset({"rev", "slice", "squeeze"})
+_READS = frozenset({"iota", "rev", "slice", "squeeze"})
 
 
 class _Parts(NamedTuple):

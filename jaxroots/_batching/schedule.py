@@ -5,7 +5,7 @@ Inside a kernel every array has shape (entries, rows), the rows being the proble
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import partial, reduce
+from functools import partial
 from typing import Any, TypeVar
 
 import jax
@@ -85,12 +85,7 @@ class Schedule:
         loads = sum(x.shape[0] * (1 + jnp.iscomplexobj(x)) for x in data)
         if not self.fusing or loads > MOST_LOADS:
             return self._reduce(terms, block_sum, add_each, data, fill)
-        terms = jax.jit(terms, inline=True)
-        parts = (
-            terms(np.int32(j), *(lax.slice_in_dim(x, j, j + 1) for x in data))
-            for j in range(len(data[0]))
-        )
-        return reduce(lambda a, b: tuple(map(lax.add, a, b)), parts)
+        return _written_out(terms, [positions(len(data[0])), *data])
 
     def least(self, cost: Callable[..., Array], *data: Array, fill: Any) -> tuple[Array, Array]:
         """The least of `cost(j, data[0][j], ...)` over j, and the first j that attains it."""
@@ -148,6 +143,8 @@ class Schedule:
         # a load of the loop counter in the fused loop, and LLVM would not vectorise that.
         def trip(state: tuple[Any, Any], coming: Any) -> tuple[tuple[Any, Any], None]:
             total, block = state
+            if self.fusing and merge is add_each:
+                return (together(lambda: _written_out(terms, block, total)), coming), None
             return (merge(total, part(block)), coming), None
 
         fills = fill if isinstance(fill, tuple) else (fill,) * len(data)
@@ -212,6 +209,18 @@ class Schedule:
         visit = jax.checkpoint(lambda chunk: function(*self.store(chunk)), prevent_cse=False)
         results = lax.map(visit, chunks)
         return jax.tree.map(lambda x: x.reshape(trips * chunk, -1)[:n], results)
+
+
+def _written_out(
+    terms: Terms, data: Sequence[Array], total: tuple[Array, ...] | None = None
+) -> tuple[Array, ...]:
+    """A sum with no reduction in it, so that it can join any loop."""
+    terms = jax.jit(terms, inline=True)  # Traced once, however often it is used.
+    for j in range(len(data[0])):
+        part = terms(*(lax.slice_in_dim(x, j, j + 1) for x in data))
+        total = part if total is None else tuple(map(lax.add, total, part))
+    assert total is not None
+    return total
 
 
 def _lesser(a: Sequence[Array], b: Sequence[Array]) -> tuple[Array, ...]:

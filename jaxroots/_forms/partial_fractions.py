@@ -1,6 +1,6 @@
 """The first barycentric form, prod(z - x_j) sum(r_j / (z - x_j)), as an evaluator."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import ClassVar, Self
 
@@ -10,7 +10,6 @@ from jax import Array, lax
 
 from .._batching.schedule import Schedule
 from .._numerics.complex import (
-    join,
     minus,
     nan_like,
     norm_max,
@@ -36,6 +35,7 @@ from .._weights import barycentric_weights, node_product
 from ..linalg._comrade import of_interpolant
 from .circle import fourier_series
 from .degree import has_vanishing_lead, nodes_of_true_degree
+from .fraction_sums import fraction_sums
 from .polynomial import Deflation, Linearised, Polynomial, Region, Sample, Sketch
 from .starting_points import beside_nodes, between_nodes, region_of_points
 
@@ -97,16 +97,19 @@ class PartialFractions(Polynomial):
         point = times(z, shrink)
         offset = minus(point, times(node, shrink))
 
+        sums = fraction_sums(self.nodes, self.residues)
+
         def terms(j: Array, x: Array, r: Array, absent: Array) -> tuple[Array, ...]:
             d = minus(point, times(x, shrink))
-            *parts, term = _fractions(d, jnp.where(j == k, jnp.inf, norm_squared(d) + absent), r)
-            return *parts, size(lax.stop_gradient(term))
+            inverse = 1 / jnp.where(j == k, jnp.inf, norm_squared(d) + absent)
+            term = lax.stop_gradient(product(times(d.conj(), inverse), r))
+            return *sums.terms(d, inverse, r), size(term)
 
         absent = jnp.where(self.live, 0, jnp.inf).astype(shrink.dtype)
         *parts, bound = self.schedule.sum(
             terms, self.nodes, self.residues, absent, fill=(0, 0, np.inf)
         )
-        poles, rest, rest_slope = _joined(parts)
+        poles, rest, rest_slope = sums.joined(parts, point)
         if (constant := self._polynomial_part(inverse_power(shrink))) is not None:
             rest, bound = rest + constant, bound + constant
         value = residue + offset * rest
@@ -244,12 +247,14 @@ class PartialFractions(Polynomial):
             (jnp.where(self.live, single(nodes), 1e30), single(self.residues))
         )
 
+        sums = fraction_sums(*data)
+
         def sample(schedule: Schedule, z: Array) -> tuple[Array, Array]:
             def terms(_: Array, x: Array, r: Array) -> tuple[Array, ...]:
                 d = minus(z, x)
-                return _fractions(d, norm_squared(d), r)[:-1]
+                return sums.terms(d, 1 / norm_squared(d), r)
 
-            poles, rest, rest_slope = _joined(schedule.sum(terms, *data, fill=(1e30, 0)))
+            poles, rest, rest_slope = sums.joined(schedule.sum(terms, *data, fill=(1e30, 0)), z)
             if (constant := self._polynomial_part(unit)) is not None:
                 rest += single(constant)
             return rest, rest * poles - rest_slope
@@ -269,17 +274,6 @@ def _nearest_by_bisection(ascending: Array, x: Array) -> Array:
     shape = np.broadcast_shapes(x.shape, ascending.shape[1:])
     below = repeat(last.bit_length(), halve, jnp.zeros(shape, np.int32))
     return below + (pick(ascending, below + 1) - x < x - pick(ascending, below))
-
-
-def _fractions(d: Array, square: Array, residue: Array) -> tuple[Array, ...]:
-    """The real and imaginary parts of 1 / d, r / d and r / d^2, then r / d whole."""
-    inverse = times(d.conj(), 1 / square)
-    term = product(inverse, residue)
-    return *(part for w in (inverse, term, term * inverse) for part in (w.real, w.imag)), term
-
-
-def _joined(parts: Sequence[Array]) -> list[Array]:
-    return list(map(join, parts[::2], parts[1::2]))
 
 
 def normalised(residues: Scaled) -> tuple[Array, Array]:
