@@ -180,7 +180,7 @@ def _solve_tile(
     diagnosis = None
     if options.diagnose and options.by_formula and not schedule.brief:
         (quick, _), missing = _by_formula(schedule, jax.tree.map(jnp.transpose, source), None)
-        z, iterations = schedule.store(choose(missing, (z, iterations), (quick.T, 0)))
+        z, iterations = schedule.store(choose(missing, (z, iterations), (quick.T, 0 * iterations)))
     if options.diagnose:
         radius = inclusion_radii(polynomial, z, options.rounded)
         radius = jnp.where((status == Status.OK) | jnp.isnan(radius), radius, jnp.inf)

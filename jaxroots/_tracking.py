@@ -120,7 +120,7 @@ def _along_path(
     still = jnp.zeros((segments, *others, n), dtype)
     guesses = jnp.broadcast_to(nan_like(still), still.shape)
     start = _Trail(guesses if init is None else guesses.at[0].set(init), still, still)
-    z, status = lax.scan(advance, start, (moving, np.arange(len(index)) > 0))[1]
+    z, status = lax.scan(advance, start, (moving, jnp.arange(len(index)) > 0))[1]
 
     first = z[run_up, 0]
     order = jnp.argsort(first) if init is None else jnp.broadcast_to(np.arange(n), first.shape)
@@ -144,7 +144,8 @@ def _joined(z: Array, first: Array) -> Array:
         return nearest_slots(ends, starts, jnp.int32(0))
 
     def follow(slots: Array, link: Array) -> tuple[Array, Array]:
-        return (jnp.take_along_axis(link, slots, axis=-1),) * 2
+        onward = jnp.take_along_axis(link, slots, axis=-1)
+        return onward, onward
 
     joints = signature(z[-_RUN_UP:, :-1]), signature(z[:_RUN_UP, 1:])
     links = map_rows(match, *joints, like=row(n, np.int32), size=n)

@@ -83,7 +83,7 @@ def paths(z: Any, parameter: Any = None, *, ax: Axes | None = None) -> Axes:
         raise ValueError(f"parameter must have shape {z.shape[:1]}, got {np.shape(parameter)}")
     z, ax = z.reshape(len(z), -1), _plane(ax)
     if parameter is None:
-        ax.plot(z.real, z.imag)
+        ax.plot(np.real(z), np.imag(z))
     else:
         pieces = _points(np.stack([z[:-1], z[1:]], axis=-1)).reshape(-1, 2, 2)
         values = np.repeat(np.asarray(parameter)[:-1], z.shape[1])
@@ -124,10 +124,10 @@ def pseudospectra(
     z = np.asarray(polyeigvals(p))
     z = z[np.isfinite(z)]
     seen = z if z.size else np.zeros(1)
-    margin = 0.3 * max(np.ptp(seen.real), np.ptp(seen.imag)) or 0.5 * abs(seen[0]) or 1
+    margin = 0.3 * max(np.ptp(np.real(seen)), np.ptp(np.imag(seen))) or 0.5 * abs(seen[0]) or 1
     x, y = (
         np.linspace(*(ends or (part.min() - margin, part.max() + margin)), points)
-        for ends, part in ((real, seen.real), (imag, seen.imag))
+        for ends, part in ((real, np.real(seen)), (imag, np.imag(seen)))
     )
     heights = np.asarray(pseudospectrum(p, (x + 1j * y[:, None]).astype(z.dtype), weights))
     heights = np.maximum(heights, np.finfo(heights.dtype).eps)
@@ -160,13 +160,13 @@ def _nodes(p: Form) -> np.ndarray:
 
 
 def _points(z: np.ndarray) -> np.ndarray:
-    return np.stack([z.real, z.imag], axis=-1)
+    return np.stack([np.real(z), np.imag(z)], axis=-1)
 
 
 def _mark(ax: Axes, z: Any, label: str, **style: Any) -> None:
     z = np.asarray(z)[np.isfinite(z)]
     if z.size:
-        ax.scatter(z.real, z.imag, label=label, zorder=3, **style)
+        ax.scatter(np.real(z), np.imag(z), label=label, zorder=3, **style)
 
 
 def _with_legend(ax: Axes) -> Axes:

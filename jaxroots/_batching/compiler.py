@@ -37,7 +37,7 @@ def nested(equation: Any) -> Iterator[Any]:
             yield from nested(e)
 
 
-def as_one_function(results: Sequence[Array]) -> list[Array]:
+def as_one_function(results: Sequence[Array]) -> list[Any]:
     """Ask that the jitted call which gave these results be compiled whole, and stay a call."""
     head, *tail = results
     return [set_xla_metadata(head, xla_cpu_small_call="true", inlineable="false"), *tail]

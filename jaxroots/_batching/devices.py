@@ -56,8 +56,7 @@ def on_each_device(
     function: Callable[..., list[Array]], mesh: Any, arguments: Sequence[Array]
 ) -> list[Array]:
     """`function(*arguments)`, for one that treats each row alone."""
-    free = set() if mesh is None else set(mesh.axis_names) - set(mesh.manual_axes)
-    if not free:
+    if mesh is None or not (free := set(mesh.axis_names) - set(mesh.manual_axes)):
         return function(*arguments)
     axes = _split(list(map(jax.typeof, arguments)), mesh)
 

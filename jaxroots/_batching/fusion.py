@@ -29,7 +29,7 @@ _ENTRYWISE = frozenset(
     shift_right_arithmetic sign sqrt sub xor""".split()
 )
 _FUSIBLE = _ENTRYWISE | {"broadcast_in_dim", "jaxroots_store", "jit", "stop_gradient"}
-_READS = frozenset({"iota", "rev", "slice", "squeeze"})
+_READS = frozenset({"rev", "slice", "squeeze"})
 
 
 class _Parts(NamedTuple):
@@ -57,7 +57,7 @@ def together(function: Callable[[], Result]) -> Result:
     They should share one shape; whatever is not done entry by entry on it is done first.
     """
     trace = Trace(lambda: jax.tree.map(_apart, function()))
-    results = trace.program.outvars
+    results: list[Any] = trace.program.outvars
     shape = np.broadcast_shapes(*(v.aval.shape for v in results))
 
     early = inputs_of([], [v for v in results if v.aval.shape != shape])
@@ -162,8 +162,8 @@ def _flattened(program: Any, shape: tuple[int, ...], *arguments: Array) -> list[
     known = dict(zip(program.invars, arguments, strict=True))
 
     def read(v: Any) -> Array:
-        is_constant = isinstance(v, Literal)
-        return lax.full(shape, np.asarray(v.val, v.aval.dtype)) if is_constant else known[v]
+        is_constant, kind = isinstance(v, Literal), v.aval
+        return lax.full(shape, np.asarray(v.val, kind.dtype)) if is_constant else known[v]
 
     for e in program.eqns:
         values = list(map(read, e.invars))

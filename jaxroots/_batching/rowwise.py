@@ -30,7 +30,7 @@ def row(entries: int, dtype: Any) -> Any:
 
 
 def map_rows(
-    function: Callable[..., Result], *arguments: Any, like: Result, size: int, **options: bool
+    function: Callable[..., Result], *arguments: Any, like: Result, size: int, **options: Any
 ) -> Result:
     """Differentiably apply `function(schedule, *tiles)` to pytrees of (..., entries) arrays."""
     return solve_rows(
@@ -48,7 +48,7 @@ def solve_rows(
     like: Result,
     size: int,
     shortcut: Callable[..., tuple[Result, Array]] | None = None,
-    **options: bool,
+    **options: Any,
 ) -> Result:
     """As `map_rows`, for a `function(tile, *tiles)` that also returns its unfinished rows.
 
@@ -83,7 +83,7 @@ def _lower(context: Any, *operands: Any, kernel: Kernel, cpu: bool) -> Any:
     mesh = mesh_of(context.avals_in)
     devices = getattr(context.module_context.axis_context, "num_devices", 1)
     if mesh is None and devices > 1:  # The types do not show shardings that were given to `jit`.
-        mesh = AbstractMesh((devices,), ("rows",), (AxisType.Auto,))
+        mesh = AbstractMesh((devices,), ("rows",), (AxisType.Auto,))  # pyright: ignore[reportCallIssue]
 
     def run(*arguments: Array) -> list[Array]:
         return on_each_device(partial(run_tiles, kernel=kernel, cpu=cpu), mesh, arguments)

@@ -3,7 +3,7 @@
 Inside a kernel every array has shape (entries, rows), the rows being the problems of one tile.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, TypeVar
@@ -47,9 +47,8 @@ class Schedule:
         """Vectorise across many small problems, or else across the roots of one."""
         brief = batch * size**2 < _BRIEF
         if size < _SHORT and batch >= 16:
-            return Schedule(
-                rows=min(batch, _LANES * (2 if size < 10 else 1)), roots=1, wide=False, brief=brief
-            )
+            lanes = 2 * _LANES if size < 10 else _LANES
+            return Schedule(rows=min(batch, lanes), roots=1, wide=False, brief=brief)
         roots = max(1, min(size, 32 if size < 256 else 64))
         return Schedule(rows=1, roots=roots, wide=False, brief=brief)
 
@@ -76,16 +75,20 @@ class Schedule:
             return self.store(function(self))
         return together(lambda: function(replace(self, fusing=True)))
 
+    def _fits_one_loop(self, data: Sequence[Array]) -> bool:
+        return self.fusing and sum(len(x) * (1 + jnp.iscomplexobj(x)) for x in data) <= MOST_LOADS
+
     def sum(self, terms: Terms, *data: Array, fill: Any = 0) -> tuple[Array, ...]:
         """Several sums over j of `terms(j, data[0][j], ...)`, in one pass and O(1) memory each.
 
         `terms` gets a block of j on a new first axis. The data is padded with `fill` (one value,
         or one for each array), which must make the terms vanish.
         """
-        loads = sum(x.shape[0] * (1 + jnp.iscomplexobj(x)) for x in data)
-        if not self.fusing or loads > MOST_LOADS:
+        if not self._fits_one_loop(data):
             return self._reduce(terms, block_sum, add_each, data, fill)
-        return _written_out(terms, [positions(len(data[0])), *data])
+        return _written_out(
+            terms, zip(np.arange(len(data[0]), dtype=np.int32), *map(_entries, data), strict=True)
+        )
 
     def least(self, cost: Callable[..., Array], *data: Array, fill: Any) -> tuple[Array, Array]:
         """The least of `cost(j, data[0][j], ...)` over j, and the first j that attains it."""
@@ -144,7 +147,12 @@ class Schedule:
         def trip(state: tuple[Any, Any], coming: Any) -> tuple[tuple[Any, Any], None]:
             total, block = state
             if self.fusing and merge is add_each:
-                return (together(lambda: _written_out(terms, block, total)), coming), None
+                return (
+                    together(
+                        lambda: _written_out(terms, zip(*map(_entries, block), strict=True), total)
+                    ),
+                    coming,
+                ), None
             return (merge(total, part(block)), coming), None
 
         fills = fill if isinstance(fill, tuple) else (fill,) * len(data)
@@ -186,7 +194,7 @@ class Schedule:
         n = len(data[0])
         if self.stepwise or self.brief:
             return lax.scan(lambda state, x: (between(step(state, *x)), None), state, data)[0]
-        if n <= 3 * steps // 2:
+        if n <= 3 * steps // 2 or (self.rows > 1 and self._fits_one_loop(data)):
             return self.store(run(state, data)[0])
         steps = min(range(steps, steps // 2, -1), key=lambda k: n % k)
         odd = n % steps
@@ -211,13 +219,17 @@ class Schedule:
         return jax.tree.map(lambda x: x.reshape(trips * chunk, -1)[:n], results)
 
 
+def _entries(x: Array) -> list[Array]:
+    return [lax.slice_in_dim(x, j, j + 1) for j in range(len(x))]
+
+
 def _written_out(
-    terms: Terms, data: Sequence[Array], total: tuple[Array, ...] | None = None
+    terms: Terms, items: Iterable[Sequence[Any]], total: tuple[Array, ...] | None = None
 ) -> tuple[Array, ...]:
     """A sum with no reduction in it, so that it can join any loop."""
     terms = jax.jit(terms, inline=True)  # Traced once, however often it is used.
-    for j in range(len(data[0])):
-        part = terms(*(lax.slice_in_dim(x, j, j + 1) for x in data))
+    for item in items:
+        part = terms(*item)
         total = part if total is None else tuple(map(lax.add, total, part))
     assert total is not None
     return total

@@ -23,7 +23,7 @@ def goertzel(
             value, slope = sums
             return multiply_add(value, x, coefficient(*entries)), multiply_add(slope, x, value)
 
-        return schedule.fold(horner, (jnp.zeros_like(x),) * 2, *tables)
+        return schedule.fold(horner, (jnp.zeros_like(x), jnp.zeros_like(x)), *tables)
 
     trace, determinant = 2 * x.real, norm_squared(x)
 

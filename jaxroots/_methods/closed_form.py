@@ -31,10 +31,10 @@ def closed_form(c: Sequence[Array]) -> list[Array]:
     """The roots in ascending order, or NaN for all of them."""
     degree = len(c) - 1
     roots = _FORMULAS[degree](*c)
-    trusted = reduce(jnp.logical_and, map(_is_moderate, c))
+    accurate = (c[0] != 0) & (c[-1] != 0)  # Enough for a quadratic.
     for _ in range(min(degree - 2, 2)):
         roots, accurate = _sharpened(c, roots)
-    trusted &= (c[0] != 0) & (c[-1] != 0) if degree == 2 else accurate
+    trusted = reduce(jnp.logical_and, map(_is_moderate, c), accurate)
     return [jnp.where(trusted, z, nan_like(z)) for z in _ascending(roots)]
 
 

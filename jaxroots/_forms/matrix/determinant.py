@@ -54,10 +54,10 @@ class Determinant(Polynomial):
         rough = self.matrix.in_single_precision()
         if rough is None or self.matrix.order > SMALL:
             return None
-        matrix, store = rough[0], self.schedule.store
+        matrix = rough[0]
 
-        def sample(_: Schedule, z: Array) -> tuple[Array, Array]:
-            value, slope, _, unit, _ = matrix.at(z)
+        def sample(schedule: Schedule, z: Array) -> tuple[Array, Array]:
+            store, (value, slope, _, unit, _) = schedule.store, matrix.at(z)
             value, slope = store((value, slope))
             if matrix.order > 4:
                 return unit.astype(z.dtype), _trace(_gauss_jordan(value, store), slope)

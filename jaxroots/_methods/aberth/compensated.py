@@ -49,7 +49,9 @@ def rescued(polynomial: Polynomial, found: Iterates, rows: Array, max_iter: int 
 
         def visit(k: Array, found: Iterates) -> Iterates:
             columns, wanted = window(chosen, k * group, group), own[:group] + k * group < number
-            some = rescue(*narrowed((polynomial, found), slow, columns), wanted)
+            some = rescue(
+                narrowed(polynomial, slow, columns), narrowed(found, slow, columns), wanted
+            )
 
             def put_back(j: Array, found: Iterates) -> Iterates:
                 def put(x: Array, y: Array) -> Array:
