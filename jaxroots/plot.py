@@ -34,7 +34,7 @@ def roots(p: Any, solution: Solution | None = None, *, ax: Axes | None = None) -
         solution: what `solve` gave for `p`; by default it is solved here.
         ax: where to draw; by default the current axes.
 
-    >>> ax = jrt.plot.roots([1, -3, 2])
+    >>> ax = jrt.plot.roots([1, -3, 2], ax=pyplot.subplots()[1])
     >>> ax.get_legend_handles_labels()[1]
     ['roots']
     """

@@ -76,14 +76,14 @@ def _eager(*arguments: Array, kernel: Kernel) -> list[Array]:
 
 
 def _shapes(*arguments: Any, kernel: Kernel) -> list[ShapedArray]:
-    return [result_type(arguments, *out.shape, out.dtype) for out in kernel.outputs]
+    return [result_type(arguments, out.shape[0], out.dtype) for out in kernel.outputs]
 
 
 def _lower(context: Any, *operands: Any, kernel: Kernel, cpu: bool) -> Any:
     mesh = mesh_of(context.avals_in)
     devices = getattr(context.module_context.axis_context, "num_devices", 1)
     if mesh is None and devices > 1:  # The types do not show shardings that were given to `jit`.
-        mesh = AbstractMesh((devices,), ("rows",), (AxisType.Auto,))  # pyright: ignore[reportCallIssue]
+        mesh = AbstractMesh((devices,), ("rows",), (AxisType.Auto,))
 
     def run(*arguments: Array) -> list[Array]:
         return on_each_device(partial(run_tiles, kernel=kernel, cpu=cpu), mesh, arguments)

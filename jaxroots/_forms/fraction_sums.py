@@ -1,0 +1,45 @@
+"""The sums of 1 / d, r / d and r / d^2 over d = z - x, each in as few real operations as can be."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+
+from .._numerics.complex import join, product, times
+
+
+class FractionSums(NamedTuple):
+    terms: Callable[[Array, Array, Array], tuple[Array, ...]]  # Six reals, of d, 1 / |d|^2 and r.
+    joined: Callable[[Sequence[Array], Array], list[Array]]  # The three sums, of theirs and z.
+
+
+def fraction_sums(nodes: Array, residues: Array) -> FractionSums:
+    if jnp.iscomplexobj(nodes) or jnp.iscomplexobj(residues):
+        return FractionSums(
+            _complex_terms, lambda parts, _: list(map(join, parts[::2], parts[1::2]))
+        )
+    return FractionSums(_real_terms, _real_sums)
+
+
+def _complex_terms(d: Array, inverse_square: Array, residue: Array) -> tuple[Array, ...]:
+    inverse = times(d.conj(), inverse_square)
+    term = product(inverse, residue)
+    return tuple(part for w in (inverse, term, term * inverse) for part in (w.real, w.imag))
+
+
+def _real_terms(d: Array, inverse_square: Array, residue: Array) -> tuple[Array, ...]:
+    """Every d has the imaginary part of z, which comes out of the sums."""
+    once = residue * inverse_square
+    twice = once * inverse_square
+    return tuple(x for w in (inverse_square, once, twice) for x in (w * d.real, w))
+
+
+def _real_sums(parts: Sequence[Array], z: Array) -> list[Array]:
+    poles_x, poles, once_x, once, twice_x, twice = parts
+    y = z.imag
+    return [
+        join(poles_x, -y * poles),
+        join(once_x, -y * once),
+        join(once - 2 * y * (y * twice), -2 * y * twice_x),
+    ]
