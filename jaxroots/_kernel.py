@@ -20,7 +20,6 @@ from ._forms.form import Record, Source
 from ._forms.polynomial import Deflation, Polynomial
 from ._methods.aberth.compensated import polished, rescued
 from ._methods.aberth.iteration import aberth
-from ._methods.aberth.mirror import with_symmetry
 from ._methods.aberth.options import Aberth
 from ._methods.aberth.warm_start import nearest_slots
 from ._methods.closed_form import HIGHEST_DEGREE, closed_form
@@ -225,8 +224,7 @@ def _run_method(
     if rootwise:
         found = rescued(polynomial, found, noisy & settled, options.max_iter)
     if options.polish and isinstance(method, Aberth):
-        found = polished(polynomial, found, settled & ~noisy)
-        found = with_symmetry(tile.schedule, found, noisy) if real else found
+        found = polished(polynomial, found, noisy, settled, real)
     if real and rootwise:
         ignored = jnp.zeros_like(noisy) if unfinished is None else unfinished
         found = symmetrised(tile.schedule, deflation.quotient, found, noisy, ignored)

@@ -8,10 +8,10 @@ import jaxroots as jrt
 _, axes = plt.subplots(2, 2, figsize=(10, 7), layout="constrained")
 discs, rational, branches, levels = axes.ravel()
 
-# In float32, a sixfold root can only be placed within a disc.
-p = np.poly([1] * 6 + [-0.5, 0.5j, -0.5j])
+# In float32, a fivefold root can only be placed within a disc.
+p = np.poly([1] * 5 + [-0.5, 0.5j, -0.5j])
 solution = jrt.solve(p)
-jrt.plot.roots(p, solution, ax=discs).set_title("A sixfold root")
+jrt.plot.roots(p, solution, ax=discs).set_title("A fivefold root")
 assert (abs(solution.roots - 1) <= solution.radius).any()
 
 x = np.linspace(-1, 1, 9)

@@ -19,14 +19,21 @@ from ..._forms.polynomial import Polynomial
 from ..._numerics.indexing import append_where, choose, rarely, repeat, window
 from ..method import Iterates
 from .iteration import MAX_STEPS, iterate_carefully
+from .mirror import is_lopsided, with_symmetry
 
 _GROUP = 8  # Rows of a tile that are rescued at once.
 _POLISH_STEPS = 12
 
 
-def polished(polynomial: Polynomial, found: Iterates, rows: Array) -> Iterates:
-    """For rows whose roots are all isolated."""
-    return _continued(Compensated.of(polynomial, with_slope=False), found, rows, _POLISH_STEPS)
+def polished(
+    polynomial: Polynomial, found: Iterates, noisy: Array, settled: Array, real: bool
+) -> Iterates:
+    """For the settled rows that are not noisy. Of an exactly conjugate pair, one is enough."""
+    rows, z = settled & ~noisy, found.roots
+    copied = (z.imag < 0) & ~is_lopsided(z) & real
+    compensated = Compensated.of(polynomial, with_slope=False)
+    found = _continued(compensated, found, rows, _POLISH_STEPS, copied)
+    return with_symmetry(polynomial.schedule, found, noisy) if real else found
 
 
 def rescued(polynomial: Polynomial, found: Iterates, rows: Array, max_iter: int | None) -> Iterates:
@@ -66,13 +73,15 @@ def rescued(polynomial: Polynomial, found: Iterates, rows: Array, max_iter: int 
     return rarely(rows, by_groups, found)
 
 
-def _continued(polynomial: Compensated, found: Iterates, rows: Array, steps: int) -> Iterates:
+def _continued(
+    polynomial: Compensated, found: Iterates, rows: Array, steps: int, left: Array | bool = False
+) -> Iterates:
     """A row that does not converge again is reported, since roots may be missing from it."""
     z = found.roots
     # Known roots that repeat are exact, and must not be pushed apart.
     start = Iterates(
         z,
-        rows & ~jnp.isnan(z.real) & ~polynomial.plain.is_known_root(z),
+        rows & ~jnp.isnan(z.real) & ~polynomial.plain.is_known_root(z) & ~jnp.asarray(left),
         jnp.zeros(z.shape, np.int32),
     )
     again, _ = iterate_carefully(polynomial, start, steps, jnp.int32(0), predict=False)
