@@ -37,7 +37,7 @@ def prose(thing):
 
 
 def entry(name, thing):
-    yield f"### {name}\n\n```python\n{name}{signature(thing)}\n```\n\n{prose(thing)}\n"
+    yield f"### {name}\n\n```text\n{name}{signature(thing)}\n```\n\n{prose(thing)}\n"
     if thing is jrt.Status:
         yield ", ".join(f"`{s.name}` = {s.value}" for s in thing) + "\n"
     elif inspect.isclass(thing):

@@ -44,7 +44,8 @@ def null_vectors(value: Array, size: Array) -> tuple[Array, Array]:
     k, m = value.shape[-3:-1]
     factors = factorised(value / jnp.where(size > 0, size, 1)[..., None, None], eps(value) / 4)
     start = np.random.default_rng(0).standard_normal((k, m, 1))
-    start = jnp.zeros_like(value[..., :1]) + jnp.asarray(start, value.dtype)
+    # Broadcast through `value`, so that it is sharded alike.
+    start = jnp.where(jnp.isnan(value[..., :1]), 0, jnp.asarray(start, value.dtype))
 
     def step(x: Array, adjoint: bool) -> Array:
         return solve(factors, x / abs(x).max(axis=-2, keepdims=True), adjoint)

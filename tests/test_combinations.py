@@ -32,8 +32,9 @@ def test_a_sum_of_newton_forms_and_its_pencil():
     p, q = jrt.Newton(POINTS[::2], a), jrt.Newton(POINTS[1::2], b)
     expected = roots_of(newton_form(POINTS[::2], a) - newton_form(POINTS[1::2], b))
     solution = jrt.solve(p - q, method=jrt.Aberth(correction="pencil"))
-    assert mismatch(solution.roots, expected, relative=True) < 1e-14
-    assert solution.iterations.mean() < 8
+    errors = abs(np.asarray(solution.roots)[:, None] / expected - 1).min(axis=1)
+    assert (errors < np.finfo(float).eps * solution.condition).all() and solution.valid.all()
+    assert solution.condition.max() < 200 and solution.iterations.mean() < 8
 
     one, bases = np.eye(7)[0], map(linalg.newton_dual_basis, (p.nodes, q.nodes))
     found = scipy.linalg.eigvals(*linalg.dual_basis_pencil(*bases, np.c_[a, -one], np.c_[one, b]))

@@ -23,11 +23,13 @@ from .storing import stored
 Result = TypeVar("Result")
 
 MOST_LOADS = 96  # LLVM does not vectorise a loop with several results and many more.
+_MOST_OPERATIONS = 1600  # The newer emitter aborts at 2000, constants and loads included.
 _ENTRYWISE = frozenset(
     """abs add and bitcast_convert_type complex conj convert_element_type div eq floor ge gt imag
     integer_pow le lt max min mul ne neg not or real rsqrt select_n shift_left
     shift_right_arithmetic sign sqrt sub xor""".split()
 )
+_RENAMINGS = frozenset({"complex", "imag", "real"})
 _FUSIBLE = _ENTRYWISE | {"broadcast_in_dim", "jaxroots_store", "jit", "stop_gradient"}
 _READS = frozenset({"rev", "slice", "squeeze"})
 
@@ -106,7 +108,9 @@ def _lower_together(context: Any, *operands: Any, body: Any, structure: Any) -> 
     formula = body.replace(eqns=rest, invars=loaded)
     shape = body.outvars[0].aval.shape
     exported = context.module_context.lowering_parameters.for_export  # Then it must be StableHLO.
-    is_plain = exported or len(body.outvars) < 2 or not 0 < len(loaded) <= 1.25 * MOST_LOADS
+    size = sum(x.primitive.name in _ENTRYWISE - _RENAMINGS for e in rest for x in nested(e))
+    fits = 0 < len(loaded) <= 1.25 * MOST_LOADS and size <= _MOST_OPERATIONS
+    is_plain = exported or len(body.outvars) < 2 or not fits
 
     @jax.jit
     def call(arguments: Sequence[Any]) -> tuple[Array, list[Array]]:

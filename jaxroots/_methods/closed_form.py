@@ -14,11 +14,11 @@ from jax import Array, lax
 
 from .._numerics.complex import (
     join,
-    multiply_add,
     nan_like,
     norm_max,
     norm_squared,
     norm_sum,
+    product,
     times,
 )
 from .._numerics.double_word import two_product
@@ -47,8 +47,8 @@ def _is_moderate(x: Array) -> Array:
 def _quadratic(c: Array, b: Array, a: Array) -> list[Array]:
     """To a few ulps, since the discriminant is found in twice the precision."""
     half = -b / 2
-    (square, low), (product, other_low) = two_product(half, half), two_product(a, c)
-    discriminant = (square - product) + (low - other_low)
+    (square, low), (other, other_low) = two_product(half, half), two_product(a, c)
+    discriminant = (square - other) + (low - other_low)
     root, real = jnp.sqrt(abs(discriminant)), discriminant >= 0
     larger = half + jnp.where(half < 0, -root, root)
     first = jnp.where(real, larger, half) / a
@@ -139,14 +139,10 @@ def _sharpened(c: Sequence[Array], roots: Sequence[Array]) -> tuple[list[Array],
     gaps = {pair: norm_max(roots[pair[0]] - roots[pair[1]]) for pair in combinations(range(n), 2)}
     moved, accurate = [], []
     for k, z in enumerate(roots):
-        value, slope, bound, radius = (
-            join(c[n], 0 * c[n]),
-            jnp.zeros_like(z),
-            abs(c[n]),
-            norm_sum(z),
-        )
-        for term in c[-2::-1]:
-            value, slope = multiply_add(value, z, term), multiply_add(slope, z, value)
+        value, slope, radius = times(z, c[n]) + c[n - 1], c[n], norm_sum(z)
+        bound = abs(c[n]) * radius + abs(c[n - 1])
+        for term in c[-3::-1]:
+            value, slope = value * z + term, product(z, slope) + value
             bound = bound * radius + abs(term)
         square = norm_squared(slope)
         inverse = times(slope.conj(), 1 / square)
