@@ -76,7 +76,7 @@ if __name__ == "__main__":
     table(
         "Sweeps",
         ["Degree", "Steps", "µs a step", "Over cold solves", "Difference"],
-        (sweep(*size) for size in ((20, 65536), (100, 1024), (300, 512))),
+        (sweep(*size) for size in ((20, 65536), (40, 4096), (100, 1024), (300, 512))),
     )
     table(
         "Larger batches",

@@ -45,7 +45,7 @@ def null_vectors(value: Array, size: Array) -> tuple[Array, Array]:
     factors = factorised(value / jnp.where(size > 0, size, 1)[..., None, None], eps(value) / 4)
     start = np.random.default_rng(0).standard_normal((k, m, 1))
     # Broadcast through `value`, so that it is sharded alike.
-    start = jnp.where(jnp.isnan(value[..., :1]), 0, jnp.asarray(start, value.dtype))
+    start = jnp.asarray(start, value.dtype) * ~jnp.isnan(value[..., :1])
 
     def step(x: Array, adjoint: bool) -> Array:
         return solve(factors, x / abs(x).max(axis=-2, keepdims=True), adjoint)

@@ -22,7 +22,7 @@ from ._methods.aberth.compensated import polished, rescued
 from ._methods.aberth.iteration import aberth
 from ._methods.aberth.options import Aberth
 from ._methods.aberth.warm_start import nearest_slots
-from ._methods.closed_form import HIGHEST_DEGREE, closed_form
+from ._methods.closed_form import closed_form, highest_degree
 from ._methods.dense import dense
 from ._methods.method import Iterates
 from ._methods.qr import structured_qr
@@ -80,7 +80,7 @@ def find_roots(source: Source, init: Array | None, options: Options) -> tuple[Ar
 
     by_formula = (
         options.by_formula
-        and 2 <= n <= HIGHEST_DEGREE
+        and 2 <= n <= highest_degree()
         and source.powers() is not None
         and not (options.polish or jnp.issubdtype(dtype, jnp.complexfloating))
         and init is None

@@ -5,22 +5,26 @@ from collections.abc import Callable, Container, Iterator, Sequence
 from typing import Any
 
 import jax
+import jaxlib
 from jax import Array
 from jax.core import eval_jaxpr
 from jax.experimental.xla_metadata import set_xla_metadata
 from jax.extend.core import Literal, jaxprs_in_params
 from jax.interpreters.partial_eval import dce_jaxpr
 
-_TESTED = {(0, 10), (0, 11), (0, 12)}
-
-
-def release() -> tuple[int, ...]:
-    return jax.__version_info__[:2]
+# Our requests to the CPU backend are undocumented, and it aborts on one that it does not expect.
+# So they go only to releases on which they were run. These emit fusions in two different ways.
+_OLDER = ("0.10.2", "0.11.0", "0.11.1", "0.11.2", "0.12.0", "0.12.0.1")
+_NEWER = ("0.12.1",)
 
 
 def is_known() -> bool:
-    """Our requests to the CPU backend are undocumented, so an untested one gets none."""
-    return release() in _TESTED and "fusion_type" not in os.environ.get("XLA_FLAGS", "")
+    more_libraries = "fusion_type" in os.environ.get("XLA_FLAGS", "")
+    return jaxlib.__version__ in _OLDER + _NEWER and not more_libraries
+
+
+def has_newer_emitter() -> bool:
+    return jaxlib.__version__ in _NEWER
 
 
 def inputs_of(equations: Sequence[Any], more: Sequence[Any] = ()) -> dict[Any, None]:

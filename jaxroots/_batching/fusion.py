@@ -148,7 +148,7 @@ def _fusion_body(formula: Any, *operands: Array) -> Sequence[Array]:
     inputs = zip(operands, formula.invars, strict=True)
     values = (lax.ne(x, lax.full_like(x, 0)) if v.aval.dtype == bool else x for x, v in inputs)
     results = list(map(_unchanged, _flattened(formula, operands[0].shape, *values)))
-    if compiler.release() < (0, 12):
+    if not compiler.has_newer_emitter():
         return results
     zeros = [np.zeros((), x.dtype) for x in results]  # The newer emitter wants a reduction.
     return lax.reduce([lax.broadcast(x, (1,)) for x in results], zeros, lambda _, x: x, (0,))

@@ -12,6 +12,7 @@ from itertools import combinations
 import jax.numpy as jnp
 from jax import Array, lax
 
+from .._batching import compiler
 from .._numerics.complex import (
     join,
     nan_like,
@@ -24,7 +25,10 @@ from .._numerics.complex import (
 from .._numerics.double_word import two_product
 from .._numerics.scaling import eps
 
-HIGHEST_DEGREE = 5
+
+def highest_degree() -> int:
+    """Above three, the formulas beat the iteration only if they are compiled as one loop."""
+    return 5 if compiler.is_known() else 3
 
 
 def closed_form(c: Sequence[Array]) -> list[Array]:
