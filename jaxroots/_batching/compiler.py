@@ -5,7 +5,7 @@ from collections.abc import Callable, Container, Iterator, Sequence
 from typing import Any
 
 import jax
-import jaxlib
+import jaxlib.version
 from jax import Array
 from jax.core import eval_jaxpr
 from jax.experimental.xla_metadata import set_xla_metadata
@@ -20,11 +20,11 @@ _NEWER = ("0.12.1",)
 
 def is_known() -> bool:
     more_libraries = "fusion_type" in os.environ.get("XLA_FLAGS", "")
-    return jaxlib.__version__ in _OLDER + _NEWER and not more_libraries
+    return jaxlib.version.__version__ in _OLDER + _NEWER and not more_libraries
 
 
 def has_newer_emitter() -> bool:
-    return jaxlib.__version__ in _NEWER
+    return jaxlib.version.__version__ in _NEWER
 
 
 def inputs_of(equations: Sequence[Any], more: Sequence[Any] = ()) -> dict[Any, None]:
