@@ -1,10 +1,22 @@
+import math
+
 import jax
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.polynomial import chebyshev
-from reference import EPS, extrema, gaussian, interpolant, mismatch, roots_of, values_of, with_roots
+from reference import (
+    EPS,
+    exact,
+    extrema,
+    gaussian,
+    interpolant,
+    mismatch,
+    roots_of,
+    values_of,
+    with_roots,
+)
 
 import jaxroots as jrt
 
@@ -138,3 +150,17 @@ def test_evaluation_is_exact_at_the_nodes_and_differentiable_there():
     np.testing.assert_allclose(p(points), values_of(reference, points).real, rtol=1e-12)
     slopes = jax.jvp(p, (X,), (np.ones(21),))[1]
     np.testing.assert_allclose(slopes, values_of(reference.derivative(), X).real, rtol=1e-11)
+
+
+@pytest.mark.parametrize("left", [-1.0, 0.0, 1000.0])
+def test_roots_accepted_after_one_careful_step_are_at_rounding_level(left):
+    nodes, values = left + 1 + extrema(200), gaussian(5, 201)
+    z, x = roots(nodes, values), list(map(exact, nodes))
+    residues = [
+        exact(f) / math.prod(a - b for b in x if b is not a) for a, f in zip(x, values, strict=True)
+    ]
+    assert len(set(z)) == 200
+    for w in map(exact, z):
+        terms = [r / (w - a) for r, a in zip(residues, x, strict=True)]
+        slope = sum(t / (w - a) for t, a in zip(terms, x, strict=True))
+        assert abs(sum(terms)) < 4 * EPS * (sum(map(abs, terms)) + abs(w * slope))

@@ -142,17 +142,15 @@ class Schedule:
                 total = merge(total, other)
             return total
 
+        def added(total: Any, block: Any) -> tuple[Array, ...]:
+            return _written_out(terms, zip(*map(_entries, block), strict=True), total)
+
         # Each trip fetches the block of the next. Slicing it in the trip that uses it would put
         # a load of the loop counter in the fused loop, and LLVM would not vectorise that.
         def trip(state: tuple[Any, Any], coming: Any) -> tuple[tuple[Any, Any], None]:
             total, block = state
             if self.fusing and merge is add_each:
-                return (
-                    together(
-                        lambda: _written_out(terms, zip(*map(_entries, block), strict=True), total)
-                    ),
-                    coming,
-                ), None
+                return (together(partial(added, total, block)), coming), None
             return (merge(total, part(block)), coming), None
 
         fills = fill if isinstance(fill, tuple) else (fill,) * len(data)
@@ -203,9 +201,8 @@ class Schedule:
 
     def scan(self, step: Callable[..., State], state: State, *data: Any) -> State:
         """As `fold`, for steps too long to unroll, and for data that are pytrees."""
-        return lax.scan(lambda state, items: (step(state, *self.store(items)), None), state, data)[
-            0
-        ]
+        state, _ = lax.scan(lambda state, x: (step(state, *self.store(x)), None), state, data)
+        return state
 
     def by_chunks(self, function: Callable[..., State], *points: Array) -> State:
         """`function(*points)`, a chunk of points at a time, so reverse mode stores one chunk."""

@@ -8,24 +8,37 @@ from jax import Array
 
 from .._numerics.complex import join, product, times
 
+Norm = Callable[[Array], Array]
+
 
 class FractionSums(NamedTuple):
     terms: Callable[[Array, Array, Array], tuple[Array, ...]]  # Six reals, of d, 1 / |d|^2 and r.
     joined: Callable[[Sequence[Array], Array], list[Array]]  # The three sums, of theirs and z.
+    size: Callable[..., Array]  # Of r / d, given a norm and the arguments of `terms`.
 
 
 def fraction_sums(nodes: Array, residues: Array) -> FractionSums:
     if jnp.iscomplexobj(nodes) or jnp.iscomplexobj(residues):
-        return FractionSums(
-            _complex_terms, lambda parts, _: list(map(join, parts[::2], parts[1::2]))
-        )
-    return FractionSums(_real_terms, _real_sums)
+        return FractionSums(_complex_terms, _complex_sums, _complex_size)
+    return FractionSums(_real_terms, _real_sums, _real_size)
 
 
 def _complex_terms(d: Array, inverse_square: Array, residue: Array) -> tuple[Array, ...]:
     inverse = times(d.conj(), inverse_square)
     term = product(inverse, residue)
     return tuple(part for w in (inverse, term, term * inverse) for part in (w.real, w.imag))
+
+
+def _complex_sums(parts: Sequence[Array], _: Array) -> list[Array]:
+    return list(map(join, parts[::2], parts[1::2]))
+
+
+def _complex_size(norm: Norm, d: Array, inverse_square: Array, residue: Array) -> Array:
+    return norm(product(times(d.conj(), inverse_square), residue))
+
+
+def _real_size(norm: Norm, d: Array, inverse_square: Array, residue: Array) -> Array:
+    return norm(d) * jnp.abs(residue * inverse_square)
 
 
 def _real_terms(d: Array, inverse_square: Array, residue: Array) -> tuple[Array, ...]:

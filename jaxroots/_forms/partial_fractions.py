@@ -15,7 +15,6 @@ from .._numerics.complex import (
     norm_max,
     norm_squared,
     norm_sum,
-    product,
     times,
 )
 from .._numerics.double_word import DoubleWord, Jet
@@ -102,8 +101,7 @@ class PartialFractions(Polynomial):
         def terms(j: Array, x: Array, r: Array, absent: Array) -> tuple[Array, ...]:
             d = minus(point, times(x, shrink))
             inverse = 1 / jnp.where(j == k, jnp.inf, norm_squared(d) + absent)
-            term = lax.stop_gradient(product(times(d.conj(), inverse), r))
-            return *sums.terms(d, inverse, r), size(term)
+            return *sums.terms(d, inverse, r), sums.size(size, *lax.stop_gradient((d, inverse, r)))
 
         absent = jnp.where(self.live, 0, jnp.inf).astype(shrink.dtype)
         *parts, bound = self.schedule.sum(

@@ -20,8 +20,8 @@ from ..._numerics.indexing import choose, count, positions
 from ..._numerics.scaling import eps, inverse_power
 from ..method import Iterates
 from .mirror import is_lopsided, with_symmetry
-from .step import ROUGH_ABSENT, careful_step, rough_step
-from .sweeps import SETTLED, Rule, sweep_until_final
+from .step import ISOLATED, ROUGH_ABSENT, careful_step, rough_step
+from .sweeps import Rule, sweep_until_final
 from .warm_start import warm_start
 
 MAX_STEPS = 300
@@ -93,7 +93,7 @@ def iterate_carefully(
 ) -> tuple[Iterates, Array]:
     """The second phase alone. Slots that hold NaN take no part."""
     step = partial(careful_step, repeats=polynomial.repeats)
-    rule = Rule(polynomial.stored_sample, step, SETTLED if predict else 0)
+    rule = Rule(polynomial.stored_sample, step, ISOLATED if predict else 0, slips=True)
     with jax.named_scope("careful"):
         return sweep_until_final(polynomial.schedule, rule, start, limit, spare, dormant)
 
@@ -146,7 +146,7 @@ def _roughly(
         return tile.schedule.together(lambda fusing: sketch.sample(fusing, z))
 
     # Convergence is cubic, so after steps this short one careful step reaches rounding level.
-    rule = Rule(sample, rough_step, settled=eps(start.roots) ** (2 / 9) / 6)
+    rule = Rule(sample, rough_step, settled=eps(start.roots) ** (2 / 9) / 6, slips=False)
     with jax.named_scope("rough"):
         found, _ = sweep_until_final(tile.schedule, rule, state, steps, tile.spare)
     late = jnp.any(found.pending & (found.iterations < steps), axis=0)

@@ -11,11 +11,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ..._batching.schedule import Schedule
+from ..._batching.schedule import Schedule, Terms
 from ..._forms.polynomial import Sample
 from ..._numerics.complex import join, norm_squared, norm_sum, times
 from ..._numerics.scaling import divide, eps, inverse_power
 
+SETTLED = 1e-4  # A last stride longer than this shows that rounding errors drove it.
+ISOLATED = 1e-2  # With a shorter stride, a step is a fair measure of the error before it.
 _ROUGH_STRIDE = 1e-3  # Convergence is cubic, so the step after this one would be rounding error.
 _PATIENCE = 80
 ROUGH_ABSENT = 1e30  # An approximation this far away exerts no push in single precision.
@@ -24,7 +26,8 @@ ROUGH_ABSENT = 1e30  # An approximation this far away exerts no push in single p
 class Step(NamedTuple):
     roots: Array
     stride: Array  # The squared length of the step, over the squared distance to the others.
-    doubt: Array  # The root is final once this times the row's longest stride is below one.
+    doubt: Array  # The root is final once this times the row's longest slip is below one.
+    slip: Array | None = None  # As the stride, but with |z|^2 / n added to that squared distance.
 
 
 def rough_step(
@@ -39,10 +42,11 @@ def rough_step(
 
     def terms(j: Array, x: Array, y: Array) -> tuple[Array, ...]:
         dx, dy = z.real - x, y - z.imag
-        inverse = 1 / jnp.where(j == slot, jnp.inf, dx * dx + dy * dy)
+        own = jnp.where(j == slot, np.float32(np.inf), 0)  # Added, since a test would branch.
+        inverse = 1 / (dx * dx + (dy * dy + own))
         return dx * inverse, dy * inverse, inverse
 
-    *push, crowding = schedule.sum(terms, *others, fill=ROUGH_ABSENT)
+    *push, crowding = _pushes(schedule, terms, others, fill=ROUGH_ABSENT)
     value, slope = sample
     step = schedule.store(divide(value, slope - value * join(*push)))
     length = norm_squared(step)
@@ -65,7 +69,8 @@ def careful_step(
     """A step that is safe at any scale. Approximations that are NaN exert no push.
 
     A root is final if its backward error is at rounding level, or is bound to be after this step:
-    the new error is at most |step|^2 sum(error_j / |z - z_j|^2) over the other roots.
+    the new error is at most |step|^2 sum(error_j / |z - z_j|^2) over the other roots. If s^2
+    is the row's longest slip, error_j is at most s sqrt(|z - z_j|^2 + |z_j|^2 / n).
     """
     n = len(others[0])
     shrink = inverse_power(sample.unit)
@@ -77,7 +82,7 @@ def careful_step(
         counts, inverse = (j != slot) & (square < jnp.inf), 1 / square
         return tuple(jnp.where(counts, t, 0) for t in (dx * inverse, dy * inverse, inverse))
 
-    *push, crowding = schedule.sum(terms, *others, fill=np.nan)
+    *push, crowding = _pushes(schedule, terms, others, fill=np.nan)
     step = schedule.store(divide(sample.value, sample.slope - sample.value * join(*push)))
     stride = norm_squared(step) * (crowding + 1)
     residual = schedule.store(sample.residual(z, n))
@@ -92,14 +97,23 @@ def careful_step(
     # A last step sharpens an isolated root, but in a cluster it would follow rounding noise.
     moved = jnp.where(final & ~(stride < 1e-3), z, jnp.where(works, moved, aside))
     stride = jnp.where(works & (stride < 1), stride, 1)
-    doubt = 16 * n * (residual * stride) * residual
+    span = norm_squared(point) * (crowding + 1) / n
+    doubt = 32 * (span + n) * (residual * stride) * residual
     # Rounding can make a value zero by chance, so the noise sets a floor to the stride.
     reach = norm_sum(step) + eps(z) / 4 * sample.bound / norm_sum(sample.slope)
     floor = reach * reach * crowding
     stride = jnp.where(floor < stride, stride, jnp.where(floor < 1, floor, 1))
     # A step that is lost in the rounding of z is no sign of noise in the value.
-    stride = jnp.where((stride < 1e-2) & (reach <= 2 * eps(z) * norm_sum(point)), 0, stride)
-    return Step(moved, stride, jnp.where(final, 0, jnp.where(doubt > 0, doubt, jnp.inf)))
+    stride = jnp.where((stride < ISOLATED) & (reach <= 2 * eps(z) * norm_sum(point)), 0, stride)
+    doubt = jnp.where((doubt > 0) & (stride < SETTLED), doubt, jnp.inf)
+    return Step(moved, stride, jnp.where(final, 0, doubt), stride / (1 + span))
+
+
+def _pushes(
+    schedule: Schedule, terms: Terms, others: tuple[Array, Array], fill: float
+) -> tuple[Array, ...]:
+    """In a loop of their own: with the rest of the step, it is too long for a CPU to overlap."""
+    return schedule.together(lambda fusing: fusing.sum(terms, *others, fill=fill))
 
 
 def _twisted(step: Array, stride: Array) -> Array:

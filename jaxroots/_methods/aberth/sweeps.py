@@ -23,9 +23,7 @@ from ..._numerics.indexing import (
     window,
 )
 from ..method import Iterates
-from .step import Step
-
-SETTLED = 1e-4  # A last stride longer than this shows that rounding errors drove it.
+from .step import ISOLATED, SETTLED, Step
 
 
 class Rule(NamedTuple):
@@ -33,7 +31,8 @@ class Rule(NamedTuple):
 
     sample: Callable[[Array], Any]
     step: Callable[[Schedule, Any, Array, Array, tuple[Array, Array], Array], Step]
-    settled: float = SETTLED  # No error is predicted in a row that has a longer stride.
+    settled: float  # No error is predicted in a row that has a longer stride.
+    slips: bool  # Whether its steps have a slip. If not, `settled` alone decides.
 
 
 class _Roots(NamedTuple):
@@ -41,6 +40,7 @@ class _Roots(NamedTuple):
     im: Array
     stride: Array
     doubt: Array  # Zero once final, and negative while dormant.
+    slip: Array | None
     iterations: Array
 
 
@@ -68,9 +68,9 @@ def sweep_until_final(
 
         def moved(schedule: Schedule) -> _Roots:
             z, others = join(some.re, some.im), (roots.re, roots.im)
-            z, stride, doubt = rule.step(schedule, sample, z, slot, others, some.iterations)
+            z, *measures = rule.step(schedule, sample, z, slot, others, some.iterations)
             z = schedule.store(z)
-            new = _Roots(z.real, z.imag, stride, doubt, some.iterations + 1)
+            new = _Roots(z.real, z.imag, *measures, iterations=some.iterations + 1)
             return choose(is_active(some), new, some)
 
         return schedule.together(moved)
@@ -97,16 +97,19 @@ def sweep_until_final(
     def sweep(roots: _Roots) -> _Roots:
         roots = sweep_active(roots) if schedule.picks_roots(n) else sweep_all(roots)
         longest = largest(roots.stride)
-        final = (longest < rule.settled) & (roots.doubt * longest <= 1)
-        doubt = jnp.where(final & (roots.doubt > 0), 0, roots.doubt)
-        return roots._replace(doubt=jnp.where((doubt < 0) & (longest >= SETTLED), jnp.inf, doubt))
+        final = (longest < rule.settled) & (roots.doubt > 0)
+        if roots.slip is not None:
+            final &= roots.doubt * largest(roots.slip) <= 1
+        woken = (roots.doubt < 0) & (longest >= ISOLATED)
+        return roots._replace(doubt=jnp.where(final, 0, jnp.where(woken, jnp.inf, roots.doubt)))
 
     re, im = start.roots.real, start.roots.imag
     doubt = jnp.where(start.pending, jnp.where(dormant, -1, jnp.inf), 0).astype(re.dtype)
+    none = jnp.zeros_like(re)
     roots = lax.while_loop(
         lambda roots: count(is_active(roots).any(axis=0)) > spare,
         sweep,
-        _Roots(re, im, jnp.zeros_like(re), doubt, start.iterations),
+        _Roots(re, im, none, doubt, none if rule.slips else None, start.iterations),
     )
     pending = (roots.doubt != 0) & (roots.doubt > 0).any(axis=0)
     found = Iterates(join(roots.re, roots.im), pending, roots.iterations)
