@@ -104,9 +104,9 @@ def _sensitivity(sample: Sample) -> Array:
 
 
 def _is_repeated(schedule: Schedule, z: Array, valid: Array) -> Array:
-    z = lax.stop_gradient(z)
+    re, im = schedule.store(lax.stop_gradient((jnp.where(valid, z.real, jnp.nan), z.imag)))
 
     def equal(_: Array, x: Array, y: Array) -> tuple[Array, ...]:
-        return (((x == z.real) & (y == z.imag)).astype(np.int32),)
+        return (((x == re) & (y == im)).astype(np.int32),)
 
-    return schedule.sum(equal, jnp.where(valid, z.real, jnp.nan), z.imag, fill=np.nan)[0] > 1
+    return schedule.sum(equal, re, im, fill=np.nan)[0] > 1
