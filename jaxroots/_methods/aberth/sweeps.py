@@ -68,9 +68,9 @@ def sweep_until_final(
 
         def moved(schedule: Schedule) -> _Roots:
             z, others = join(some.re, some.im), (roots.re, roots.im)
-            z, *measures = rule.step(schedule, sample, z, slot, others, some.iterations)
-            z = schedule.store(z)
-            new = _Roots(z.real, z.imag, *measures, iterations=some.iterations + 1)
+            step = rule.step(schedule, sample, z, slot, others, some.iterations)
+            z = schedule.store(step.roots)
+            new = _Roots(z.real, z.imag, step.stride, step.doubt, step.slip, some.iterations + 1)
             return choose(is_active(some), new, some)
 
         return schedule.together(moved)
