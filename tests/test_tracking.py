@@ -3,7 +3,7 @@
 import jax
 import numpy as np
 import pytest
-from reference import extrema
+from reference import EPS, backward_error, extrema, gaussian
 
 import jaxroots as jrt
 
@@ -30,6 +30,15 @@ def test_real_roots_meet_and_turn_complex_and_back():
     np.testing.assert_allclose(found[:, 1] ** 2, T**2 - 0.25, atol=1e-12)
     np.testing.assert_allclose(found[:, 1], -found[:, 2], atol=1e-7)
     assert abs(np.diff(found, axis=0)).max() < 0.08
+
+
+@pytest.mark.parametrize("solver", [jrt.track_roots, jrt.roots])
+def test_a_conjugate_pair_closing_on_the_axis_stays_at_rounding_level(solver):
+    rest = gaussian(2, 99)
+    squares = np.linspace(4e-4, 1e-6, 200)
+    coeffs = np.array([np.convolve(rest, [1, -1.8, 0.81 + square]) for square in squares])
+    for c, z in zip(coeffs, np.asarray(solver(coeffs)), strict=True):
+        assert backward_error(c[::-1], z[abs(z - 0.9) < 0.025]) < EPS
 
 
 def test_a_failed_step_is_named_and_passed_over():

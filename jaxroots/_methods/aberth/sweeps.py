@@ -99,7 +99,10 @@ def sweep_until_final(
         longest = largest(roots.stride)
         final = (longest < rule.settled) & (roots.doubt > 0)
         if roots.slip is not None:
-            final &= roots.doubt * largest(roots.slip) <= 1
+            slip = largest(roots.slip)
+            final &= roots.doubt * slip <= 1
+            # A dormant root stays as far off as the others were, and its push still misleads them.
+            roots = roots._replace(slip=jnp.where(roots.doubt < 0, slip, roots.slip))
         woken = (roots.doubt < 0) & (longest >= ISOLATED)
         return roots._replace(doubt=jnp.where(final, 0, jnp.where(woken, jnp.inf, roots.doubt)))
 
