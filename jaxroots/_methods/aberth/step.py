@@ -98,8 +98,9 @@ def careful_step(
     moved = jnp.where(final & ~(stride < 1e-3), z, jnp.where(works, moved, aside))
     stride = jnp.where(works & (stride < 1), stride, 1)
     span = norm_squared(point) * (crowding + 1) / n
-    # A close pair attains the part of the bound that `span` stands for, so it has more margin.
-    doubt = 32 * (256 * span + n) * (residual * stride) * residual
+    # A close pair attains the bound's `span` part. At high degree the noise is too wide for that.
+    margin = 256 if n > 40 else 1
+    doubt = 32 * (margin * span + n) * (residual * stride) * residual
     # Rounding can make a value zero by chance, so the noise sets a floor to the stride.
     reach = norm_sum(step) + eps(z) / 4 * sample.bound / norm_sum(sample.slope)
     floor = reach * reach * crowding
