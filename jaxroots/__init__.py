@@ -4,7 +4,6 @@ import importlib as _importlib
 
 from . import linalg, nodes
 from ._clusters import Clusters, clusters
-from ._failures import RootFindingError, RootFindingWarning
 from ._forms.barycentric import Barycentric
 from ._forms.chebyshev import Chebyshev
 from ._forms.form import Form
@@ -22,7 +21,7 @@ from ._real_roots import real_roots
 from ._regions import Disk, Interval
 from ._roots import roots, solve
 from ._solution import Eigensolution, Solution
-from ._status import Status
+from ._status import RootFindingError, RootFindingWarning, Status
 from ._streaming import stream_roots
 from ._tracking import track_roots
 from ._zeros import zeros

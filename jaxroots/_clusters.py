@@ -1,4 +1,4 @@
-"""Clusters of roots that cannot be told apart, and their centres."""
+"""Clusters of roots that cannot be told apart, and their centers."""
 
 from functools import partial
 from typing import Any, NamedTuple
@@ -9,20 +9,18 @@ import numpy as np
 from jax import Array, lax
 from jaxtyping import Complex, Float, Int
 
-from ._arguments import check_length
-from ._conversion import numeric
-from ._derivatives import finite_part
-from ._execution.rowwise import map_rows, row
-from ._execution.schedule import Schedule
-from ._forms.compensated import Compensated
-from ._forms.form import Form, Source
+from ._arguments import check_length, numeric
+from ._evaluation.compensated import Compensated
+from ._evaluation.polynomial import Polynomial
+from ._evaluation.source import Source
+from ._execution import Schedule, map_rows, row
+from ._execution.indexing import pick, positions, rarely, repeat
+from ._forms.form import Form
 from ._forms.numpy_series import as_form
-from ._forms.polynomial import Polynomial
-from ._kernel import Options, ascending
 from ._numerics.complex import nan_like, times
-from ._numerics.gather import pick
-from ._numerics.indexing import positions, rarely, repeat
 from ._numerics.scaling import divide, eps, inverse_power, modulus
+from ._pipeline.derivatives import finite_part
+from ._pipeline.solve import Options, ascending
 from ._roots import checked_options, sources_of
 from ._solution import Solution
 
@@ -35,7 +33,7 @@ class Clusters(NamedTuple):
     Attributes:
         center: `(..., n)`; the mean of each cluster's exact roots, laid out as by `roots`.
         multiplicity: `(..., n)`; how many roots it has, 0 in the padding.
-        radius: `(..., n)`; a disc about the centre that holds them all.
+        radius: `(..., n)`; a disk about the center that holds them all.
         label: `(..., n)`; for each root of the solution the index of its cluster, or -1.
 
     >>> p = np.poly([2, 2, 2, 5])
@@ -52,9 +50,9 @@ class Clusters(NamedTuple):
 def clusters(
     p: Any, solution: Solution, *, uncertainty: float = 0.0, degree_tol: float | None = None
 ) -> Clusters:
-    """Group the roots whose discs are connected.
+    """Group the roots whose disks are connected.
 
-    The members of a k-fold cluster have only 1/k of the digits, but its centre has them all.
+    The members of a k-fold cluster have only 1/k of the digits, but its center has them all.
 
     Args:
         p: the problem, as given to `solve`.
@@ -106,22 +104,22 @@ def _first_members(
     schedule, own = polynomial.schedule, positions(len(z))
 
     def blurred() -> Array:
-        # First-order discs are far too large for a root that is nearly multiple, so they are
+        # First-order disks are far too large for a root that is nearly multiple, so they are
         # halved until they reach only as far as the data's uncertainty could move it.
         def halve(_: Array, reach: Array) -> Array:
             sample = polynomial.sample(z + times(jnp.full_like(z, 0.6 + 0.8j), reach / 2))
             return jnp.where(modulus(sample.value) > uncertainty * sample.bound, reach / 2, reach)
 
         region = polynomial.region()
-        return repeat(60, halve, jnp.minimum(sway, modulus(z - region.centre) + region.scale))
+        return repeat(60, halve, jnp.minimum(sway, modulus(z - region.center) + region.scale))
 
     reach = radius + lax.cond(jnp.any(uncertainty > 0), blurred, lambda: jnp.zeros_like(radius))
 
     def spread(state: tuple[Array, Array]) -> tuple[Array, Array]:
-        def neighbour(_: Array, x: Array, r: Array, label: Array) -> Array:
+        def neighbor(_: Array, x: Array, r: Array, label: Array) -> Array:
             return jnp.where(modulus(z - x) <= reach + r, label.astype(reach.dtype), jnp.inf)
 
-        lowest, _ = schedule.least(neighbour, z, reach, state[0])
+        lowest, _ = schedule.least(neighbor, z, reach, state[0])
         label = jnp.where(lowest < len(z), lowest.astype(np.int32), own)
         return pick(label, label), jnp.any(label != state[0])
 
@@ -139,13 +137,13 @@ def _gathered(polynomial: Polynomial, z: Array, radius: Array, first: Array) -> 
     offset, size = schedule.sum(members, z, first)
     mean = z + times(offset, 1 / size.astype(radius.dtype))
 
-    def distance(centre: Array, inside: bool) -> Array:
+    def distance(center: Array, inside: bool) -> Array:
         """To the far edge of the cluster, or to the nearest root outside it."""
 
         def cost(_: Array, x: Array, r: Array, label: Array) -> Array:
             counts = ((label == first) == inside) & ~jnp.isnan(x.real)
             return jnp.where(
-                counts, -(modulus(x - centre) + r) if inside else modulus(x - centre), jnp.inf
+                counts, -(modulus(x - center) + r) if inside else modulus(x - center), jnp.inf
             )
 
         return abs(schedule.least(cost, z, radius, first)[0])
@@ -153,7 +151,7 @@ def _gathered(polynomial: Polynomial, z: Array, radius: Array, first: Array) -> 
     def by_contour(mean: Array) -> Array:
         region = polynomial.region()
         circle = jnp.minimum(
-            distance(mean, False) / 3, modulus(mean - region.centre) + region.scale
+            distance(mean, False) / 3, modulus(mean - region.center) + region.scale
         )
         shift = _first_moment(polynomial, z, mean, circle) / size.astype(radius.dtype)
         return jnp.where(
@@ -162,30 +160,30 @@ def _gathered(polynomial: Polynomial, z: Array, radius: Array, first: Array) -> 
             mean,
         )
 
-    centre = rarely(size > 1, by_contour, mean)
-    centre = jnp.where(
-        abs(centre.imag) <= eps(z) * abs(centre.real), centre.real.astype(z.dtype), centre
+    center = rarely(size > 1, by_contour, mean)
+    center = jnp.where(
+        abs(center.imag) <= eps(z) * abs(center.real), center.real.astype(z.dtype), center
     )
     leads = present & (first == own)
-    centre, extent = (
-        jnp.where(leads, centre, nan_like(z)),
-        jnp.where(leads, distance(centre, True), jnp.nan),
+    center, extent = (
+        jnp.where(leads, center, nan_like(z)),
+        jnp.where(leads, distance(center, True), jnp.nan),
     )
-    order = ascending(schedule, centre)
+    order = ascending(schedule, center)
     label = jnp.where(present, pick(schedule.argsort(order), first), -1)
     return Clusters(
-        pick(centre, order), pick(jnp.where(leads, size, 0), order), pick(extent, order), label
+        pick(center, order), pick(jnp.where(leads, size, 0), order), pick(extent, order), label
     )
 
 
-def _first_moment(polynomial: Polynomial, z: Array, centre: Array, radius: Array) -> Array:
+def _first_moment(polynomial: Polynomial, z: Array, center: Array, radius: Array) -> Array:
     """The sum of exact less computed roots in a circle, by the argument principle."""
     precise, schedule = Compensated.of(polynomial, with_slope=True), polynomial.schedule
     turns = jnp.asarray(np.exp(2j * np.pi * (np.arange(_POINTS) + 0.5) / _POINTS), z.dtype)
 
     def add_point(k: Array, moment: Array) -> Array:
-        point = centre + times(jnp.broadcast_to(turns[k], z.shape), radius)
-        offset, (sample, _) = point - centre, precise.absolute(point)
+        point = center + times(jnp.broadcast_to(turns[k], z.shape), radius)
+        offset, (sample, _) = point - center, precise.absolute(point)
         exact = divide(times(offset, inverse_power(sample.unit)) * sample.slope, sample.value)
         (computed,) = schedule.sum(
             lambda _, x: (jnp.where(jnp.isnan(x.real), 0, divide(offset, point - x)),), z

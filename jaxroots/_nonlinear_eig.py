@@ -9,18 +9,17 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from ._eigenvectors import apply, eigenvalues, eigenvectors, null_vectors
+from ._evaluation.matrix.balancing import Units, balancing, heights_of
+from ._execution import Effort, row
+from ._execution.indexing import choose
 from ._execution.library import on_matrices, singular_values
-from ._execution.rowwise import row
-from ._execution.tiles import Effort
 from ._forms.lagrange import Lagrange
-from ._forms.matrix.balancing import Units, balancing, heights_of
+from ._methods.resolution import HOPELESS, blur_of, fewest_zeros, is_visible, resolution_status
 from ._numerics.complex import nan_like
-from ._numerics.indexing import choose
 from ._numerics.scaling import complex_type, eps, inverse_power, unit_of
+from ._pipeline.eigenvectors import apply, eigenvalues, eigenvectors, null_vectors
 from ._polyeig import eigensolution, eigenvalues_of
 from ._regions import Disk, Interval, check_region
-from ._resolution import HOPELESS, blur_of, fewest_zeros, is_visible, resolution_status
 from ._solution import Eigensolution
 from ._status import Status
 
@@ -30,7 +29,7 @@ _NEWTON_STEPS = 5
 def nonlinear_eig(
     t: Callable[[Array], Array], region: Interval | Disk, *, degree: int
 ) -> Eigensolution:
-    """The eigenvalues of `T(z)` in a disc, or its real ones in an interval, with their vectors.
+    """The eigenvalues of `T(z)` in a disk, or its real ones in an interval, with their vectors.
 
     They are differentiable with respect to whatever `t` closes over. The status is `UNRESOLVED`
     on the same terms as for `zeros`. Backward errors are relative to the largest sampled norm.
@@ -49,10 +48,10 @@ def nonlinear_eig(
     """
     check_region(region, degree)
     region = lax.stop_gradient(region)
-    centre, radius = region._centre_and_radius()
-    origin = jnp.zeros((), complex_type(centre))
+    center, radius = region._center_and_radius()
+    origin = jnp.zeros((), complex_type(center))
     shape = jax.eval_shape(t, origin).shape
-    if centre.ndim or radius.ndim or len(shape) != 2 or shape[0] != shape[1]:
+    if center.ndim or radius.ndim or len(shape) != 2 or shape[0] != shape[1]:
         raise ValueError(
             f"t must give one square matrix for one region, got {shape} for {region!r}"
         )
@@ -65,9 +64,9 @@ def nonlinear_eig(
 
     @jax.jit
     def solve(parameters: Any, region: Interval | Disk) -> Eigensolution:
-        (centre, radius), fixed = region._centre_and_radius(), lax.stop_gradient(parameters)
+        (center, radius), fixed = region._center_and_radius(), lax.stop_gradient(parameters)
         nodes, probes = region._standard_nodes(degree + 1), region._probes()
-        points = region._nearest(centre + radius * jnp.concatenate([nodes, probes])).astype(
+        points = region._nearest(center + radius * jnp.concatenate([nodes, probes])).astype(
             origin.dtype
         )
         plain = Units(*[jnp.zeros(shape[0], np.int32)] * 2)
@@ -81,7 +80,7 @@ def nonlinear_eig(
 
         blur, reach = blur_of(size, misfit), radius / (2 * degree)
         z, lost = _refined(
-            partial(evaluate, (fixed, size, units)), region, centre + radius * guesses, reach, blur
+            partial(evaluate, (fixed, size, units)), region, center + radius * guesses, reach, blur
         )
         largest, least = singular_values(values).T[np.array([0, -1])]
         # Where T is small, the interpolant can be singular though T is not.
@@ -129,7 +128,7 @@ def _refined(
     """
     start = region._nearest(guesses).astype(guesses.dtype)
     near = abs(start - guesses) <= reach
-    start = jnp.where(near, start, region._centre_and_radius()[0])
+    start = jnp.where(near, start, region._center_and_radius()[0])
 
     def step(state: _Newton, _: None) -> tuple[_Newton, None]:
         z, (value, slope) = state.z, evaluate(state.z)[:2]

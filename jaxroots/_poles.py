@@ -8,18 +8,15 @@ import numpy as np
 from jax import Array, lax
 from jaxtyping import Complex
 
-from ._derivatives import finite_part
-from ._execution import direct
-from ._execution.rowwise import map_rows, row
-from ._execution.schedule import Schedule
-from ._execution.tiles import Effort
-from ._failures import warn_if_failed
-from ._forms.form import Form, Source, batch_shape_of
-from ._kernel import Options, data_type, find_roots
+from ._evaluation.residues import residues_at
+from ._evaluation.source import Source, batch_shape_of
+from ._execution import Effort, Schedule, direct, map_rows, row
+from ._forms.form import Form
 from ._numerics.scaling import complex_type
-from ._residues import residues_at
+from ._pipeline.derivatives import finite_part
+from ._pipeline.solve import Options, data_type, find_roots
 from ._roots import as_problem, checked_options, roots_of_fraction, sources_of
-from ._status import Status
+from ._status import Status, warn_if_failed
 
 
 def poles(r: Any, *, degree_tol: float | None = None) -> Complex[Array, "*batch m"]:

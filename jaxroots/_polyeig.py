@@ -10,9 +10,19 @@ import numpy as np
 from jax import Array, lax
 from jaxtyping import Complex
 
-from ._arguments import check_batches, check_max_iter, check_memory, with_precision
-from ._conversion import as_array
-from ._eigenvectors import (
+from ._arguments import as_array, check_batches, check_max_iter, check_memory, with_precision
+from ._evaluation.matrix.balancing import Units, balancing
+from ._evaluation.matrix.determinant import SMALL
+from ._evaluation.matrix.polynomial import MatrixSource
+from ._execution import Effort, direct
+from ._execution.library import spectral_norms
+from ._forms.basis import Basis
+from ._forms.form import Form
+from ._forms.monomial import Monomial
+from ._methods.determinant import find_eigenvalues, matrices_at, work
+from ._numerics.complex import nan_like
+from ._numerics.scaling import complex_type, eps
+from ._pipeline.eigenvectors import (
     adjoint,
     apply,
     eigenvalues,
@@ -21,21 +31,9 @@ from ._eigenvectors import (
     mended,
     safe_points,
 )
-from ._execution import direct
-from ._execution.library import spectral_norms
-from ._execution.tiles import Effort
-from ._failures import warn, warn_if_failed
-from ._forms.basis import Basis
-from ._forms.form import Form
-from ._forms.matrix.balancing import Units, balancing
-from ._forms.matrix.determinant import SMALL
-from ._forms.matrix.polynomial import MatrixSource
-from ._forms.monomial import Monomial
-from ._kernel import data_type
-from ._matrix_kernel import find_eigenvalues, matrices_at, work
-from ._numerics.complex import nan_like
-from ._numerics.scaling import complex_type, eps
+from ._pipeline.solve import data_type
 from ._solution import Eigensolution
+from ._status import warn, warn_if_failed
 
 Result = TypeVar("Result")
 _Options = tuple[str, int | None]  # The method and `max_iter`.

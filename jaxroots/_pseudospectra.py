@@ -7,8 +7,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jaxtyping import Float
 
-from ._arguments import check_length, vectors
-from ._conversion import numeric
+from ._arguments import check_length, numeric, vectors
 from ._execution.library import singular_values, spectral_norms
 from ._forms.basis import Basis
 from ._forms.secular import Secular

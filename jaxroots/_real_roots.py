@@ -8,16 +8,13 @@ from jax import Array, lax
 from jaxtyping import Float
 
 from ._arguments import interval_ends, with_open_ends
-from ._derivatives import finite_part
-from ._execution import direct
-from ._execution.rowwise import map_rows, row
-from ._execution.schedule import Schedule
-from ._execution.tiles import Effort
-from ._failures import warn_if_failed
-from ._forms.form import Form, Source
-from ._kernel import Options
+from ._evaluation.source import Source
+from ._execution import Effort, Schedule, direct, map_rows, row
+from ._execution.indexing import pick
+from ._forms.form import Form
 from ._methods.aberth.options import Aberth
-from ._numerics.gather import pick
+from ._pipeline.derivatives import finite_part
+from ._pipeline.solve import Options
 from ._regions import Interval
 from ._roots import (
     as_problem,
@@ -28,7 +25,7 @@ from ._roots import (
     size_of,
     sources_of,
 )
-from ._status import Status
+from ._status import Status, warn_if_failed
 
 
 def real_roots(

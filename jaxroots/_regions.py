@@ -8,12 +8,11 @@ import numpy as np
 from jax import Array
 
 from . import nodes
-from ._arguments import describe, with_open_ends
-from ._conversion import numeric
-from ._forms.form import Record
+from ._arguments import describe, numeric, with_open_ends
+from ._evaluation.source import Record
 from ._numerics.scaling import complex_type
 
-# Points of the unit disc that lie on no grid; their real parts serve for an interval.
+# Points of the unit disk that lie on no grid; their real parts serve for an interval.
 _PROBES = np.array([0.97, 0.31, 0.83, 0.58, 0.997, 0.13, 0.71, 0.91]) * np.exp(
     2.4j * np.arange(8) + 0.1j
 )
@@ -47,7 +46,7 @@ class Interval(_Region):
         dtype = jnp.result_type(a, b, float)
         self._set(a=a.astype(dtype), b=b.astype(dtype))
 
-    def _centre_and_radius(self) -> tuple[Array, Array]:
+    def _center_and_radius(self) -> tuple[Array, Array]:
         return self.a / 2 + self.b / 2, abs(self.b / 2 - self.a / 2)
 
     def _standard_nodes(self, count: int) -> Array:
@@ -61,7 +60,7 @@ class Interval(_Region):
 
 
 class Disk(_Region):
-    """The closed disc of the complex plane. Arrays give a batch of discs.
+    """The closed disk of the complex plane. Arrays give a batch of disks.
 
     Args:
         center: a scalar, or shape `(...)`.
@@ -82,7 +81,7 @@ class Disk(_Region):
         center = center.astype(complex_type(jnp.result_type(center, radius, float)))
         self._set(center=center, radius=radius.astype(center.real.dtype))
 
-    def _centre_and_radius(self) -> tuple[Array, Array]:
+    def _center_and_radius(self) -> tuple[Array, Array]:
         return self.center, abs(self.radius)
 
     def _standard_nodes(self, count: int) -> Array:

@@ -16,25 +16,25 @@ from ._arguments import (
     check_length,
     check_max_iter,
     check_not_empty,
+    numeric,
     unmoved_vectors,
     vectors,
     with_precision,
 )
-from ._common_factors import cancel_common, unless_common
-from ._conversion import numeric
-from ._derivatives import with_implicit_derivative
-from ._execution import direct
+from ._evaluation.source import Source, batch_shape_of
+from ._execution import Effort, direct
 from ._execution.direct import beside
-from ._execution.tiles import Effort
-from ._failures import warn, warn_if_failed
 from ._forms.combination import Combination
-from ._forms.form import Form, Source, batch_shape_of, lengthened
+from ._forms.form import Form, lengthened
 from ._forms.monomial import Coefficients, Monomial
 from ._forms.numpy_series import as_form
-from ._kernel import Diagnosis, Options, Report, data_type, find_roots
 from ._methods.aberth.options import Aberth
 from ._numerics.scaling import complex_type
+from ._pipeline.cancel import cancel_common, unless_common
+from ._pipeline.derivatives import with_implicit_derivative
+from ._pipeline.solve import Diagnosis, Options, Report, data_type, find_roots
 from ._solution import Solution
+from ._status import warn, warn_if_failed
 
 _METHODS = ("auto", "aberth", "qr", "dqr", "qz", "dense")
 

@@ -11,8 +11,7 @@ from jax.core import Tracer
 from jaxtyping import Bool, Complex, Float, Int
 
 from ._arguments import describe
-from ._failures import raise_if_failed
-from ._status import Status
+from ._status import Status, raise_if_failed
 
 
 def _summary(solution: Any, name: str) -> str:
@@ -43,8 +42,8 @@ class Solution:
         iterations: `(..., n)`; the steps spent on each root; 0 if a formula or the data gave it.
         backward_error: `(..., n)`; the least relative change in the data that makes each exact.
         condition: `(..., n)`; its relative change per relative change in the data.
-        radius: `(..., n)`; discs about the roots that hold all the exact roots, a connected group
-            of k discs exactly k of them.
+        radius: `(..., n)`; disks about the roots that hold all the exact roots, a connected group
+            of k disks exactly k of them.
         status: `(...)`; a `Status` for each problem.
 
     >>> jrt.solve([0, 1, -2]).valid
@@ -78,7 +77,7 @@ class Eigensolution:
     """The eigenpairs of a batch of matrix problems of order m. A pytree.
 
     Each vector has unit 2-norm, and its entry of largest modulus is real and positive; among
-    entries within 0.01% of that, it is the first. Derivatives respect this normalisation.
+    entries within 0.01% of that, it is the first. Derivatives respect this normalization.
 
     Attributes:
         eigenvalues: `(..., N)`, ordered as by `roots`, with `inf` after the finite ones.

@@ -11,7 +11,7 @@ import jax
 import numpy as np
 from jax import Array
 
-from ._conversion import numeric
+from ._arguments import numeric
 from ._methods.aberth.options import Aberth
 from ._roots import roots_and_report
 from ._status import Status

@@ -14,17 +14,16 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from ._conversion import numeric
-from ._execution.rowwise import map_rows, row
-from ._execution.schedule import Schedule
-from ._execution.tiles import Effort
-from ._failures import warn_if_failed
-from ._forms.form import Form, Source, batch_shape_of
-from ._kernel import Options, Report, data_type, find_roots
+from ._arguments import numeric
+from ._evaluation.source import Source, batch_shape_of
+from ._execution import Effort, Schedule, map_rows, row
+from ._forms.form import Form
 from ._methods.aberth.warm_start import nearest_slots
 from ._numerics.complex import nan_like, norm_sum
 from ._numerics.scaling import complex_type
+from ._pipeline.solve import Options, Report, data_type, find_roots
 from ._roots import as_problem, checked_options, roots_of_fraction, sources_of
+from ._status import warn_if_failed
 
 _IN_FLIGHT = 1024  # Problems a step.
 _SHORTEST = 64  # Steps a segment.

@@ -8,15 +8,14 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from ._failures import warn_if_failed
 from ._forms.lagrange import Lagrange
 from ._methods.aberth.options import Aberth
+from ._methods.refinement import Point, Refined, refined
+from ._methods.resolution import HOPELESS, blur_of, fewest_zeros, is_visible, resolution_status
 from ._numerics.complex import nan_like
-from ._refinement import Point, Refined, refined
 from ._regions import Disk, Interval, check_region
-from ._resolution import HOPELESS, blur_of, fewest_zeros, is_visible, resolution_status
 from ._roots import checked_options, roots_of_fraction
-from ._status import Status
+from ._status import Status, warn_if_failed
 
 
 def zeros(
@@ -27,7 +26,7 @@ def zeros(
     method: str | Aberth = "auto",
     return_status: bool = False,
 ) -> Any:
-    """The zeros of a smooth function in an interval, or of an analytic one in a disc.
+    """The zeros of a smooth function in an interval, or of an analytic one in a disk.
 
     Each zero is refined and checked on `f` itself, and is differentiable with respect to whatever
     `f` closes over. The status is `UNRESOLVED` if zeros may be missing: the interpolant misses `f`
@@ -49,18 +48,18 @@ def zeros(
     Array([ 1.,  2.,  3., nan], dtype=float64)
     """
     check_region(region, degree)
-    # Spurious roots ring a disc, and starting points near that ring would all settle in it.
+    # Spurious roots ring a disk, and starting points near that ring would all settle in it.
     counted = method in ("auto", "aberth") and isinstance(region, Disk)
     options = checked_options(Aberth(start="annuli") if counted else method)
 
     each = jax.vmap(f)
     region = lax.stop_gradient(region)
-    centre, radius = region._centre_and_radius()
-    batch = np.broadcast_shapes(centre.shape, radius.shape, jax.eval_shape(f, centre).shape)
+    center, radius = region._center_and_radius()
+    batch = np.broadcast_shapes(center.shape, radius.shape, jax.eval_shape(f, center).shape)
 
     def place(t: Array) -> Array:
         t = t.reshape(len(t), *(1,) * len(batch)) if t.ndim == 1 else t
-        return jnp.broadcast_to(centre + radius * t, (len(t), *batch))
+        return jnp.broadcast_to(center + radius * t, (len(t), *batch))
 
     nodes = region._standard_nodes(degree + 1)
     probes = region._probes()

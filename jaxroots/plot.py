@@ -25,9 +25,9 @@ __all__ = ["paths", "pseudospectra", "roots"]
 
 
 def roots(p: Any, solution: Solution | None = None, *, ax: Axes | None = None) -> Axes:
-    """The roots with their error discs, and the form's nodes and poles. A batch is overlaid.
+    """The roots with their error disks, and the form's nodes and poles. A batch is overlaid.
 
-    Most discs are far too small to see. An infinite one is shown by a ring about its root.
+    Most disks are far too small to see. An infinite one is shown by a ring about its root.
 
     Args:
         p: as for `jaxroots.roots`, with roots of shape `(..., n)`.
@@ -50,12 +50,12 @@ def roots(p: Any, solution: Solution | None = None, *, ax: Axes | None = None) -
     _mark(ax, z, "roots", marker="o", s=14, color="C0")
     bounded = np.isfinite(radius)
     _mark(ax, z[~bounded], "no error bound", marker="o", s=90, facecolors="none", edgecolors="C1")
-    width, centres = 2 * radius[bounded], _points(z[bounded])
+    width, centers = 2 * radius[bounded], _points(z[bounded])
     style = {"facecolors": "C0", "edgecolors": "C0", "alpha": 0.15, "zorder": 1}
-    discs = EllipseCollection(
-        width, width, 0 * width, units="xy", offsets=centres, offset_transform=ax.transData, **style
+    disks = EllipseCollection(
+        width, width, 0 * width, units="xy", offsets=centers, offset_transform=ax.transData, **style
     )
-    ax.add_collection(discs, autolim=False)
+    ax.add_collection(disks, autolim=False)
     modest = radius < abs(z).max(initial=0)
     ax.update_datalim(
         _points(z[modest] + np.outer([-1 - 1j, 1 + 1j], radius[modest])).reshape(-1, 2)
@@ -69,8 +69,8 @@ def paths(z: Any, parameter: Any = None, *, ax: Axes | None = None) -> Axes:
 
     Args:
         z: shape `(steps, ..., n)`.
-        parameter: shape `(steps,)`. If given it colours the paths, with a colour bar; otherwise
-            each branch has its own colour.
+        parameter: shape `(steps,)`. If given it colors the paths, with a color bar; otherwise
+            each branch has its own color.
         ax: where to draw; by default the current axes.
 
     >>> len(jrt.plot.paths(np.array([[0, 1], [1j, 2]]), ax=pyplot.subplots()[1]).lines)

@@ -15,7 +15,7 @@ settings.load_profile("quick")
 
 @pytest.fixture(scope="module")
 def quick_compilation():
-    """Halves the time of the modules that compile most. The others test the optimised code."""
+    """Halves the time of the modules that compile most. The others test the optimized code."""
     jax.config.update("jax_disable_most_optimizations", True)
     yield
     jax.config.update("jax_disable_most_optimizations", False)

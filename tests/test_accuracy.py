@@ -142,21 +142,21 @@ def test_zeros_inside_a_ring_of_spurious_roots_are_not_missed():
 
 
 @pytest.mark.parametrize(
-    "roots, uncertainty, centres, multiplicities",
+    "roots, uncertainty, centers, multiplicities",
     [
         ([2, 2, 2, 2, -1, -1, 5], 0, [-1, 2, 5], [2, 4, 1]),
         ([0, 0, 1j, -1j, 1j, -1j, 3], 0, [0, 1j, -1j, 3], [2, 2, 2, 1]),
         ([0.1, 0.1, 0.1, 0.7, 0.7, 0.701, 3], 4 * EPS, [0.1, 0.7, 0.701, 3], [3, 2, 1, 1]),
     ],
 )
-def test_clusters_have_multiplicities_and_accurate_centres(
-    roots, uncertainty, centres, multiplicities
+def test_clusters_have_multiplicities_and_accurate_centers(
+    roots, uncertainty, centers, multiplicities
 ):
     coeffs = np.poly(roots).real
     solution = jrt.solve(coeffs)
     found = jrt.clusters(coeffs, solution, uncertainty=uncertainty)
-    assert mismatch(found.center, centres) < (1e-9 if uncertainty else 1e-15)
-    assert sorted(found.multiplicity[: len(centres)].tolist()) == sorted(multiplicities)
+    assert mismatch(found.center, centers) < (1e-9 if uncertainty else 1e-15)
+    assert sorted(found.multiplicity[: len(centers)].tolist()) == sorted(multiplicities)
     assert (abs(solution.roots - found.center[found.label]) <= found.radius[found.label]).all()
     if not uncertainty:
         check_discs(solution, np.array(roots, complex))

@@ -16,7 +16,7 @@ X = extrema(6)
 POINTS = chebyshev.chebpts1(12)
 
 
-def test_intersections_across_bases_with_cancelling_terms():
+def test_intersections_across_bases_with_canceling_terms():
     series = gaussian(0, 7)
     gaps = [np.cos(3 * X), X**2 - 0.25, X - 3, 0 * X + 1, 0 * X]
     values = chebyshev.chebval(X, series) + np.array(gaps)

@@ -8,8 +8,8 @@ import jaxroots
 
 PACKAGE = Path(jaxroots.__file__).parent
 # From the bottom up. All other modules are front doors or their kernels, and lie above these.
-LAYERS = """_status _failures _numerics _conversion _arguments _execution
- _weights nodes linalg _forms _methods"""
+LAYERS = """_status _numerics _arguments _execution nodes linalg _evaluation _forms _regions
+ _solution _methods _pipeline"""
 
 
 def height(module):

@@ -31,7 +31,7 @@ def test_roots_nodes_poles_and_discs(ax):
     np.testing.assert_allclose(discs.get_widths(), 2 * solution.radius)
 
 
-def test_paths_are_coloured_by_the_parameter(ax):
+def test_paths_are_colored_by_the_parameter(ax):
     z = np.array([[0, 5], [1j, 6], [2j, 7]])
     assert jrt.plot.paths(z, [10, 20, 30], ax=ax) is ax
     (lines,) = (c for c in ax.collections if isinstance(c, LineCollection))

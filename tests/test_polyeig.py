@@ -53,7 +53,7 @@ def test_eigenpairs_are_backward_stable_at_any_scaling(m, seed, spread):
     assert z.prod() == pytest.approx(np.linalg.det(coeffs[0]) / np.linalg.det(coeffs[2]), rel=1e-9)
 
 
-def test_the_diagnosis_and_the_normalisation():
+def test_the_diagnosis_and_the_normalization():
     coeffs = gaussian(1, 3, 3, 3)
     solution = jrt.polyeig(*coeffs)
     z, x, y = map(np.asarray, (solution.eigenvalues, solution.right, solution.left))

@@ -22,13 +22,13 @@ def dense_of(h, unitary):
 
 
 @pytest.mark.parametrize("unitary", [True, False])
-def test_steps_match_the_dense_factorisation(unitary):
+def test_steps_match_the_dense_factorization(unitary):
     parts = [gaussian(0, 6), gaussian(1, 6), np.eye(6)[-1], gaussian(2, 6) + 1j * gaussian(3, 6)]
     h = Generators(*(jax.numpy.asarray(x[:, None], complex) for x in parts))
     step = jax.jit(lambda h: qr_step(h, np.int32([0]), np.int32([6]), unitary)[0])
     for _ in range(3):
         matrix, h = dense_of(h, unitary), step(h)
-        # H = Q L, so H* H = L* L: a Cholesky factorisation from the bottom, in either form.
+        # H = Q L, so H* H = L* L: a Cholesky factorization from the bottom, in either form.
         gram, lower = (matrix.conj() if unitary else matrix).T @ matrix, np.zeros((6, 6), complex)
         for k in reversed(range(6)):
             lower[k, : k + 1] = gram[k, : k + 1] / np.sqrt(gram[k, k])

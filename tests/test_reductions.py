@@ -16,7 +16,7 @@ def finite_eigenvalues(pencil):
     return z[np.argsort(abs(z))[:-2]]
 
 
-def test_balancing_equalises_rows_and_columns_and_keeps_the_roots():
+def test_balancing_equalizes_rows_and_columns_and_keeps_the_roots():
     pair = linalg.companion_pair(X, F * 1e200)
     np.testing.assert_allclose(abs(pair.column), abs(pair.row), rtol=1e-14)
     assert np.linalg.norm(pair.row) == pytest.approx(1)

@@ -63,7 +63,7 @@ panels = (
     (total, LogNorm(1, 30), "magma", "magnification"),
     (slope, SymLogNorm(1, vmin=-300, vmax=300), "RdBu_r", "its derivative in the separation"),
 )
-for ax, (values, norm, colours, label) in zip(axes, panels, strict=True):
-    figure.colorbar(ax.pcolormesh(x, x, values, norm=norm, cmap=colours), label=label)
+for ax, (values, norm, colors, label) in zip(axes, panels, strict=True):
+    figure.colorbar(ax.pcolormesh(x, x, values, norm=norm, cmap=colors), label=label)
     ax.set(xlabel="source x, in Einstein radii", ylabel="source y", aspect="equal")
 plt.savefig("microlensing.png", dpi=90)

@@ -1,1 +1,7 @@
-"""How a kernel written for one tile of problems runs over a whole batch."""
+"""How a kernel for one tile of problems runs over a batch. Only this package knows of XLA."""
+
+from .rowwise import map_rows, row, solve_rows
+from .schedule import SHORT, Schedule
+from .tiles import Effort, Tile
+
+__all__ = ["SHORT", "Effort", "Schedule", "Tile", "map_rows", "row", "solve_rows"]

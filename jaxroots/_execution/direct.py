@@ -6,7 +6,9 @@ row meets depends only on itself and on the shapes of its call, so its bits do t
 """
 
 import math
+import os
 from collections.abc import Callable, Hashable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from functools import cache, partial
 from typing import Any, NamedTuple, TypeVar
 
@@ -21,7 +23,6 @@ from jax.sharding import NamedSharding
 from .._status import DEFERRED
 from .cpu import compiler_options
 from .schedule import SHORT, lanes
-from .threads import on_threads
 from .tiles import RUN, Effort
 
 Result = TypeVar("Result")
@@ -227,3 +228,25 @@ def _on_accelerator(
     if (np.asarray(found[1]) == DEFERRED).any():
         found = _whole(solver, chunk, options, Effort(False, False))
     return jax.tree.map(lambda x: x[:total].reshape(shape + x.shape[1:]), found)
+
+
+Item = TypeVar("Item")
+
+
+def cores() -> int:
+    """Those that this process may use."""
+    affinity = getattr(os, "sched_getaffinity", None)
+    return len(affinity(0)) if affinity else os.cpu_count() or 1
+
+
+def on_threads(visit: Callable[[Item], None], items: Sequence[Item]) -> None:
+    """In any order. After an error or an interrupt, no further item is begun."""
+    if len(items) < 2 or (workers := min(cores(), len(items))) == 1:
+        for item in items:
+            visit(item)
+        return
+    pool = ThreadPoolExecutor(workers)
+    try:
+        list(pool.map(visit, items))
+    finally:
+        pool.shutdown(cancel_futures=True)

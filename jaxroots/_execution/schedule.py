@@ -13,7 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from .._numerics.indexing import choose, positions, put_each, rarely, repeat
+from .indexing import choose, positions, put_each, rarely, repeat
 
 State = TypeVar("State")
 
@@ -50,6 +50,10 @@ class Schedule:
         """Everything at once, in few loop trips."""
         size = max(size, 1)
         return Schedule(rows=min(batch, max(1, _WIDE_ROOTS // size)), roots=size, wide=True)
+
+    def spread(self, x: Array) -> Array:
+        """With a column for each row, even if they share one."""
+        return jnp.broadcast_to(x, (len(x), self.rows))
 
     def picks_roots(self, n: int) -> bool:
         """Whether a sweep over n roots visits only those that need it."""

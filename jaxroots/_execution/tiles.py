@@ -11,8 +11,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from .._numerics.indexing import append_where, count, pad_to, positions, put, repeat, window
 from .cpu import fused, whole
+from .indexing import append_where, count, pad_to, positions, put, repeat, window
 from .schedule import Schedule
 
 _SPARE = 16  # A tile may give up on one row in this many.

@@ -10,12 +10,12 @@ from jax import Array
 from jaxtyping import Inexact
 
 from .._arguments import check_length, check_not_empty, vectors
-from .._execution.rowwise import map_rows, row
-from .._execution.schedule import Schedule
-from .._numerics.gather import pick
+from .._evaluation.source import Source
+from .._execution import Schedule, map_rows, row
+from .._execution.indexing import pick
 from .._numerics.scaling import Scaled, ldexp
-from .._weights import plain_weights
-from .form import Form, Source
+from ..linalg._weights import plain_weights
+from .form import Form
 from .lagrange import Interpolant, Lagrange
 
 

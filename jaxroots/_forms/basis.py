@@ -8,10 +8,11 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from .._conversion import numeric
-from .form import Form, batch_shape_of
-from .matrix.balancing import Units, heights_of
-from .matrix.entrywise import Entrywise
+from .._arguments import numeric
+from .._evaluation.matrix.balancing import Units, heights_of
+from .._evaluation.matrix.entrywise import Entrywise
+from .._evaluation.source import batch_shape_of
+from .form import Form
 
 
 class Basis(Form):

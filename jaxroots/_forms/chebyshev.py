@@ -1,28 +1,20 @@
 """The Chebyshev basis."""
 
-from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jaxtyping import Float, Inexact
 
-from .._arguments import check_not_empty, interval_ends, vectors
-from .._conversion import as_array
-from .._execution.schedule import Schedule
-from .._numerics.complex import norm_squared, times
-from .._numerics.double_word import DoubleWord
-from .._numerics.gather import pick
-from .._numerics.indexing import positions
-from .._numerics.rotation import square_root
-from .._numerics.scaling import exponent, power_of_two, real_type, single
-from ..linalg._qr_iteration import Comrade
+from .._arguments import as_array, check_not_empty, interval_ends, vectors
+from .._evaluation.chebyshev import ChebyshevSeries
+from .._evaluation.polynomial import Polynomial
+from .._evaluation.source import Source
+from .._execution import Schedule
+from .._numerics.scaling import real_type
 from .basis import Basis
-from .clenshaw import Clenshaw
-from .form import Form, Source, affine_series, lengthened
-from .goertzel import goertzel
-from .polynomial import Linearised, Polynomial, Sketch
+from .form import Form, affine_series, lengthened
 from .recurrence import Series
 
 
@@ -61,7 +53,7 @@ class Chebyshev(Basis):
         alpha, beta, gamma = jnp.broadcast_arrays(
             jnp.where(first, half, half / 2), middle, half / 2
         )
-        series = ChebyshevSeries.of(self.coeffs, alpha, beta, gamma)
+        series = _Series.of(self.coeffs, alpha, beta, gamma)
         return series._set(ends=self.domain) if series.size else series
 
     def _padded(self, degree: int) -> Form:
@@ -82,7 +74,7 @@ class Chebyshev(Basis):
         return self._with(coeffs=jnp.where(k == 1, sums / 2, sums)[..., ::-1] / self._half_width())
 
 
-class ChebyshevSeries(Series):
+class _Series(Series):
     _children = (*Series._children, "ends")
     ends: Array
 
@@ -91,56 +83,4 @@ class ChebyshevSeries(Series):
         return "aberth", "qr", "dense"
 
     def polynomial(self, schedule: Schedule) -> Polynomial:
-        return _ChebyshevClenshaw.of(schedule, **vars(self))
-
-
-@dataclass(frozen=True, kw_only=True)
-class _ChebyshevClenshaw(Clenshaw):
-    uniform: ClassVar[bool] = True
-    ends: Array
-
-    def _terms_in_double_words(self) -> tuple[DoubleWord, DoubleWord, DoubleWord | None]:
-        """From the ends of the domain, since its middle and width are rounded."""
-        low, high = (DoubleWord.of(x, -1) for x in self.ends)
-        inverse, shape = high.minus(low).inverse(), self.alpha.shape
-        inverse = inverse._replace(exponent=inverse.exponent + (positions(self.size) > 0))
-        terms = inverse, high.plus(low), DoubleWord.of(-jnp.ones_like(self.alpha))
-        inverse, middle, ratio = (x.spread(shape, self.alpha.dtype) for x in terms)
-        return inverse, middle, ratio
-
-    def comrade(self) -> Linearised:
-        """The colleague matrix, made symmetric by dividing T_0 by sqrt(2)."""
-        own, half = positions(self.size), self.alpha[0]
-        lead = pick(self.coeffs, self.degree[None]) * jnp.where(self.degree == 1, 2**0.5, 2).astype(
-            half.dtype
-        )
-        row = -self.coeffs[:-1] / jnp.where(lead == 0, 1, lead)
-        above = jnp.where(own == 0, 0.5**0.5, 0.5).astype(half.dtype)
-        matrix = Comrade(0 * above, above, jnp.where(own == 0, row * 2**0.5, row), self.degree)
-        return Linearised((matrix, jnp.ones_like(half)), self.beta[0], half)
-
-    def sketch(self) -> Sketch:
-        """With t = (w + 1 / w) / 2 and |w| <= 1, the series is w^-n times a polynomial in w."""
-        top = exponent(self.coeffs).max(axis=0)
-        c = single(times(self.coeffs, power_of_two(-top, self.coeffs)))
-        table = jnp.concatenate([c[:0:-1], 2 * c[:1], c[1:]])
-        unit = power_of_two(exponent(self.alpha[0]), self.alpha)
-        stretch = single(unit / self.alpha[0])
-
-        def sample(schedule: Schedule, z: Array) -> tuple[Array, Array]:
-            t = times(z, stretch)
-            root = _root_along((t - 1) * (t + 1), t)
-            w = times((t + root).conj(), 1 / norm_squared(t + root))
-            value, slope = goertzel(schedule, w, lambda c: c, table)
-            return value * root, times(times(value, float(self.size)) - w * slope, stretch)
-
-        lead = exponent(pick(self.coeffs, self.degree[None]))[0]
-        # Each degree that is missing costs a factor w, which must not underflow.
-        usable = (lead > top - 36) & (self.degree > self.size - 4)
-        return Sketch(sample, self.beta[0], unit, usable)
-
-
-def _root_along(square: Array, direction: Array) -> Array:
-    """The square root that makes an acute angle with `direction`."""
-    root = square_root(square)
-    return jnp.where((root * direction.conj()).real < 0, -root, root)
+        return ChebyshevSeries.of(schedule, **vars(self))

@@ -8,15 +8,15 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from .._arguments import check_batches, with_precision
-from .._conversion import numeric
-from .._execution.schedule import SHORT
-from .composite import Formula, Operation
-from .form import Form, Source, batch_shape_of
+from .._arguments import check_batches, numeric, with_precision
+from .._evaluation.composite import Formula, Operation
+from .._evaluation.source import Source, batch_shape_of
+from .._evaluation.stack import Stack
+from .._execution import SHORT
+from .form import Form
 from .matrix_combination import combine_matrices
 from .monomial import Monomial
 from .numpy_series import as_form
-from .stack import Stack
 
 _OPERATIONS = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv}
 

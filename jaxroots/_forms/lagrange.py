@@ -9,15 +9,15 @@ from jax import Array, lax
 from jaxtyping import Inexact
 
 from .._arguments import check_length, check_not_empty, vectors
-from .._execution.schedule import Schedule
-from .._numerics.gather import pick
-from .._numerics.indexing import where_largest
+from .._evaluation.partial_fractions import PartialFractions, normalized
+from .._evaluation.rotations import DualBasis, Rotated, lagrange_dual
+from .._evaluation.source import Source
+from .._execution import Schedule
+from .._execution.indexing import pick, where_largest
 from .._numerics.scaling import Scaled, modulus
-from .._weights import Grid, slopes_at_nodes
+from ..linalg._weights import Grid, slopes_at_nodes
 from .basis import Basis
-from .form import Form, Source
-from .partial_fractions import PartialFractions, normalised
-from .rotations import DualBasis, Rotated, lagrange_dual
+from .form import Form
 
 
 class Lagrange(Basis):
@@ -103,7 +103,7 @@ class Interpolant(Source):
     def polynomial(self, schedule: Schedule) -> PartialFractions:
         grid = self.grid
         weighted, values, factors = self._weighted(Scaled.of(pick(self.values, grid.order)))
-        residues, shift = normalised(weighted)
+        residues, shift = normalized(weighted)
         sizes = values if self.sizes is None else Scaled.of(pick(self.sizes, grid.order))
         return PartialFractions(
             schedule=schedule,

@@ -8,11 +8,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from .._arguments import check_batches, with_precision
-from .._conversion import numeric
+from .._arguments import check_batches, numeric, with_precision
+from .._evaluation.matrix.balancing import Units
+from .._evaluation.matrix.composite import MatrixPair
 from .form import Form
-from .matrix.balancing import Units
-from .matrix.composite import MatrixPair
 from .monomial import Monomial
 
 

@@ -1,6 +1,5 @@
 """The Newton basis."""
 
-from dataclasses import dataclass
 from typing import Any
 
 import jax
@@ -10,18 +9,15 @@ from jax import Array, lax
 from jaxtyping import Inexact
 
 from .._arguments import check_length, check_not_empty, vectors
-from .._execution.schedule import Schedule
-from .._numerics.complex import minus, multiply_add, norm_max, times
-from .._numerics.gather import pick
-from .._numerics.indexing import largest, positions
-from .._numerics.scaling import Scaled, power_of_two, single
+from .._evaluation.clenshaw import Clenshaw
+from .._evaluation.newton import NestedProducts
+from .._evaluation.polynomial import Polynomial
+from .._evaluation.rotations import DualBasis, Rotated, newton_dual
+from .._evaluation.source import Source
+from .._execution import Schedule
 from .basis import Basis
-from .clenshaw import Clenshaw
-from .form import Form, Source, affine_series, lengthened
-from .polynomial import Polynomial, Sketch
+from .form import Form, affine_series, lengthened
 from .recurrence import Series, differentiated
-from .rotations import DualBasis, Rotated, newton_dual
-from .starting_points import rough_log2
 
 
 class Newton(Basis):
@@ -113,50 +109,10 @@ def _divided_differences(nodes: Array, values: Array, reorder: bool) -> tuple[Ar
 
 class _NewtonSeries(Series):
     def polynomial(self, schedule: Schedule) -> Polynomial:
-        return _NestedProducts.of(schedule, **vars(self))
+        return NestedProducts.of(schedule, **vars(self))
 
     def by_rotations(self) -> Source:
         return Rotated()._set(direct=self)
 
     def dual_basis(self, polynomial: Clenshaw) -> DualBasis:
         return newton_dual(polynomial.beta, polynomial.coeffs)
-
-
-@dataclass(frozen=True, kw_only=True)
-class _NestedProducts(Clenshaw):
-    def sketch(self) -> Sketch:
-        region = self.region()
-        # Lengths are in units of the radius at which the first and last terms balance.
-        heights = rough_log2(self.coeffs)
-        lead = pick(heights, self.degree[None])[0]
-        balance = (largest(heights[: self.size // 4 + 1]) - lead) / jnp.maximum(
-            self.degree, 1
-        ).astype(np.float32)
-        level = jnp.round(
-            1024
-            * jnp.nan_to_num(jnp.maximum(balance, rough_log2(region.focus)), posinf=0, neginf=0)
-        )
-        level, real = level.astype(np.int32), region.scale.dtype
-        powers = positions(self.size + 1) * level
-        scaled = Scaled.of(
-            times(self.coeffs, jnp.exp2((powers % 1024).astype(real) / 1024)), powers >> 10
-        )
-        coeffs = single(scaled.relative_to(scaled.top()))
-        unit, stretch = (
-            power_of_two(level >> 10, real),
-            jnp.exp2(-(level % 1024).astype(real) / 1024),
-        )
-        nodes = single(times(self.beta - region.centre, stretch / unit))
-        data = (nodes[::-1], coeffs[-2::-1])
-
-        def sample(schedule: Schedule, z: Array) -> tuple[Array, Array]:
-            def step(state: tuple[Array, Array], x: Array, c: Array) -> tuple[Array, Array]:
-                (value, slope), d = state, minus(t, x)
-                return multiply_add(value, d, c), multiply_add(slope, d, value)
-
-            t, zero = times(z, single(stretch)), jnp.zeros_like(z)
-            value, slope = schedule.fold(step, (zero + coeffs[-1], zero), *data)
-            return value, times(slope, single(stretch))
-
-        usable = norm_max(pick(coeffs, self.degree[None]))[0] > 2.0**-60
-        return Sketch(sample, region.centre, unit, usable)

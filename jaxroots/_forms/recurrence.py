@@ -9,12 +9,13 @@ from jax import Array, lax
 from jaxtyping import Inexact
 
 from .._arguments import check_length, check_not_empty, vectors
-from .._execution.schedule import Schedule
+from .._evaluation.clenshaw import Clenshaw
+from .._evaluation.polynomial import Polynomial
+from .._evaluation.source import Source
+from .._execution import Schedule
 from .basis import Basis
-from .clenshaw import Clenshaw
-from .form import Form, Source, affine_series, lengthened
+from .form import Form, affine_series, lengthened
 from .monomial import Monomial
-from .polynomial import Polynomial
 
 
 class Recurrence(Basis):

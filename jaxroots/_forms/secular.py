@@ -1,7 +1,6 @@
 """Secular equations."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
 from typing import Any
 
 import jax
@@ -11,19 +10,17 @@ from jax import Array
 from jaxtyping import Inexact
 
 from .._arguments import check_length, check_not_empty, vectors
-from .._execution.schedule import Schedule
-from .._numerics.complex import rough_cis, times
-from .._numerics.indexing import count, positions
-from .._numerics.scaling import Scaled, complex_type, exponent, ldexp, modulus
-from .._weights import true_weights
-from ..linalg._comrade import of_secular
+from .._evaluation.matrix.balancing import Units
+from .._evaluation.partial_fractions import PartialFractions
+from .._evaluation.secular import SecularFractions
+from .._evaluation.source import Source
+from .._execution import Schedule
+from .._numerics.scaling import ldexp
+from ..linalg._weights import true_weights
 from .basis import Basis
-from .form import Form, Source
+from .form import Form
 from .lagrange import Interpolant, Lagrange
-from .matrix.balancing import Units
 from .newton import Newton
-from .partial_fractions import PartialFractions
-from .polynomial import Deflation, Linearised, Polynomial
 
 
 class Secular(Basis):
@@ -101,61 +98,9 @@ class SecularEquation(Interpolant):
 
     def polynomial(self, schedule: Schedule) -> PartialFractions:
         fractions = super().polynomial(schedule)
-        return _WithConstant(**{**vars(fractions), "degree": fractions.degree + 1})
+        return SecularFractions(**{**vars(fractions), "degree": fractions.degree + 1})
 
     def _weighted(self, values: Any) -> Any:
         return values, values, (values,)
 
     evaluate, by_rotations = Source.evaluate, Source.by_rotations
-
-
-@dataclass(frozen=True, kw_only=True)
-class _WithConstant(PartialFractions):
-    @property
-    def size(self) -> int:
-        return len(self.nodes)
-
-    @property
-    def is_zero(self) -> Array:
-        return jnp.zeros(1, bool)
-
-    def _polynomial_part(self, unit: Array) -> Array:
-        return ldexp(unit, -self.shift)
-
-    def lowered(self, tolerance: float) -> Polynomial:
-        return self
-
-    def leading(self) -> tuple[Scaled, Array]:
-        one = jnp.ones(1, self.spacing.dtype)
-        return Scaled.of(one), one
-
-    def deflated(self) -> Deflation:
-        kept = self.residues != 0
-        quotient = self._keeping(kept)
-        known = quotient.nodes.astype(complex_type(self.nodes))
-        return Deflation(replace(quotient, degree=count(kept)), known)
-
-    def comrade(self) -> Linearised:
-        nodes, centre, unit = self._frame()
-        residues = ldexp(self.residues, self.shift - exponent(unit))
-        return Linearised(of_secular(nodes, residues, self.degree), centre, unit)
-
-    def dense(self) -> Linearised:
-        nodes, centre, unit = self._frame()
-        residues = ldexp(self.residues, self.shift - exponent(unit))
-        u = jnp.sqrt(modulus(residues))
-        diagonal = nodes * jnp.eye(len(u), dtype=u.dtype)[..., None]
-        return Linearised(
-            diagonal - u[:, None] * (residues / jnp.where(u == 0, 1, u)), centre, unit
-        )
-
-    def starting_points(self) -> Array:
-        """Each node gives way by its residue, as far as its neighbours let it."""
-        shift = -ldexp(self.residues, self.shift)
-        length = jnp.minimum(modulus(shift), 0.4 * self.spacing)
-        turns = (positions(self.size) * 0.382 + 0.1).astype(length.dtype)
-        return (
-            self.nodes
-            + times(shift, 0.9 * length / modulus(shift))
-            + times(rough_cis(turns), 0.1 * length)
-        )

@@ -13,7 +13,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from .._execution.cpu import is_known
+from .._execution.cpu.releases import is_known
+from .._execution.indexing import choose, repeat
 from .._numerics.complex import (
     join,
     minus,
@@ -25,7 +26,6 @@ from .._numerics.complex import (
     times,
 )
 from .._numerics.double_word import two_product
-from .._numerics.indexing import choose, repeat
 from .._numerics.scaling import eps
 
 

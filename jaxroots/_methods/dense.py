@@ -3,23 +3,22 @@
 import jax.numpy as jnp
 import numpy as np
 
-from .._forms.polynomial import Deflation
+from .._evaluation.polynomial import Deflation
+from .._execution.indexing import pick, positions
 from .._numerics.complex import times
-from .._numerics.gather import pick
-from .._numerics.indexing import positions
 from .method import Iterates
 
 
 def dense(deflation: Deflation) -> Iterates:
     polynomial, known = deflation
-    matrix, centre, unit = polynomial.dense()
+    matrix, center, unit = polynomial.dense()
     sought = positions(len(known)) < polynomial.degree
     # Rows and columns beyond the degree are zero, and LAPACK's balancing sets them aside exactly.
     matrix = jnp.where(sought[:, None] & sought, matrix, 0)
     finite = jnp.isfinite(matrix).all(axis=(0, 1))
     values = jnp.linalg.eigvals(jnp.moveaxis(jnp.where(finite, matrix, 0), -1, 0)).T
     values = pick(values, jnp.argsort(values == 0, axis=0, stable=True).astype(np.int32))
-    roots = times(values, unit) + centre
+    roots = times(values, unit) + center
     pending = sought & ~(finite & jnp.isfinite(roots))
     return Iterates(
         jnp.where(sought, jnp.where(pending, 0, roots), known),

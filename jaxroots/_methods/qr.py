@@ -3,9 +3,9 @@
 import jax.numpy as jnp
 from jax import Array
 
-from .._forms.polynomial import Deflation
+from .._evaluation.polynomial import Deflation
+from .._execution.indexing import positions
 from .._numerics.complex import times
-from .._numerics.indexing import positions
 from .._numerics.scaling import eps
 from ..linalg._chase import growth_limit
 from ..linalg._qr_iteration import MAX_STEPS, eigenvalues
@@ -17,10 +17,10 @@ def structured_qr(
 ) -> tuple[Iterates, Array]:
     """The roots, and the rows in which the transformations broke down."""
     polynomial, known = deflation
-    (matrix, growth), centre, unit = polynomial.comrade()
+    (matrix, growth), center, unit = polynomial.comrade()
     found = eigenvalues(matrix, unitary, MAX_STEPS if max_iter is None else max_iter)
     sought = positions(len(known)) < polynomial.degree
-    roots = jnp.where(sought, times(found.values, unit) + centre, known)
+    roots = jnp.where(sought, times(found.values, unit) + center, known)
     pending = found.pending | (sought & ~jnp.isfinite(roots))
     broken = ~(jnp.maximum(growth, found.growth) <= growth_limit(unit)) & (polynomial.degree > 0)
     if not unitary:

@@ -5,11 +5,10 @@ from functools import partial
 import jax.numpy as jnp
 from jax import Array
 
-from .._execution.schedule import Schedule
-from .._forms.polynomial import Polynomial
+from .._evaluation.polynomial import Polynomial
+from .._execution import Schedule
+from .._execution.indexing import choose, largest, last, pick, positions, total
 from .._numerics.complex import nan_like, norm_max, norm_squared, times
-from .._numerics.gather import pick
-from .._numerics.indexing import choose, largest, last, positions, total
 from .._numerics.scaling import complex_type, divide, eps, exponent, ldexp
 from ..linalg._qz.generators import companion
 from ..linalg._qz.iteration import MAX_SWEEPS, eigenvalues
@@ -21,7 +20,7 @@ def fast_qz(polynomial: Polynomial, max_iter: int | None) -> tuple[Iterates, Arr
 
     Coefficients that are real to rounding get the real iteration, whatever their type.
     """
-    (rising, suitable), centre, unit = polynomial.power_series()
+    (rising, suitable), center, unit = polynomial.power_series()
     degree = jnp.where(suitable, polynomial.degree, 0)
     power = positions(len(rising))
     falling = jnp.where(power <= degree, pick(rising, degree - power), 0)
@@ -38,7 +37,7 @@ def fast_qz(polynomial: Polynomial, max_iter: int | None) -> tuple[Iterates, Arr
         found = solve(falling, degree)
     failed = ~suitable & (polynomial.degree > 0)
     return Iterates(
-        times(found.roots, unit) + centre, found.pending | failed, found.iterations
+        times(found.roots, unit) + center, found.pending | failed, found.iterations
     ), failed
 
 

@@ -11,11 +11,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from .._execution.tiles import Tile
-from .._forms.clenshaw import Clenshaw
-from .._forms.composite import Composite, Operation
+from .._evaluation.clenshaw import Clenshaw
+from .._evaluation.composite import Composite, Operation
+from .._execution import Tile
+from .._execution.indexing import choose, count, positions
 from .._numerics.complex import nan_like, norm_sum, rough_cis, times
-from .._numerics.indexing import choose, count, positions
 from .._numerics.scaling import eps
 from .aberth.iteration import MAX_STEPS, iterate_carefully
 from .method import Iterates

@@ -1,4 +1,4 @@
-"""Complex arithmetic spelt out in real operations, where XLA's own would waste work.
+"""Complex arithmetic spelled out in real operations, where XLA's own would waste work.
 
 Every function takes real arrays too. Those that kernels use most are written in `lax`, which traces
 several times faster than `jax.numpy`.

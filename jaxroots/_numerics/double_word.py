@@ -65,7 +65,7 @@ class DoubleWord(NamedTuple):
         head, exponent = Scaled.of(x, shift)
         return DoubleWord(head, jnp.zeros_like(head), jnp.where(x == 0, _OF_ZERO, exponent))
 
-    def normalised(self) -> "DoubleWord":
+    def normalized(self) -> "DoubleWord":
         head, tail = two_sum(self.head, self.tail)
         head, k = Scaled.of(head)
         return DoubleWord(
@@ -81,14 +81,14 @@ class DoubleWord(NamedTuple):
         head, error = two_sum(times(self.head, a), times(other.head, b))
         return DoubleWord(
             head, error + (times(self.tail, a) + times(other.tail, b)), top
-        ).normalised()
+        ).normalized()
 
     def minus(self, other: "DoubleWord") -> "DoubleWord":
         return self.plus(DoubleWord(-other.head, -other.tail, other.exponent))
 
     @jax.jit
     def times(self, other: "DoubleWord") -> "DoubleWord":
-        """Not normalised, since a sum usually follows."""
+        """Not normalized, since a sum usually follows."""
         head, error = _by_parts(self.head, other.head)
         tail = error + (self.head * other.tail + self.tail * other.head)
         return DoubleWord(head, tail, jnp.maximum(self.exponent + other.exponent, _OF_ZERO))
@@ -98,7 +98,7 @@ class DoubleWord(NamedTuple):
         guess = times(self.head.conj(), 1 / jnp.where(self.head == 0, 1, norm_squared(self.head)))
         product, error = _by_parts(self.head, guess)
         excess = (product - 1) + (error + self.tail * guess)
-        return DoubleWord(guess, -excess * guess, -self.exponent).normalised()
+        return DoubleWord(guess, -excess * guess, -self.exponent).normalized()
 
     def rounded(self, unit: Array) -> Array:
         """In working precision, in units of 2^unit."""
@@ -149,4 +149,4 @@ class Jet(NamedTuple):
             and other.slope
             and self.slope.times(other.value).plus(self.value.times(other.slope))
         )
-        return Jet(self.value.times(other.value).normalised(), slope)
+        return Jet(self.value.times(other.value).normalized(), slope)

@@ -1,4 +1,4 @@
-"""Exact scaling by powers of two, on the bits, so that it vectorises and has no derivative.
+"""Exact scaling by powers of two, on the bits, so that it vectorizes and has no derivative.
 
 The functions are jitted only so that each is traced once, however often a kernel uses it.
 """

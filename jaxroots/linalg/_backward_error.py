@@ -11,14 +11,13 @@ import numpy as np
 from jax import Array
 
 from .._arguments import vectors
-from .._execution.rowwise import map_rows, row
-from .._execution.schedule import Schedule
+from .._execution import Schedule, map_rows, row
+from .._execution.indexing import positions, total
 from .._numerics.complex import norm_squared
-from .._numerics.indexing import positions, total
 from .._numerics.scaling import Scaled, complex_type, eps, modulus, real_type
-from .._weights import barycentric_weights, node_product
 from ._barycentric import nodes_and_values
 from ._matrices import CompanionPair
+from ._weights import barycentric_weights, node_product
 
 
 def _unit(x: Scaled) -> tuple[Array, Scaled]:

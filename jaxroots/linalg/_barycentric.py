@@ -13,16 +13,14 @@ import numpy as np
 from jax import Array, lax
 
 from .._arguments import check_length, check_not_empty, vectors
-from .._execution.rowwise import map_rows, row
-from .._execution.schedule import Schedule
-from .._numerics.gather import pick
-from .._numerics.indexing import first, positions, running_sum
+from .._execution import Schedule, map_rows, row
+from .._execution.indexing import first, pick, positions, running_sum
 from .._numerics.scaling import eps, real_type
 from .._status import Status
-from .._weights import plain_weights, true_weights
 from ._chase import Bordered, by_givens, by_lanczos, growth_limit
 from ._comrade import without_infinite
 from ._matrices import CompanionPair, ReducedPair, TridiagonalPlusRankOne
+from ._weights import plain_weights, true_weights
 
 _REDUCTIONS = {"givens": by_givens, "lanczos": by_lanczos}
 

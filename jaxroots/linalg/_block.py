@@ -11,11 +11,10 @@ import numpy as np
 from jax import Array
 from jaxtyping import Inexact
 
-from .._arguments import vectors, with_precision
-from .._conversion import numeric
+from .._arguments import numeric, vectors, with_precision
 from .._execution.library import spectral_norms
-from .._weights import plain_weights
 from ._matrices import Pencil
+from ._weights import plain_weights
 
 
 def _matmul(a: Array, b: Array) -> Array:
@@ -85,7 +84,7 @@ def block_pair(nodes: Any, values: Any, *, balance: bool = True) -> BlockPair:
     Args:
         nodes: shape `(..., n + 1)`.
         values: shape `(..., n + 1, m, m)`.
-        balance: equalise the block rows and columns (4.67), and give the first of each unit norm.
+        balance: equalize the block rows and columns (4.67), and give the first of each unit norm.
 
     >>> a, b = jrt.linalg.block_pair([0, 1], [[[-3]], [[-2]]]).deflated()
     >>> (a / b).round(12)

@@ -12,11 +12,10 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
+from .._execution.indexing import entry, put, repeat, total, walk
 from .._numerics.complex import norm_squared, times
-from .._numerics.indexing import entry, put, repeat, total
 from .._numerics.rotation import Rotation, square_root
 from .._numerics.scaling import eps
-from .._numerics.walk import walk
 
 
 class Bordered(NamedTuple):

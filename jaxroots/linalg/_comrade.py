@@ -3,9 +3,8 @@
 import jax.numpy as jnp
 from jax import Array, lax
 
+from .._execution.indexing import choose, largest, pick, positions
 from .._numerics.complex import norm_sum, rough_cis, times
-from .._numerics.gather import pick
-from .._numerics.indexing import choose, largest, positions
 from .._numerics.scaling import eps, modulus
 from ._chase import Bordered, by_givens, growth_limit
 from ._qr_iteration import Comrade

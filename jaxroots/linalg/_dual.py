@@ -1,4 +1,4 @@
-"""Linearisations of sums of products, from bases dual to Newton's and Lagrange's.
+"""Linearizations of sums of products, from bases dual to Newton's and Lagrange's.
 
 Robol and Vandebril, "Efficient Ehrlich-Aberth iteration for finding intersections of
 interpolating polynomials and rational functions", section 2.
@@ -10,10 +10,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from .._arguments import check_not_empty, vectors
-from .._conversion import numeric
-from .._weights import plain_weights
+from .._arguments import check_not_empty, numeric, vectors
 from ._matrices import Pencil
+from ._weights import plain_weights
 
 
 def newton_dual_basis(nodes: Any) -> Pencil:

@@ -1,4 +1,4 @@
-"""Generalised companion matrices in the Lagrange basis, and the refinement built on them.
+"""Generalized companion matrices in the Lagrange basis, and the refinement built on them.
 
 Gemignani, "Structured matrix methods for polynomial root-finding", sections 1 and 3.
 """
@@ -13,18 +13,16 @@ from jax import Array, lax
 from jaxtyping import Complex, Float, Int
 
 from .._arguments import check_length, vectors
-from .._execution.rowwise import map_rows, row
-from .._execution.schedule import Schedule
+from .._execution import Schedule, map_rows, row
+from .._execution.indexing import count, pick, positions
 from .._numerics.complex import nan_like, norm_squared, norm_sum, times
-from .._numerics.gather import pick
-from .._numerics.indexing import count, positions
 from .._numerics.scaling import Scaled, complex_type, eps
 from .._status import Status
-from .._weights import spacing, true_weights
 from ._barycentric import nodes_and_values
 from ._comrade import of_secular
 from ._matrices import BlockDiagonalPlusRankOne, DiagonalPlusRankOne, interleaved
 from ._qr_iteration import eigenvalues
+from ._weights import spacing, true_weights
 
 
 def generalised_companion(nodes: Any, values: Any) -> DiagonalPlusRankOne:
@@ -147,7 +145,7 @@ def refine_roots(p: Callable[[Array], Array], nodes: Any, *, max_rounds: int = 6
 def _solve_again(schedule: Schedule, nodes: Array, residues: Array) -> tuple[Array, Array]:
     """The eigenvalues of diag(nodes) - residues 1^T, and whether all the nodes had settled.
 
-    A node whose residue is small beside its neighbours' distance is deflated with its first-order
+    A node whose residue is small beside its neighbors' distance is deflated with its first-order
     eigenvalue, which keeps the rounding errors of DQR away from the roots that are nearly right.
     """
     nodes, residues = jnp.broadcast_arrays(nodes, jnp.where(jnp.isfinite(residues), residues, 0))
@@ -165,9 +163,9 @@ def _solve_again(schedule: Schedule, nodes: Array, residues: Array) -> tuple[Arr
     step = residues / (1 + schedule.sum(terms, nodes, residues)[0])
     settled = jnp.maximum(norm_sum(step), norm_sum(residues)) <= 1e-3 * spacing(schedule, nodes)
     order, active = schedule.argsort(settled.astype(np.int32)), count(~settled)
-    centre = pick(nodes, order[:1])
+    center = pick(nodes, order[:1])
     found = eigenvalues(
-        of_secular(pick(nodes, order) - centre, pick(residues, order), active)[0], unitary=False
+        of_secular(pick(nodes, order) - center, pick(residues, order), active)[0], unitary=False
     )
     solved = (own < active) & ~found.pending & jnp.isfinite(found.values)
-    return jnp.where(solved, found.values + centre, pick(nodes - step, order)), (active == 0)[None]
+    return jnp.where(solved, found.values + center, pick(nodes - step, order)), (active == 0)[None]

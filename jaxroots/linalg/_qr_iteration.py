@@ -15,12 +15,10 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from .._execution.indexing import choose, entry, largest, pick, positions, put, walk
 from .._numerics.complex import nan_like, norm_max, norm_sum, rough_cis, times
-from .._numerics.gather import pick
-from .._numerics.indexing import choose, entry, largest, positions, put
 from .._numerics.rotation import Rotation, adjoint, square_root
 from .._numerics.scaling import complex_type, divide, eps, exponent, power_of_two
-from .._numerics.walk import walk
 from ._chase import growth_limit
 
 MAX_STEPS = 60  # For one eigenvalue.
@@ -58,7 +56,7 @@ class _Triangular(NamedTuple):
     rotation: Rotation
 
 
-def _triangularise(
+def _triangularize(
     h: Generators, low: Array, high: Array, unitary: bool
 ) -> tuple[_Triangular, Array]:
     """Rotate rows (k, k - 1), from the bottom up, to clear the superdiagonal of H."""
@@ -100,7 +98,7 @@ def _triangularise(
 
 def qr_step(h: Generators, low: Array, high: Array, unitary: bool) -> tuple[Generators, Array]:
     """One unshifted step on rows low to high - 1, and the size of its largest rotation."""
-    r, growth = _triangularise(h, low, high, unitary)
+    r, growth = _triangularize(h, low, high, unitary)
 
     def step(k: Array, state: tuple[Array, Array]) -> tuple[tuple[Array, Array], tuple[Array, ...]]:
         diagonal, v = state

@@ -10,9 +10,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ..._forms.compensated import Compensated
-from ..._forms.polynomial import Polynomial
-from ..._numerics.indexing import choose
+from ..._evaluation.compensated import Compensated
+from ..._evaluation.polynomial import Polynomial
+from ..._execution.indexing import choose
 from ..method import Iterates
 from .iteration import MAX_STEPS, iterate_carefully
 from .mirror import is_lopsided, with_symmetry

@@ -12,21 +12,21 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from ..._execution.tiles import Tile
-from ..._forms.contours import from_annuli, from_power_method
-from ..._forms.polynomial import Deflation, Polynomial, Sketch
+from ..._evaluation.polynomial import Deflation, Polynomial, Sketch
+from ..._execution import Tile
+from ..._execution.indexing import choose, count, positions
 from ..._numerics.complex import nan_like, norm_sum, times
-from ..._numerics.indexing import choose, count, positions
 from ..._numerics.scaling import eps, inverse_power
 from ..method import Iterates
 from .mirror import is_lopsided, with_symmetry
+from .starts import from_annuli, from_data, from_power_method
 from .step import ISOLATED, ROUGH_ABSENT, careful_step, rough_step
 from .sweeps import Rule, sweep_until_final
 from .warm_start import warm_start
 
 MAX_STEPS = 300
 _ROUGH_STEPS = 20
-_STARTS = {"auto": lambda p: p.starting_points(), "annuli": from_annuli, "power": from_power_method}
+_STARTS = {"auto": from_data, "annuli": from_annuli, "power": from_power_method}
 
 
 Guesses = Literal["cold", "warm", "close"]
@@ -137,7 +137,7 @@ def _roughly(
 
     In a row that single precision cannot resolve the points stray, which loses their identity.
     """
-    z = times(start.roots - sketch.centre, inverse_power(sketch.unit)).astype(np.complex64)
+    z = times(start.roots - sketch.center, inverse_power(sketch.unit)).astype(np.complex64)
     usable = sketch.usable & jnp.all(~start.pending | (norm_sum(z) < 2.0**40), axis=0)
     sought = start.pending & usable
     state = Iterates(jnp.where(sought, z, np.complex64(ROUGH_ABSENT)), sought, start.iterations)
@@ -153,6 +153,6 @@ def _roughly(
     with jax.named_scope("rough"):
         found, _ = sweep_until_final(schedule, rule, state, steps, tile.spare)
     late = jnp.any(found.pending & (found.iterations < steps), axis=0)
-    moved = times(found.roots.astype(start.roots.dtype), sketch.unit) + sketch.centre
+    moved = times(found.roots.astype(start.roots.dtype), sketch.unit) + sketch.center
     adopt = usable if keep_strays else usable & ~found.pending.any(axis=0)
     return found._replace(roots=jnp.where(adopt & sought, moved, start.roots)), late

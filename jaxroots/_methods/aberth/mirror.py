@@ -3,9 +3,9 @@
 import jax.numpy as jnp
 from jax import Array, lax
 
-from ..._execution.schedule import Schedule
+from ..._execution import Schedule
+from ..._execution.indexing import choose
 from ..._numerics.complex import join
-from ..._numerics.indexing import choose
 from ..method import Iterates
 
 

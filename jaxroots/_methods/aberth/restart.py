@@ -9,9 +9,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ..._forms.polynomial import Polynomial
+from ..._evaluation.polynomial import Polynomial
+from ..._execution.indexing import choose, count, count_before
 from ..._numerics.complex import norm_sum, rough_cis, times
-from ..._numerics.indexing import choose, count, count_before
 from ..method import Iterates
 from .iteration import iterate_carefully
 from .step import ISOLATED
@@ -22,7 +22,7 @@ def restarted(polynomial: Polynomial, found: Iterates, rows: Array, limit: int) 
 
     def restart(polynomial: Polynomial, found: Iterates) -> Iterates:
         z, region = found.roots, polynomial.region()
-        sample, distance = polynomial.sample(z), norm_sum(z - region.centre) + region.scale
+        sample, distance = polynomial.sample(z), norm_sum(z - region.center) + region.scale
         blur = sample.noise(z, len(z)) / norm_sum(sample.slope) * sample.unit
         adrift = len(z) * blur > ISOLATED * distance
         turns = (count_before(adrift) + 0.3) / count(adrift)

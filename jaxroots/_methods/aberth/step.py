@@ -11,8 +11,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ..._execution.schedule import Schedule
-from ..._forms.polynomial import Sample
+from ..._evaluation.polynomial import Sample
+from ..._execution import Schedule
 from ..._numerics.complex import join, norm_squared, norm_sum, times
 from ..._numerics.scaling import divide, eps, inverse_power
 

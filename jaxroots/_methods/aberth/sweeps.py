@@ -8,20 +8,20 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from ..._execution.schedule import Schedule
-from ..._numerics.complex import join
-from ..._numerics.gather import pick
-from ..._numerics.indexing import (
+from ..._execution import Schedule
+from ..._execution.indexing import (
     append_where,
     choose,
     count,
     largest,
+    pick,
     positions,
     put,
     put_each,
     repeat,
     window,
 )
+from ..._numerics.complex import join
 from ..method import Iterates
 from .step import ISOLATED, SETTLED, Step
 

@@ -6,12 +6,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ..._execution.schedule import Schedule
-from ..._forms.polynomial import Deflation
+from ..._evaluation.polynomial import Deflation
+from ..._execution import Schedule
+from ..._execution.indexing import count_before, pick, positions, repeat, where_largest
 from ..._numerics.complex import norm_sum, times
-from ..._numerics.gather import pick
-from ..._numerics.indexing import count_before, positions, repeat, where_largest
 from ..._numerics.scaling import eps
+from .starts import from_data
 
 
 class WarmStart(NamedTuple):
@@ -60,7 +60,7 @@ def warm_start(schedule: Schedule, deflation: Deflation, init: Array) -> WarmSta
     unusable = sought & (~finite | (twins > 0))
 
     def mend(start: Array) -> Array:
-        cold = pick(polynomial.starting_points(), count_before(sought))
+        cold = pick(from_data(polynomial), count_before(sought))
         # A repeated guess stays close by, since it may well stand for a multiple root.
         beside = init + times(cold - init, 2.0**-7)
         return jnp.where(unusable, jnp.where(finite, beside, cold), start)

@@ -6,7 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ..._numerics.indexing import positions
+from ..._execution.indexing import positions
 
 
 class Generators(NamedTuple):

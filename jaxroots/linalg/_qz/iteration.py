@@ -6,10 +6,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from ..._execution.schedule import Schedule
+from ..._execution import Schedule
+from ..._execution.indexing import largest, last, pick, positions
 from ..._numerics.complex import norm_max, norm_sum, rough_cis, times
-from ..._numerics.gather import pick
-from ..._numerics.indexing import largest, last, positions
 from ..._numerics.rotation import square_root
 from ..._numerics.scaling import complex_type, eps, exponent, power_of_two
 from .generators import Generators

@@ -11,8 +11,7 @@ from jax import Array, lax
 from jaxtyping import Complex, Int
 
 from ..._arguments import check_length, vectors
-from ..._execution.rowwise import map_rows, row
-from ..._execution.schedule import Schedule
+from ..._execution import Schedule, map_rows, row
 from ..._numerics.complex import nan_like
 from ..._numerics.scaling import complex_type, eps
 from ..._status import Status

@@ -18,11 +18,10 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from ..._execution.schedule import Schedule
-from ..._numerics.indexing import entry, positions
+from ..._execution import Schedule
+from ..._execution.indexing import entry, positions, walk
 from ..._numerics.rotation import Rotation
-from ..._numerics.small import adjoint, block, embedded, factorise, identity, matmul, truncate
-from ..._numerics.walk import walk
+from .._small import adjoint, block, embedded, factorize, identity, matmul, truncate
 from .generators import Generators, lag_of
 
 
@@ -50,7 +49,7 @@ class _Held(NamedTuple):
     link: Array  # From the rows already sent off to the held columns and the tail.
 
 
-def orthonormalise(m: Generators, window: Window) -> Generators:
+def orthonormalize(m: Generators, window: Window) -> Generators:
     """A QR sweep upwards, after which each [h b] has orthonormal rows.
 
     The weight of a direction in the generators is then its weight in the matrix.
@@ -59,7 +58,7 @@ def orthonormalise(m: Generators, window: Window) -> Generators:
 
     def step(k: Array, factor: Array) -> tuple[Array, tuple[Array, ...]]:
         both = block([[entry(m.h, k)[:, None], matmul(entry(m.b, k), factor)]])
-        basis, weights = factorise(adjoint(jnp.where(k < window.high, both, 0)), lag + 1)
+        basis, weights = factorize(adjoint(jnp.where(k < window.high, both, 0)), lag + 1)
         g = matmul(entry(m.g, k)[None], adjoint(weights) if lag else factor)[0]
         return adjoint(weights), (g, adjoint(basis)[:, 1:], adjoint(basis)[:, 0])
 
@@ -125,7 +124,7 @@ def onto_first_axis(x: Array) -> Array:
     return matmul(embedded(upper, 0), embedded(lower, 1))
 
 
-def triangularising(entries: Array) -> Array:
+def triangularizing(entries: Array) -> Array:
     """The unitary Z that makes a 3 x 3 block upper triangular from the right (4.13)."""
     # The last row goes onto the last axis; one more rotation then clears the entry (2, 1).
     z = adjoint(onto_first_axis(entries[2, ::-1].conj()))[::-1, ::-1]
@@ -138,7 +137,7 @@ def sweep(
     schedule: Schedule, a: Generators, b: Generators, window: Window, column: Array
 ) -> tuple[Generators, Generators]:
     """Start a bulge with the first column of the shift polynomial, and chase it out."""
-    a, b = orthonormalise(a, window), orthonormalise(b, window)
+    a, b = orthonormalize(a, window), orthonormalize(b, window)
     still = identity(3, a.edge)
 
     def step(
@@ -147,7 +146,7 @@ def sweep(
         k, (held_a, held_b, q) = place - 3, state
         held_a, held_b = (bring_in(held_a, a, k + 2, window), bring_in(held_b, b, k + 2, window))
         held_b = from_left(held_b, q)
-        z = jnp.where(window.holds(k), triangularising(held_b.entries), still)
+        z = jnp.where(window.holds(k), triangularizing(held_b.entries), still)
         held_a, held_b = from_right(held_a, z), from_right(held_b, z)
         bulge = jnp.where(k + 1 == window.low, column, held_a.entries[:, 0])
         q = jnp.where(window.holds(k + 1), onto_first_axis(bulge), still)

@@ -1,0 +1,1 @@
+"""How tiles of polynomials are evaluated. Nothing here knows a form."""

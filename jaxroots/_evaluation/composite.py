@@ -1,0 +1,199 @@
+"""Sums and products of polynomials, each evaluated in its own basis."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import reduce
+from typing import ClassVar, NamedTuple, TypeVar
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from .._execution import Schedule
+from .._execution.indexing import choose
+from .._numerics.complex import norm_sum, times
+from .._numerics.double_word import Jet
+from .._numerics.scaling import Scaled, eps, exponent, inverse_power, ldexp, modulus
+from .degree import degree_after_cancellation
+from .polynomial import Polynomial, Region, Sample
+from .source import Source
+from .stack import Stack, for_each_member, members
+
+Value = TypeVar("Value")
+_Term = tuple[Scaled, Array, Array]  # As from `leading`, and the degree.
+
+
+@dataclass(frozen=True, kw_only=True)
+class Sampled(Polynomial):
+    """A polynomial that is known only through its values."""
+
+    cancels: ClassVar[bool] = True
+    has_nodes: ClassVar[bool] = True
+
+    def sample(self, z: Array, exact: bool = False) -> Sample:
+        return self.absolute(z, exact)[0]
+
+    def true_degree(self, tolerance: float) -> Array:
+        """The margin covers all that `degree_after_cancellation` counts as noise."""
+        lead, bound = self.leading()
+        suspect = ~(norm_sum(lead.mantissa) > (8 + self.size) * tolerance * bound)
+        degree = jnp.broadcast_to(super().true_degree(tolerance), self.schedule.rows)
+        return self.schedule.rarely(
+            suspect,
+            lambda n: jnp.where(suspect, degree_after_cancellation(self, tolerance), n),
+            degree,
+        )
+
+
+class Operation(NamedTuple):
+    """A formula in which a number stands for an operand."""
+
+    symbol: str  # "+", "-" or "*".
+    left: "Operation | int"
+    right: "Operation | int"
+
+    def on(self, operands: Sequence[Value], apply: Callable[[str, Value, Value], Value]) -> Value:
+        a, b = (operands[x] if isinstance(x, int) else x.on(operands, apply) for x in self[1:])
+        return apply(self.symbol, a, b)
+
+    def size(self, sizes: Sequence[int]) -> int:
+        return self.on(sizes, lambda symbol, a, b: a + b if symbol == "*" else max(a, b))
+
+
+class Formula(Source):
+    _children = ("stacks",)
+    _statics = ("operation",)
+    stacks: list[Stack]  # The operands are their members, in order.
+    operation: Operation
+
+    @property
+    def size(self) -> int:
+        return self.operation.size([s.size for s in self.stacks for _ in range(s.width)])
+
+    def has_repeated_nodes(self) -> Array:
+        return reduce(jnp.logical_or, (s.source.has_repeated_nodes() for s in self.stacks))
+
+    def by_rotations(self) -> Source:
+        stacks = [s._with(source=s.source.by_rotations()) if s.size else s for s in self.stacks]
+        return self._with(stacks=stacks)
+
+    def polynomial(self, schedule: Schedule) -> Polynomial:
+        return Composite.of(schedule, [s.polynomial(schedule) for s in self.stacks], self.operation)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Composite(Sampled):
+    stacks: tuple[Polynomial, ...]
+    operation: Operation
+    vanishes: Array
+
+    @staticmethod
+    def of(schedule: Schedule, stacks: Sequence[Polynomial], operation: Operation) -> "Composite":
+        def apply(symbol: str, *pair: tuple[Array, Array]) -> tuple[Array, Array]:
+            (a, b), (no_a, no_b) = [jnp.where(zero, 0, n) for n, zero in pair], [x[1] for x in pair]
+            return (a + b, no_a | no_b) if symbol == "*" else (jnp.maximum(a, b), no_a & no_b)
+
+        operands = [x for p in stacks for x in members((p.degree, p.is_zero), p, schedule.rows)]
+        degree, vanishes = operation.on(operands, apply)
+        return Composite(
+            schedule=schedule,
+            degree=degree,
+            stacks=tuple(stacks),
+            operation=operation,
+            vanishes=vanishes,
+        )
+
+    def _operands(self, found: Sequence[Value]) -> list[Value]:
+        """Given what was found for each stack."""
+        pairs = zip(found, self.stacks, strict=True)
+        return [x for pair in pairs for x in members(*pair, self.schedule.rows)]
+
+    @property
+    def size(self) -> int:
+        return self.operation.size(self._operands([p.size for p in self.stacks]))
+
+    @property
+    def is_zero(self) -> Array:
+        return self.vanishes
+
+    def lowered(self, tolerance: float) -> Polynomial:
+        stacks = [p.lowered(tolerance) for p in self.stacks]
+        return Composite.of(self.schedule, stacks, self.operation)
+
+    def region(self) -> Region:
+        def apply(_: str, a: tuple[Region, int], b: tuple[Region, int]) -> tuple[Region, int]:
+            return joint_region(a[0], b[0], a[1] == 0), a[1] + b[1]
+
+        operands = self._operands([(p.region(), p.size) for p in self.stacks])
+        return self.operation.on(operands, apply)[0]
+
+    def leading(self) -> tuple[Scaled, Array]:
+        def apply(symbol: str, left: _Term, right: _Term) -> _Term:
+            (a, p, m), (b, q, n) = left, right
+            if symbol == "*":
+                return Scaled(a.mantissa * b.mantissa, a.exponent + b.exponent), p * q, m + n
+            j, k = jnp.where(m >= n, a.exponent, -(2**29)), jnp.where(n >= m, b.exponent, -(2**29))
+            top, sign = jnp.maximum(j, k), 1 if symbol == "+" else -1
+            total = ldexp(a.mantissa, j - top) + sign * ldexp(b.mantissa, k - top)
+            return Scaled(total, top), ldexp(p, j - top) + ldexp(q, k - top), jnp.maximum(m, n)
+
+        operands = self._operands([(*p.leading(), p.degree) for p in self.stacks])
+        return self.operation.on(operands, apply)[:2]
+
+    def in_double_words(self) -> Callable[[Array, bool], Jet]:
+        functions = [(p, p.in_double_words()) for p in self.stacks]
+        rules = {"+": Jet.plus, "-": Jet.minus, "*": Jet.times}
+
+        def evaluate(z: Array, with_slope: bool) -> Jet:
+            jets = [f(for_each_member(z, p, self.schedule.rows), with_slope) for p, f in functions]
+            return self.operation.on(self._operands(jets), lambda symbol, a, b: rules[symbol](a, b))
+
+        return evaluate
+
+    def absolute(self, z: Array, exact: bool = False) -> tuple[Sample, Array]:
+        def apply(symbol: str, *pair: tuple[Sample, Array]) -> tuple[Sample, Array]:
+            return _combined(symbol, *(_normalized(*x) for x in pair))
+
+        samples = [
+            p.absolute(for_each_member(z, p, self.schedule.rows), exact) for p in self.stacks
+        ]
+        return self.operation.on(self._operands(samples), apply)
+
+
+@jax.jit(static_argnums=0)
+def _combined(symbol: str, *pair: tuple[Sample, Array]) -> tuple[Sample, Array]:
+    (a, j), (b, k) = pair
+    unit = jnp.maximum(a.unit, b.unit)
+    a, b = (s._replace(slope=times(s.slope, unit * inverse_power(s.unit))) for s in (a, b))
+    if symbol == "*":
+        size_a, size_b = (modulus(lax.stop_gradient(s.value)) for s in (a, b))
+        bound = a.bound * size_b + size_a * b.bound + eps(unit) * a.bound * b.bound
+        slope = a.slope * b.value + a.value * b.slope
+        return Sample(a.value * b.value, slope, bound, unit), j + k
+    b = b._replace(value=-b.value, slope=-b.slope) if symbol == "-" else b
+    j_, k_ = (jnp.where(_extent(s) == 0, jnp.minimum(j, k), e) for s, e in ((a, j), (b, k)))
+    top = jnp.maximum(j_, k_)
+    sums = (ldexp(x, j - top) + ldexp(y, k - top) for x, y in zip(a[:3], b[:3], strict=True))
+    return Sample(*sums, unit), top  # pyright: ignore[reportCallIssue]
+
+
+def joint_region(a: Region, b: Region, first_is_constant: bool) -> Region:
+    if not (a.anchored and b.anchored):
+        return b if b.anchored or (first_is_constant and not a.anchored) else a
+    low = jnp.minimum(a.center.real - 2 * a.focus, b.center.real - 2 * b.focus)
+    high = jnp.maximum(a.center.real + 2 * a.focus, b.center.real + 2 * b.focus)
+    segments, focus = (a.focus > 0) & (b.focus > 0), high / 4 - low / 4
+    radius = jnp.maximum(a.scale + a.focus, b.scale + b.focus) + modulus(a.center - b.center) / 2
+    disk = a.center / 2 + b.center / 2, 0 * focus, radius
+    return Region(*choose(segments, (low / 2 + high / 2, focus, focus), disk))
+
+
+def _extent(sample: Sample) -> Array:
+    return lax.stop_gradient(sample.bound + norm_sum(sample.slope))
+
+
+@jax.jit
+def _normalized(sample: Sample, power: Array) -> tuple[Sample, Array]:
+    k = jnp.where(_extent(sample) == 0, 0, exponent(_extent(sample)))
+    value, slope, bound = (ldexp(x, -k) for x in sample[:3])
+    return Sample(value, slope, bound, sample.unit), power + k

@@ -1,0 +1,118 @@
+"""The true degree of an interpolant.
+
+After Lawrence, "Fast reduction of generalized companion matrix pairs for barycentric Lagrange
+interpolants", section 6. The leading coefficient is sum(w_j f_j). If it vanishes a node can go,
+which multiplies the weights by x_j - x_k (6.1), and the same sum is the next coefficient.
+
+Dropping the node of largest weight each time leaves the best-spread subset. That avoids the loss
+of digits in the plain moments of Theorem 6.1, which section 10.3 shows.
+"""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from .._execution import Schedule
+from .._execution.indexing import count, first, largest, pick, positions, repeat, total
+from .._numerics.complex import norm_sum
+from .._numerics.scaling import Scaled, complex_type, eps, ldexp, modulus
+from .polynomial import Polynomial
+from .starting_points import polar, rough_log2
+
+
+def has_vanishing_lead(
+    schedule: Schedule, weights: Scaled, values: Scaled, sizes: Scaled, tolerance: Array | float
+) -> Array:
+    """Whether changing each value by `tolerance` times its size could cancel the leading term."""
+    terms, bounds = (
+        Scaled(weights.mantissa * x.mantissa, weights.exponent + x.exponent)
+        for x in (values, sizes)
+    )
+    top = bounds.top()
+    terms, bounds = (terms.relative_to(top), norm_sum(bounds.relative_to(top)))
+    return norm_sum(total(terms)) <= tolerance * total(bounds)
+
+
+class _Subset(NamedTuple):
+    live: Array
+    weights: Scaled
+    shrinking: Array
+
+
+def nodes_of_true_degree(
+    schedule: Schedule,
+    nodes: Array,
+    weights: Scaled,
+    values: Scaled,
+    sizes: Scaled,
+    suspect: Array,
+    tolerance: float,
+) -> Array:
+    """A mask of d + 1 nodes for each suspect row whose data has degree d. O(n) a node dropped."""
+    own = positions(len(nodes))
+
+    def drop_one(subset: _Subset) -> _Subset:
+        size = modulus(subset.weights.relative_to(subset.weights.top()))
+        # Weights that tie up to rounding must not let the schedule decide.
+        k = first(size >= 0.999 * largest(size))
+        live = subset.live & ~(subset.shrinking & (own == k))
+        weights = subset.weights.times(Scaled.of(nodes - pick(nodes, k[None])))
+        left = count(live)
+        # The weights' own rounding errors average out less as the nodes get fewer.
+        drift = eps(nodes) * jnp.sqrt(len(own) / left).astype(size.dtype)
+        vanishes = has_vanishing_lead(schedule, weights, values, sizes, tolerance + drift)
+        return _Subset(live, weights, subset.shrinking & vanishes & (left > 1))
+
+    shape = np.broadcast_shapes(values.mantissa.shape, suspect.shape)
+    weights = Scaled(*(jnp.broadcast_to(x, shape) for x in weights))
+    start = _Subset(jnp.ones(shape, bool), weights, suspect)
+    return lax.while_loop(lambda subset: subset.shrinking.any(), drop_one, start).live
+
+
+def circle_of(points: int, like: Array, offset: float = 0.0) -> Array:
+    turns = (np.arange(points)[:, None] + offset) / points
+    return jnp.asarray(np.exp(2j * np.pi * turns), complex_type(like))
+
+
+def values_on(polynomial: Polynomial, z: Array) -> tuple[Array, Array]:
+    """The values and their bounds, in one unit for each row."""
+    sample, exponent = polynomial.absolute(z)
+    unit = Scaled.of(sample.bound, exponent).top()
+    return ldexp(sample.value, exponent - unit), ldexp(sample.bound, exponent - unit)
+
+
+def degree_after_cancellation(polynomial: Polynomial, tolerance: float) -> Array:
+    """The highest k for which u^k stands above the rounding errors on some ellipse, or -1."""
+    region, n = polynomial.region(), polynomial.size
+    degree = jnp.where(polynomial.is_zero, -1, polynomial.degree)
+    degree = jnp.broadcast_to(degree, polynomial.schedule.rows)
+    if tolerance == 0:
+        return degree
+    circle, base = circle_of(2 * n + 2, region.scale), rough_log2(region.scale)
+    # The first ellipse is so large that the leading term shows, unless it has canceled.
+    reach = jnp.finfo(circle.dtype).maxexp // 2
+    levels = jnp.asarray([reach, 0, 0.5, 1, 2, 4, 8, 16, 32, -1, -4, -16], np.float32)
+
+    def on_one_ellipse(state: tuple[Array, Array]) -> tuple[Array, Array]:
+        highest, i = state
+        radius = polar(base + levels[i], jnp.float32(0), circle.dtype).real
+        radius = jnp.maximum(jnp.where(levels[i] == 0, region.scale, radius), region.focus)
+        z = region.point(circle * radius)
+        values, bounds = values_on(polynomial, z)
+        blur = n * norm_sum(values) * (norm_sum(z) / radius)  # From rounding the points.
+        noise = tolerance * total(bounds + blur / 8)
+
+        def coefficient(k: Array, highest: Array) -> Array:
+            wave = pick(circle, (positions(len(circle)) * k) % len(circle)).conj()
+            stands = (norm_sum(total(values * wave)) > noise) & (k < degree)
+            return jnp.where(stands, jnp.maximum(highest, k), highest)
+
+        highest = jnp.where((i == 0) & (total(norm_sum(values)) > 2 * noise), degree, highest)
+        return repeat(jnp.where(i == 0, 0, n), coefficient, highest), i + 1
+
+    def unsettled(state: tuple[Array, Array]) -> Array:
+        return jnp.any(state[0] < degree - (state[1] > 0)) & (state[1] < len(levels))
+
+    return lax.while_loop(unsettled, on_one_ellipse, (0 * degree - 1, jnp.int32(0)))[0]

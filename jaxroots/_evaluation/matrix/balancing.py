@@ -1,0 +1,101 @@
+"""Powers of two for the rows and columns of a matrix polynomial, which undo any choice of units.
+
+Each row, each column and each coefficient gets a factor that brings its nonzero entries to an
+average of one. Geometric means come first (Ward, "Balancing the generalized eigenvalue problem"):
+they converge from afar, but heed an entry that is rounding error as much as any. Arithmetic means
+then take over (Sinkhorn). Either has one solution whatever the units were.
+"""
+
+import math
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from ..._execution import Schedule, map_rows, row
+from ..._execution.indexing import choose, largest, rarely
+from ..._numerics.scaling import exponent, ldexp
+
+_LOG_2 = math.log(2)
+_SETTLED = 1 / 8  # Of a bit. The factors are rounded to whole bits.
+_HARMLESS = 4  # Bits that the factors may span, and so cost, before they are worth applying.
+_AXES = (1, 2), (0, 2), (0, 1)  # Those to average over, for coefficients, rows and columns.
+
+
+class Units(NamedTuple):
+    """Exponents of shape (..., m). Balanced, an entry is 2^(rows[i] + columns[j]) a[i, j]."""
+
+    rows: Array
+    columns: Array
+
+    def applied(self, a: Array) -> Array:
+        """To matrices of shape (..., terms, m, m)."""
+        return ldexp(a, self.rows[..., None, :, None] + self.columns[..., None, None, :])
+
+
+def heights_of(a: Array) -> Array:
+    """About log2 |a|, and minus infinity for an entry that has no say."""
+    return jnp.where((a != 0) & jnp.isfinite(a), exponent(a).astype(np.float32), -np.inf)
+
+
+def balancing(heights: Array, dtype: np.dtype) -> Units:
+    """From the heights of all the coefficients, shape (..., terms, m, m)."""
+    terms, m, _ = heights.shape[-3:]
+
+    def kernel(schedule: Schedule, flat: Array) -> Units:
+        flat = jnp.broadcast_to(flat, (len(flat), schedule.rows))
+        heights = flat.reshape(terms, m, m, -1)
+        lowest = jnp.where(heights > -np.inf, heights, np.inf).min(_AXES[0])
+        # Units differ by at most m - 1 times the spread of a coefficient. Up to a third of the
+        # bits, the scaling at each point makes up for that.
+        needed = (m - 1) * (heights.max(_AXES[0]) - lowest).max(0) > jnp.finfo(dtype).nmant / 3
+        none = Units(*[jnp.zeros((m, schedule.rows), np.int32)] * 2)
+        return rarely(needed, lambda _: _balancing(heights, needed), none)
+
+    flat = heights.reshape(*heights.shape[:-3], terms * m * m)
+    return map_rows(kernel, flat, like=Units(*[row(m, np.int32)] * 2), size=m)
+
+
+class _Sweep(NamedTuple):
+    shifts: list[Array]
+    stage: Array  # 0 for geometric means, 1 for arithmetic ones, 2 when done.
+    trips: Array  # In this stage.
+
+
+def _balancing(heights: Array, needed: Array) -> Units:
+    present, m = heights > -np.inf, heights.shape[1]
+    counts = [present.sum(axes, np.float32, keepdims=True) for axes in _AXES]
+
+    def means(shifts: list[Array], k: int, arithmetic: Array) -> Array:
+        x = sum(shifts, heights)
+        x = jnp.where(arithmetic, jnp.exp(_LOG_2 * jnp.clip(x, -100, 100)), x)
+        mean = jnp.where(present, x, 0).sum(_AXES[k], keepdims=True) / counts[k]
+        return jnp.where(counts[k] > 0, jnp.where(arithmetic, jnp.log(mean) / _LOG_2, mean), 0)
+
+    def sweep(state: _Sweep) -> _Sweep:
+        shifts, moves = list(state.shifts), []
+        for k in range(3):
+            shifts[k] -= (move := means(shifts, k, state.stage > 0))
+            moves.append(largest(abs(move).reshape(-1, move.shape[-1])))
+        # News travels along a banded matrix by one row a sweep.
+        ends = (jnp.maximum(moves[1], moves[2]) < _SETTLED) | (state.trips >= 32 + 4 * m)
+        new = _Sweep(shifts, state.stage + ends, jnp.where(ends, 0, state.trips + 1))
+        return choose(state.stage < 2, new, state)
+
+    def imbalance(shifts: list[Array]) -> Array:
+        """What Sinkhorn's iteration minimizes: the bits by which entries lie below their mean."""
+        x = sum(shifts, heights)
+        x -= x.max(_AXES[0], keepdims=True)
+        mean = jnp.log(jnp.exp(_LOG_2 * x).sum(_AXES[0], keepdims=True) / counts[0]) / _LOG_2
+        return jnp.where(present, mean - x, 0).sum((0, 1, 2))
+
+    stage = jnp.where(needed, 0, 2).astype(np.int32)
+    start = _Sweep([jnp.zeros_like(x) for x in counts], stage, 0 * stage)
+    shifts = lax.while_loop(lambda state: (state.stage < 2).any(), sweep, start).shifts
+    rows, columns = (jnp.floor(x.reshape(m, -1) + 0.5) for x in shifts[1:])
+    span = sum(largest(x) + largest(-x) for x in (rows, columns))
+    helps = (span > _HARMLESS) & (imbalance(shifts) < imbalance([]))
+    # A common factor leaves the largest entry as it was, so that nothing overflows.
+    top = (heights + rows[:, None] + columns).max((0, 1, 2)) - heights.max((0, 1, 2))
+    return Units(*(jnp.where(helps, x, 0).astype(np.int32) for x in (rows - top, columns)))

@@ -1,0 +1,68 @@
+"""How many eigenvalues are finite, by row reduction.
+
+If some combination of rows has a vanishing leading coefficient, multiplying it by z raises the
+degree of the determinant by one. When that can be done no more, the determinant has full degree,
+and each multiplication has stood for an infinite eigenvalue, whatever the Jordan structure.
+"""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from ..._execution.indexing import count, largest, positions, repeat, total, where_largest
+from ..._numerics.complex import norm_max
+from ..._numerics.scaling import divide, eps
+from .polynomial import MatrixPolynomial
+
+
+class _Rows(NamedTuple):
+    data: Array  # (terms, m, m, rows)
+    sizes: Array  # (terms, m, rows): what the rounding errors of each row are relative to.
+    free: Array  # (m, rows): not yet a pivot row.
+
+
+def finite_eigenvalues(polynomial: MatrixPolynomial) -> Array:
+    """Their number; negative if the determinant vanishes identically."""
+    data, sizes, weights, times_z = polynomial.expansion()
+    m, rows = polynomial.order, polynomial.schedule.rows
+    tolerance = max(4, m**0.5) * eps(data)
+
+    def eliminate(_: Array, state: _Rows) -> _Rows:
+        """One step of complete pivoting on the leading coefficient, applied to all the data."""
+        lead = total(weights[:, None, None] * state.data)
+        noise = total(abs(weights)[:, None] * state.sizes)
+        strength = jnp.where(state.free[:, None] & (lead != 0), norm_max(lead) / noise[:, None], 0)
+        strength = strength.reshape(m * m, -1)
+        where, strongest = (where_largest(strength), largest(strength))
+        pivots = (positions(m) == where // m) & (strongest > tolerance)
+        column = total(jnp.where((positions(m) == where % m)[:, None], lead.swapaxes(0, 1), 0))
+        pivot, free = total(jnp.where(pivots, column, 0)), state.free & ~pivots
+        reduced = free & (strongest > tolerance)
+        multipliers = jnp.where(
+            reduced, divide(column, pivot) if jnp.iscomplexobj(pivot) else column / pivot, 0
+        )
+        row = total(jnp.where(pivots[:, None, None], state.data.swapaxes(0, 1), 0))
+        row_sizes = total(jnp.where(pivots[:, None], state.sizes.swapaxes(0, 1), 0))
+        sizes = jnp.maximum(state.sizes, norm_max(multipliers) * row_sizes[:, None])
+        return _Rows(state.data - multipliers[:, None] * row[:, None], sizes, free)
+
+    def reduce(state: tuple[_Rows, Array, Array]) -> tuple[_Rows, Array, Array]:
+        old, finite, passes = state
+        data, sizes, null = repeat(m, eliminate, old._replace(free=jnp.ones_like(old.free)))
+        null &= old.free.any(axis=0) & (finite >= 0)
+        data = jnp.where(null[:, None], times_z(data, passes), data)
+        sizes = jnp.where(null, times_z(sizes, passes), sizes)
+        return _Rows(data, sizes, null), finite - count(null), passes + 1
+
+    terms = len(data)
+    start = _Rows(
+        jnp.broadcast_to(data, (terms, m, m, rows)),
+        jnp.broadcast_to(sizes[:, None], (terms, m, rows)),
+        jnp.ones((m, rows), bool),
+    )
+    everything = jnp.full(rows, m * polynomial.degree, np.int32)
+    return lax.while_loop(
+        lambda state: state[0].free.any(), reduce, (start, everything, jnp.int32(0))
+    )[1]

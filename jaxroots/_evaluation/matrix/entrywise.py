@@ -1,0 +1,59 @@
+"""Matrix polynomials in any basis, through its scalar evaluator.
+
+The m^2 entries, and the norms of the coefficients as one more, become rows of a wider tile.
+"""
+
+from dataclasses import dataclass
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from ..._execution import Schedule
+from ..._numerics.complex import times
+from ..._numerics.scaling import Scaled, inverse_power, ldexp
+from ..polynomial import Polynomial, Region
+from ..source import Source
+from ..stack import Stack, for_each_member
+from .polynomial import MatrixPolynomial, MatrixSample, MatrixSource
+
+
+class Entrywise(MatrixSource):
+    _children = ("entries",)
+    _statics = ("order", "degree")
+    entries: Stack
+
+    @classmethod
+    def of(cls, entries: Source, order: int) -> MatrixSource:
+        """From a scalar source whose last batch axis runs over the entries."""
+        return cls()._set(entries=Stack.of(entries, order**2 + 1), order=order, degree=entries.size)
+
+    def has_repeated_nodes(self) -> Array:
+        return self.entries.source.has_repeated_nodes()
+
+    def polynomial(self, schedule: Schedule) -> MatrixPolynomial:
+        entries = self.entries.polynomial(schedule)
+        return _Entries(schedule=schedule, order=self.order, degree=self.degree, entries=entries)
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Entries(MatrixPolynomial):
+    entries: Polynomial
+
+    def at(self, z: Array) -> MatrixSample:
+        m, rows = self.order, self.schedule.rows
+        z = for_each_member(z, self.entries, rows)
+        parts = self.entries.absolute(z, exact=True)
+        (value, slope, bound, unit), power = jax.tree.map(
+            lambda x: jnp.broadcast_to(x, z.shape).reshape(len(z), -1, rows).swapaxes(0, 1), parts
+        )
+        size = Scaled.of(bound[-1] + abs(jax.lax.stop_gradient(slope[-1])), power[-1])
+        slope = times(slope, unit[-1] * inverse_power(unit))
+        value, slope, bound = (ldexp(x, power - size.exponent) for x in (value, slope, bound))
+        value, slope, sizes = (x[:-1].reshape(m, m, len(z), rows) for x in (value, slope, bound))
+        factor = Scaled(jnp.ones_like(size.mantissa), size.exponent)
+        return MatrixSample(value, slope, bound[-1], unit[-1], factor, sizes)
+
+    def region(self) -> Region:
+        *parts, anchored = self.entries.region()
+        return Region(*(x[-self.schedule.rows :] for x in parts), anchored)  # pyright: ignore[reportCallIssue]

@@ -1,0 +1,119 @@
+"""What is asked of a tile of matrix polynomials. Matrices have their two axes first."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from ..._execution import Schedule
+from ..._numerics.complex import times
+from ..._numerics.scaling import Scaled, complex_type, ldexp, real_type
+from ..polynomial import Region
+from ..source import Record
+
+
+class MatrixSample(NamedTuple):
+    """P(z) = factor value, at points of shape (points, rows)."""
+
+    value: Array
+    slope: Array  # The derivative times `unit`.
+    bound: Array  # sum(||A_k|| |phi_k(z)|).
+    unit: Array
+    factor: Scaled
+    sizes: Array  # For each entry, the sum of the moduli of its terms.
+
+
+class Expansion(NamedTuple):
+    """Data (terms, m, m, rows) in which one can read the leading coefficient and multiply by z."""
+
+    data: Array
+    sizes: Array  # (terms, rows): what its rounding errors are relative to.
+    lead: Array  # (terms, rows or 1): the weights that give the leading coefficient.
+    times_z: Callable[[Array, Array], Array]  # Of such an array, and how often it was done before.
+
+
+class Samples(NamedTuple):
+    """The values at center + unit t, for a well-conditioned set of n + 1 nodes t."""
+
+    nodes: Array
+    weights: Array
+    values: Array  # (nodes, m, m, rows), in a common unit.
+    bounds: Array
+    center: Array
+    unit: Array
+
+
+@dataclass(frozen=True, kw_only=True)
+class MatrixPolynomial(ABC):
+    schedule: Schedule
+    order: int
+    degree: int
+
+    @abstractmethod
+    def at(self, z: Array) -> MatrixSample:
+        """Evaluate differentiably and without overflow."""
+
+    @abstractmethod
+    def region(self) -> Region: ...
+
+    def starting_points(self, finite: Array) -> tuple[Array, Array] | None:
+        """Guesses at the finite eigenvalues and which are exact, if the data suggests any."""
+        return None
+
+    def in_single_precision(self) -> "tuple[MatrixPolynomial, Array] | None":
+        """A stand-in for the early steps, and the rows whose data fits it."""
+        return None
+
+    def samples(self, real_nodes: bool = False) -> Samples:
+        """At Chebyshev points if the region has a segment, else on its circle.
+
+        With `real_nodes` they are on the circle's diameter instead.
+        """
+        region, count = self.region(), self.degree + 1
+        angles = np.pi * (np.arange(count)[:, None] + 0.5) / count
+        segment, dtype = (region.focus > 0) | real_nodes, complex_type(region.scale)
+        circle = jnp.asarray(np.exp(2j * angles), dtype)
+        nodes = jnp.where(segment, np.cos(angles).astype(dtype), circle)
+        weights = jnp.where(
+            segment, (np.sin(angles) * (-1) ** np.arange(count)[:, None]).astype(dtype), circle
+        )
+        unit = region.scale + region.focus
+        sample = self.at(
+            jnp.broadcast_to(region.center + nodes * unit, (count, self.schedule.rows))
+        )
+        m, k = sample.factor
+        top = Scaled.of(sample.bound * abs(m), k).top()
+        values, bounds = ldexp(sample.value * m, k - top), ldexp(sample.bound * abs(m), k - top)
+        return Samples(nodes, weights, jnp.moveaxis(values, 2, 0), bounds, region.center, unit)
+
+    def expansion(self) -> Expansion:
+        nodes, weights, values, bounds, *_ = self.samples()
+        # Factors that vanish at well-spread points keep the rest of the data in proportion.
+        points = jnp.where(self.region().focus > 0, nodes, 0)
+        spread = jnp.asarray(np.argsort(np.argsort((0.5 + 0.618034 * np.arange(len(nodes))) % 1)))
+
+        def times_z(data: Array, count: Array) -> Array:
+            factor = (nodes - points[spread[count % len(nodes)]]) * jnp.where(
+                self.region().focus > 0, 2, 1
+            )
+            factor = factor.reshape(len(nodes), *(1,) * (data.ndim - 2), -1)
+            return data * factor if jnp.iscomplexobj(data) else times(data, abs(factor))
+
+        return Expansion(values, 2 * bounds.astype(real_type(values)), weights, times_z)
+
+
+class MatrixSource(Record, ABC):
+    """A matrix form as a kernel takes it."""
+
+    order: int
+    degree: int
+
+    @abstractmethod
+    def polynomial(self, schedule: Schedule) -> MatrixPolynomial: ...
+
+    def has_repeated_nodes(self) -> Array:
+        return jnp.zeros(1, bool)

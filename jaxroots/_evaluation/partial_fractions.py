@@ -1,0 +1,282 @@
+"""The first barycentric form, prod(z - x_j) sum(r_j / (z - x_j)), as an evaluator."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import ClassVar, Self
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from .._execution import Schedule
+from .._execution.indexing import choose, count, largest, pick, positions, rarely, repeat, total
+from .._numerics.complex import minus, nan_like, norm_max, norm_squared, norm_sum, times, unit_roots
+from .._numerics.double_word import DoubleWord, Jet
+from .._numerics.scaling import Scaled, complex_type, eps, inverse_power, modulus, single, unit_of
+from ..linalg._comrade import of_interpolant
+from ..linalg._weights import barycentric_weights, node_product
+from .degree import has_vanishing_lead, nodes_of_true_degree
+from .fraction_sums import fraction_sums
+from .polynomial import Deflation, Linearized, Polynomial, Region, Sample, Sketch
+from .starting_points import beside_nodes, between_nodes, region_of_points
+
+_MANY = 128  # Nodes, from which on it pays to bisect.
+
+
+@dataclass(frozen=True, kw_only=True)
+class PartialFractions(Polynomial):
+    """An interpolant through its live nodes, with the residues r_j = w_j f_j.
+
+    The term of the nearest node is multiplied out, so a point on or next to a node is ordinary.
+    """
+
+    has_nodes: ClassVar[bool] = True
+
+    nodes: Array  # Ascending, if real.
+    spacing: Array
+    live: Array
+    residues: Array  # In units of 2^shift; zero where not live.
+    shift: Array
+    values: Scaled  # With `weights`, what a change of degree starts from.
+    weights: Scaled
+    sizes: Scaled  # What the rounding errors of the values are relative to.
+    factors: tuple[Scaled, ...]  # Whose product is the residues, unless they come from the values.
+
+    @property
+    def size(self) -> int:
+        return len(self.nodes) - 1
+
+    def _polynomial_part(self, unit: Array) -> Array | None:
+        """A constant beside the fractions, times `unit` and in the units of the residues."""
+        return None
+
+    @property
+    def is_zero(self) -> Array:
+        return jnp.all(self.residues == 0, axis=0)
+
+    def nearest(self, z: Array) -> Array:
+        """The index of a live node that is nearest, within a small factor."""
+        point = z if jnp.iscomplexobj(self.nodes) else z.real
+        nodes = jnp.where(self.live, self.nodes, jnp.inf)
+
+        def search(_: Array | None = None) -> Array:
+            return self.schedule.least(lambda _, x: norm_sum(point - x), nodes)[1]
+
+        if jnp.iscomplexobj(nodes) or self.schedule.wide or len(nodes) < _MANY:
+            return search()
+        return rarely(~self.live, search, _nearest_by_bisection(self.nodes, point))
+
+    def sample(self, z: Array, exact: bool = False) -> Sample:
+        return self._beside(self.nearest(z), z, exact)
+
+    def _beside(self, k: Array, z: Array, exact: bool) -> Sample:
+        size = modulus if exact else norm_sum
+        node, residue, gap = [pick(x, k) for x in (self.nodes, self.residues, self.spacing)]
+        unit = jnp.maximum(unit_of(minus(z, node)), unit_of(gap))
+        shrink = inverse_power(unit)
+        point = times(z, shrink)
+        offset = minus(point, times(node, shrink))
+
+        sums = fraction_sums(self.nodes, self.residues)
+
+        def terms(j: Array, x: Array, r: Array, absent: Array) -> tuple[Array, ...]:
+            d = minus(point, times(x, shrink))
+            inverse = 1 / jnp.where(j == k, jnp.inf, norm_squared(d) + absent)
+            return *sums.terms(d, inverse, r), sums.size(size, *lax.stop_gradient((d, inverse, r)))
+
+        absent = jnp.where(self.live, 0, jnp.inf).astype(shrink.dtype)
+        *parts, bound = self.schedule.sum(terms, self.nodes, self.residues, absent)
+        poles, rest, rest_slope = sums.joined(parts, point)
+        if (constant := self._polynomial_part(unit)) is not None:
+            rest, bound = rest + constant, bound + constant
+        value = residue + offset * rest
+        slope = value * poles + rest - offset * rest_slope
+        bound = lax.stop_gradient(size(residue) + size(offset) * bound)
+        return Sample(value, slope, bound, unit)
+
+    def absolute(self, z: Array, exact: bool = False) -> tuple[Sample, Array]:
+        k = self.nearest(z)
+        others = node_product(self.schedule, z, self.nodes, self.live, k)
+        return self._beside(k, z, exact).times(
+            Scaled(others.mantissa, others.exponent + self.shift)
+        )
+
+    def region(self) -> Region:
+        return region_of_points(self.nodes)
+
+    def lowered(self, tolerance: float) -> Polynomial:
+        if tolerance == 0:
+            return self
+
+        def lower(full: tuple[Array, ...]) -> tuple[Array, ...]:
+            data = lax.stop_gradient((self.nodes, self.weights, self.values, self.sizes))
+            live = nodes_of_true_degree(self.schedule, *data, suspect, tolerance)
+            weights = barycentric_weights(self.schedule, self.nodes, live)
+            return choose(live.all(axis=0), full, (live, *normalized(weights.times(self.values))))
+
+        suspect = has_vanishing_lead(
+            self.schedule, self.weights, self.values, self.sizes, tolerance
+        )
+        suspect &= ~self.is_zero
+        live, residues, shift = self.schedule.rarely(
+            suspect, lower, (self.live, self.residues, self.shift)
+        )
+        return replace(self, live=live, residues=residues, shift=shift, degree=count(live) - 1)
+
+    def leading(self) -> tuple[Scaled, Array]:
+        return Scaled(total(self.residues), self.shift), total(norm_sum(self.residues))
+
+    def deflated(self) -> Deflation:
+        """A zero value is a root on its node, and the quotient has the same residues."""
+        own = positions(len(self.nodes))
+        kept = (self.residues != 0) | ((own == 0) & self.is_zero)
+        quotient = replace(self._keeping(kept), degree=count(kept) - 1)
+        roots = quotient.nodes[1:].astype(complex_type(self.nodes))
+        return Deflation(quotient, jnp.where(own[1:] <= self.degree, roots, nan_like(roots)))
+
+    def _keeping(self, kept: Array) -> Self:
+        """With only the kept nodes live. They come first, then those that were live before."""
+        own = positions(len(self.nodes))
+
+        def kept_first(arrays: tuple[Array, ...]) -> tuple[Array, ...]:
+            key = jnp.where(kept, 0, jnp.where(self.live, 1, 2)) * len(own) + own
+            order = self.schedule.argsort(key)
+            return tuple(pick(x, order) for x in arrays)
+
+        arrays = tuple(jnp.broadcast_arrays(self.nodes, self.spacing, self.residues))
+        nodes, spacing, residues = self.schedule.rarely(~kept, kept_first, arrays)
+        return replace(
+            self, nodes=nodes, spacing=spacing, residues=residues, live=own < count(kept)
+        )
+
+    def starting_points(self) -> Array:
+        if jnp.iscomplexobj(self.nodes):
+            return beside_nodes(self.nodes, self.residues, self.spacing)
+        return between_nodes(self.nodes, self.residues)
+
+    def in_double_words(self) -> Callable[[Array, bool], Jet]:
+        """Without a division: P <- P (z - x) + r L and L <- L (z - x), node by node."""
+        own = positions(len(self.nodes))
+        nodes = DoubleWord.of(self.nodes)
+        one = DoubleWord.of(jnp.ones(self.live.shape, self.nodes.dtype))
+
+        def times_gap(product: DoubleWord, j: Array, x: DoubleWord, counts: Array) -> DoubleWord:
+            return choose(counts & (j != own), product.times(nodes.minus(x)).normalized(), product)
+
+        # Values are divided by their gaps to the live nodes; residues gain those to the dropped.
+        gaps = self.schedule.scan(
+            times_gap, one, own, nodes, ~self.live if self.factors else self.live
+        )
+        residues = gaps if self.factors else gaps.inverse()
+        for factor in self.factors or (self.values,):
+            residues = residues.times(DoubleWord.of(*factor)).normalized()
+
+        def evaluate(z: Array, with_slope: bool) -> Jet:
+            def step(
+                state: tuple[Jet, Jet], x: DoubleWord, r: DoubleWord, live: Array
+            ) -> tuple[Jet, Jet]:
+                (p, product), gap = state, DoubleWord.of(z).minus(x)
+                onward = product.times_linear(gap)
+                onward = onward._replace(value=onward.value.normalized())
+                return choose(live, (p.times_linear(gap).plus(product.scaled(r)), onward), state)
+
+            starts = (float(self._polynomial_part(z.real) is not None), 1.0)
+            state = tuple(
+                Jet.constant(DoubleWord.of(jnp.full_like(z, c)), z, with_slope) for c in starts
+            )
+            return self.schedule.scan(step, state, nodes, residues, self.live)[0]
+
+        return evaluate
+
+    def _frame(self) -> tuple[Array, Array, Array]:
+        """The live nodes about their center in a unit near their spread, that center and unit."""
+        region = region_of_points(jnp.where(self.live, self.nodes, self.nodes[0]))
+        unit = unit_of(region.scale + region.focus)
+        nodes = times(self.nodes - region.center, inverse_power(unit))
+        return jnp.where(self.live, nodes, 0), region.center, unit
+
+    def comrade(self) -> Linearized:
+        nodes, center, unit = self._frame()
+        return Linearized(of_interpolant(nodes, self.residues, self.degree + 1), center, unit)
+
+    def power_series(self) -> Linearized:
+        return fourier_series(self.nodes, normalized(self.values)[0])
+
+    def dense(self) -> Linearized:
+        """The balanced companion pair, its two infinite eigenvalues deflated by a reflection."""
+        nodes, center, unit = self._frame()
+        u = jnp.sqrt(modulus(self.residues))
+        v = self.residues / jnp.where(u == 0, 1, u)
+        mirror = u + jnp.where(positions(len(u)) == 0, jnp.linalg.norm(u, axis=0), 0)
+        mirror = mirror * (2 / norm_squared(mirror).sum(axis=0)) ** 0.5
+        g, turned = v - mirror * (mirror * v).sum(axis=0), nodes * mirror
+        turned = turned - mirror * (mirror * turned).sum(axis=0) / 2
+        matrix = (
+            nodes * jnp.eye(len(u), dtype=u.dtype)[..., None]
+            - mirror[:, None] * turned
+            - turned[:, None] * mirror
+        )
+        lead = jnp.where(g[0] == 0, eps(u) * norm_sum(g).max(axis=0), g[0])
+        return Linearized(matrix[1:, 1:] - matrix[1:, :1] * (g[1:] / lead), center, unit)
+
+    def sketch(self) -> Sketch:
+        nodes, center, unit = self._frame()
+        data = (jnp.where(self.live, single(nodes), 1e30), single(self.residues))
+
+        sums = fraction_sums(*data)
+
+        def sample(schedule: Schedule, z: Array) -> tuple[Array, Array]:
+            def terms(_: Array, x: Array, r: Array) -> tuple[Array, ...]:
+                d = minus(z, x)
+                return sums.terms(d, 1 / norm_squared(d), r)
+
+            poles, rest, rest_slope = sums.joined(schedule.sum(terms, *data), z)
+            if (constant := self._polynomial_part(unit)) is not None:
+                rest += single(constant)
+            return rest, rest * poles - rest_slope
+
+        # The roots beside tiny residues, as at the ends of an equispaced grid, would be lost.
+        usable = jnp.all(~self.live | (norm_max(self.residues) > 2.0**-36), axis=0)
+        return Sketch(sample, center, unit, usable)
+
+
+def _nearest_by_bisection(ascending: Array, x: Array) -> Array:
+    ascending, x, last = *lax.stop_gradient((ascending, x)), len(ascending) - 1
+
+    def halve(step: Array, below: Array) -> Array:
+        trial = jnp.minimum(below + (1 << (last.bit_length() - 1 - step)), last - 1)
+        return jnp.where(pick(ascending, trial) <= x, trial, below)
+
+    shape = np.broadcast_shapes(x.shape, ascending.shape[1:])
+    below = repeat(last.bit_length(), halve, jnp.zeros(shape, np.int32))
+    return below + (pick(ascending, below + 1) - x < x - pick(ascending, below))
+
+
+def normalized(residues: Scaled) -> tuple[Array, Array]:
+    """Plain numbers of which the largest is about one, and the exponent of their unit."""
+    shift = jnp.where(jnp.all(residues.mantissa == 0, axis=0), 0, residues.top())
+    return residues.relative_to(shift), shift
+
+
+def fourier_series(nodes: Array, values: Array) -> Linearized:
+    """The coefficients in t, if the nodes are center + radius t for the roots of unity t.
+
+    The nodes may come in any order. The sums are direct, O(n^2) like the iteration they feed.
+    """
+    n = len(nodes)
+    table = jnp.asarray(unit_roots(n)[:, None], nodes.dtype)
+    center = nodes[0] + total(nodes - nodes[0]) / n
+    radius = total(modulus(nodes - center)) / n
+    slack = 32 * eps(nodes) * (modulus(center) + radius)
+    # Sums round, so put the usual circles back where they belong.
+    center = lax.complex(
+        *(jnp.where(jnp.abs(x) <= slack / 8, 0, x) for x in (center.real, center.imag))
+    )
+    radius = jnp.where(jnp.abs(radius - 1) <= slack / 8, 1, radius)
+    index = jnp.round(jnp.angle(nodes - center) * (n / (2 * np.pi))).astype(np.int32) % n
+    suitable = largest(norm_sum(nodes - center - radius * pick(table, index))) <= slack
+
+    def coefficient(phase: Array, _: None) -> tuple[Array, Array]:
+        return (phase + index) % n, total(values * pick(table, phase).conj())
+
+    return Linearized((lax.scan(coefficient, 0 * index, length=n)[1], suitable), center, radius)

@@ -1,0 +1,85 @@
+"""What a kernel takes: immutable pytrees of arrays that can make an evaluator."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Any, ClassVar, Self
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from .._execution import Schedule
+from .._numerics.scaling import ldexp
+from .polynomial import Polynomial
+
+
+class Record:
+    """An immutable pytree whose children are the attributes named in `_children`."""
+
+    _children: ClassVar[tuple[str, ...]] = ()
+    _statics: ClassVar[tuple[str, ...]] = ()
+
+    def __init_subclass__(cls) -> None:
+        def flatten(self: Record) -> Any:
+            children = [(jax.tree_util.GetAttrKey(k), getattr(self, k)) for k in cls._children]
+            return children, tuple(getattr(self, k) for k in cls._statics)
+
+        def unflatten(statics: Sequence[Any], children: Any) -> Record:
+            # JAX rebuilds pytrees round all sorts of leaves, so no check may run here.
+            names = cls._children + cls._statics
+            return object.__new__(cls)._set(**dict(zip(names, (*children, *statics), strict=True)))
+
+        jax.tree_util.register_pytree_with_keys(cls, flatten, unflatten)
+
+    def _set(self, **attributes: Any) -> Self:
+        vars(self).update(attributes)
+        return self
+
+    def _with(self, **attributes: Any) -> Self:
+        return object.__new__(type(self))._set(**{**vars(self), **attributes})
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        raise AttributeError(f"{type(self).__name__} is immutable; make a new one to set {name!r}")
+
+
+class Source(Record, ABC):
+    """A form as a kernel takes it: leaves of shape (..., entries), shared work already done."""
+
+    @property
+    @abstractmethod
+    def size(self) -> int:
+        """The number of slots for roots, read before the leaves are cut into tiles."""
+
+    @abstractmethod
+    def polynomial(self, schedule: Schedule) -> Polynomial:
+        """The evaluator, given that the leaves are tiles of finite numbers."""
+
+    @property
+    def methods(self) -> tuple[str, ...]:
+        """Those that its polynomial offers what they need."""
+        return ("aberth",)
+
+    def powers(self) -> list[Array] | None:
+        """The coefficients of 1, z, z^2, ... with their batch axes, if they are the data."""
+        return None
+
+    def has_repeated_nodes(self) -> Array:
+        """For each row of a tile."""
+        return jnp.zeros(1, bool)
+
+    def evaluate(self, schedule: Schedule, z: Array) -> Array:
+        """The values at a tile of complex points."""
+        sample, exponent = self.polynomial(schedule).absolute(z)
+        return ldexp(sample.value, exponent)
+
+    def by_rotations(self) -> "Source":
+        """The same, evaluated through its dual-basis pencil."""
+        raise ValueError(
+            'correction="pencil" applies to Newton and Lagrange forms and their combinations; '
+            'use correction="direct"'
+        )
+
+
+def batch_shape_of(record: Record) -> tuple[int, ...]:
+    return np.broadcast_shapes(*(x.shape[:-1] for x in jax.tree.leaves(record)))

@@ -1,0 +1,112 @@
+"""First guesses at the roots, read off the data in O(n) or little more."""
+
+import math
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from .._execution.indexing import count_before, largest, last, pick, positions, where_largest
+from .._numerics.complex import join, norm_squared, norm_sum, rough_cis, times
+from .._numerics.scaling import Scaled, complex_type, ldexp, modulus, real_type, single
+from .polynomial import Region
+
+_LOG_2 = math.log(2)
+_GOLDEN = 0.3819660112501051  # Of a turn: its multiples never line up.
+_TWIST = 0.1  # Of the angle between the points on one circle.
+
+
+def rough_log2(x: Array) -> Array:
+    """log2 |x| in single precision."""
+    mantissa, exponent = Scaled.of(x)
+    return lax.log(norm_squared(single(mantissa))) * (0.5 / _LOG_2) + exponent.astype(np.float32)
+
+
+def polar(log_radius: Array, turns: Array, dtype: np.dtype) -> Array:
+    """2^log_radius exp(2 pi i turns), kept inside the range of `dtype`."""
+    limit = -jnp.finfo(dtype).minexp - 2
+    log_radius = jnp.clip(log_radius, -limit, limit)
+    whole = jnp.floor(log_radius)
+    point = times(rough_cis(turns), lax.exp(_LOG_2 * (log_radius - whole)))
+    return ldexp(point.astype(complex_type(dtype)), whole.astype(np.int32))
+
+
+class _Hull(NamedTuple):
+    vertex: Array
+    log_radius: Array
+    turns: Array
+
+
+def from_newton_polygon(coeffs: Array, degree: Array) -> Array:
+    """Guesses for a power series with a nonzero constant term."""
+    return polar(*newton_polygon(rough_log2(coeffs), coeffs.real < 0, degree), coeffs.dtype)
+
+
+def newton_polygon(
+    heights: Array, negative: Array, degree: Array, copies: int = 1
+) -> tuple[Array, Array]:
+    """Polar coordinates on circles whose log radii are the slopes of the hull of (k, log |c_k|).
+
+    Bini, "Numerical computation of polynomial zeros by means of Aberth's method". Each edge
+    stands for a binomial; the points are near its roots, turned so that no symmetry survives.
+    """
+    power, slot = positions(len(heights)), positions(copies * (len(heights) - 1))
+
+    def wrap(hull: _Hull) -> _Hull:
+        run = (power - hull.vertex).astype(np.float32)
+        slopes = (heights - pick(heights, hull.vertex[None])) / run
+        slopes = jnp.where((run > 0) & (heights > -jnp.inf), slopes, -jnp.inf)
+        steepest = largest(slopes)
+        # Edges of nearly one slope are merged, or their points could coincide.
+        end = jnp.minimum(last(slopes >= steepest - 0.5 / run), degree)
+        alike = pick(negative, hull.vertex[None]) == pick(negative, end[None])
+        phase = jnp.where(alike, np.float32(0.5), 0) + _TWIST
+        members = (copies * (end - hull.vertex)).astype(np.float32)
+        turns = ((slot - copies * hull.vertex).astype(np.float32) + phase) / members
+        ahead = slot >= copies * hull.vertex
+        return _Hull(
+            jnp.maximum(end, hull.vertex + 1),
+            jnp.where(ahead, -pick(slopes, end[None]), hull.log_radius),
+            jnp.where(ahead, turns, hull.turns),
+        )
+
+    blank = jnp.zeros((len(slot), heights.shape[1]), np.float32)
+    start = _Hull(jnp.zeros(heights.shape[1], np.int32), blank, blank)
+    hull = lax.while_loop(lambda hull: jnp.any(hull.vertex < degree), wrap, start)
+    return hull.log_radius, hull.turns
+
+
+def region_of_points(nodes: Array) -> Region:
+    """The segment that holds real points, or a disk about complex ones."""
+    nodes = lax.stop_gradient(nodes)
+    middle = [largest(x) / 2 - largest(-x) / 2 for x in (nodes.real, nodes.imag)]
+    center = join(*middle) if jnp.iscomplexobj(nodes) else middle[0]
+    radius = largest(modulus(nodes - center))
+    focus = jnp.zeros_like(radius) if jnp.iscomplexobj(nodes) else radius / 2
+    return Region(center, focus, jnp.where(radius > 0, radius - focus, 1))
+
+
+def between_nodes(nodes: Array, residues: Array) -> Array:
+    """One point for each gap between ascending real nodes, for the sum of r_j / (z - x_j).
+
+    Neighbouring residues of one sign enclose a real root, which the two terms alone locate.
+    The other gaps get points above and below the axis in turn.
+    """
+    left, right = residues[:-1], residues[1:]
+    # Kept off the nodes, where the points of two gaps would pass for the same root.
+    share = jnp.clip(norm_sum(left) / (norm_sum(left) + norm_sum(right)), 0.02, 0.98)
+    encloses = (left * right.conj()).real > 0
+    side = 1 - 2 * (count_before(~encloses) & 1)
+    lift = jnp.where(encloses, 0.02 * share * (1 - share), 0.7) * side
+    along = jnp.where(encloses, share, 0.3 + 0.4 * share)
+    gap = nodes[1:] - nodes[:-1]
+    return join(nodes[:-1] + along * gap, (lift * gap).astype(gap.dtype))
+
+
+def beside_nodes(nodes: Array, residues: Array, spacing: Array) -> Array:
+    """A point near each node in the plane, but for the node whose residue repels roots most."""
+    slot = positions(len(nodes) - 1)
+    index = slot + (slot >= where_largest(norm_sum(residues)))
+    turns = (index * _GOLDEN + 0.1).astype(real_type(nodes))
+    return pick(nodes, index) + times(rough_cis(turns), 0.3 * pick(spacing, index))

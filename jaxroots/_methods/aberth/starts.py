@@ -1,0 +1,127 @@
+"""What can be learned of a polynomial from its values on the ellipses of its region.
+
+Starting points follow Robol and Vandebril, "Efficient Ehrlich-Aberth iteration for finding
+intersections of interpolating polynomials and rational functions", section 3.1.
+"""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from ..._evaluation.degree import circle_of, values_on
+from ..._evaluation.polynomial import Polynomial
+from ..._evaluation.starting_points import polar, rough_log2
+from ..._execution.indexing import largest, pick, positions, repeat, total, where_largest
+from ..._numerics.complex import times
+from ..._numerics.scaling import divide, inverse_power, modulus
+
+_MOST_CONTOURS = 64
+
+
+class _Annuli(NamedTuple):
+    """For each root, log2(|u| / scale) and the number of roots inside, at both edges."""
+
+    inner: Array
+    outer: Array
+    below: Array
+    above: Array
+
+    def sweeps(self) -> Array:
+        """Twice the sweeps, roughly, that the roots of an annulus would take to cross it."""
+        return (self.outer - self.inner) * (self.above - self.below)
+
+
+def from_annuli(polynomial: Polynomial) -> Array:
+    """Starting points in annuli whose roots are counted by the argument principle (3.1.2).
+
+    Instead of doubling the radius, the annulus that would cost most sweeps is split next.
+    """
+    region, n = polynomial.region(), polynomial.size
+    degree = polynomial.degree - polynomial.surplus
+    slot, circle = positions(n), circle_of(max(6, n // 4), region.scale, 0.3)
+    base = rough_log2(region.scale)
+
+    def roots_inside(level: Array) -> Array:
+        u = circle * polar(base + level, 0 * level, circle.dtype)
+        z = region.point(u)
+        sample = polynomial.sample(z)
+        tangent = times(2 * u - (z - region.center), inverse_power(sample.unit))
+        integrand = divide(tangent * sample.slope, sample.value).real
+        # A root next to a point must not sway the mean, and noise says nothing of the count.
+        integrand = jnp.clip(jnp.nan_to_num(integrand), -n, 2 * n)
+        integrand = jnp.where(sample.residual(z, n) > 4, integrand, degree)
+        return jnp.round(total(integrand) / len(circle)).astype(np.int32)
+
+    def split(state: tuple[_Annuli, Array]) -> tuple[_Annuli, Array]:
+        annuli, trips = state
+        worst = where_largest(annuli.sweeps())[None]
+        chosen = _Annuli(*(pick(x, worst) for x in annuli))
+        # Even steps near the region's own scale, and long ones far from it.
+        level = jnp.sinh((jnp.arcsinh(4 * chosen.inner) + jnp.arcsinh(4 * chosen.outer)) / 2) / 4
+        level = jnp.where(chosen.inner * chosen.outer < 0, 0, level)
+        inside = jnp.clip(roots_inside(level), chosen.below, chosen.above)
+        within = (slot >= chosen.below) & (slot < chosen.above) & (chosen.sweeps() > 3)
+        lower, upper = within & (slot < inside), within & (slot >= inside)
+        return _Annuli(
+            jnp.where(upper, level, annuli.inner),
+            jnp.where(lower, level, annuli.outer),
+            jnp.where(upper, inside, annuli.below),
+            jnp.where(lower, inside, annuli.above),
+        ), trips + 1
+
+    limit = np.float32(jnp.finfo(circle.dtype).maxexp - 8)
+    innermost = jnp.maximum(rough_log2(region.focus), -limit) - base
+    sought = jnp.broadcast_to(slot < degree, (n, polynomial.schedule.rows))
+    # Slots beyond the true degree get a thin annulus of their own, just off the region.
+    edges = (innermost, 0.25), (limit - base, 0.25), (0, degree), (degree, n)
+    annuli = _Annuli(*(jnp.where(sought, a, b) for a, b in edges))
+    annuli, _ = lax.while_loop(
+        lambda state: jnp.any(state[0].sweeps() > 3) & (state[1] < _MOST_CONTOURS),
+        split,
+        (annuli._replace(below=annuli.below.astype(np.int32)), jnp.int32(0)),
+    )
+    members = jnp.where(sought, annuli.above, polynomial.degree) - annuli.below
+    turns = (slot - annuli.below + np.float32(0.25)) / jnp.maximum(
+        members, 1
+    ) + 0.382 * annuli.below
+    level = base + (annuli.inner + annuli.outer) / 2
+    return region.point(polar(level, turns.astype(np.float32), circle.dtype))
+
+
+def from_power_method(polynomial: Polynomial) -> Array:
+    """Starting points on one circle, whose radius the power method estimates (3.1.1).
+
+    The pencil is the barycentric one of the values f at nodes x on a circle. Brauer's shift of
+    its Jordan chain at infinity to zero leaves diag(x) - w (f x)^T / (f^T w), at O(n) a product.
+    """
+    region, n = polynomial.region(), polynomial.size
+    x = circle_of(n + 1, region.scale)  # The weights w are the nodes themselves.
+    steps = max(16, min(n, 200))
+
+    def estimate(_: Array, radius: Array) -> Array:
+        f, _ = values_on(polynomial, region.center + x * radius)
+        row = divide(f * x, total(f * x))
+
+        def multiply(k: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
+            vector, growth = state
+            vector = x * (vector - total(row * vector))
+            size = largest(modulus(vector))
+            return vector / size, growth + jnp.where(k >= steps // 2, jnp.log(size), 0)
+
+        start = jnp.broadcast_to(circle_of(n + 1, radius, 0.3) ** 2 + positions(n + 1) % 3, f.shape)
+        _, growth = repeat(steps, multiply, (start.astype(f.dtype), 0 * radius))
+        better = radius * jnp.exp(growth / (steps - steps // 2))
+        return jnp.where((better > 0) & (better < jnp.inf), better, radius)
+
+    radius = jnp.broadcast_to(region.scale + region.focus, polynomial.schedule.rows)
+    turns = (positions(n) + np.float32(0.25)) / jnp.maximum(polynomial.degree, 1)
+    return region.center + polar(
+        rough_log2(repeat(2, estimate, radius)), turns.astype(np.float32), x.dtype
+    )
+
+
+def from_data(polynomial: Polynomial) -> Array:
+    """The evaluator's own guesses, if it has any."""
+    return from_annuli(polynomial) if (z := polynomial.starting_points()) is None else z

@@ -1,0 +1,132 @@
+"""Barycentric weights and node polynomials for any nodes, without overflow."""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from .._execution import Schedule, map_rows, row
+from .._execution.indexing import pick, positions
+from .._numerics.complex import minus, norm_max, norm_squared, norm_sum, times
+from .._numerics.scaling import Scaled, ldexp, real_type
+
+
+def node_product(schedule: Schedule, z: Array, nodes: Array, live: Array, skip: Array) -> Scaled:
+    """The product of z - x_j over the live nodes but number `skip`."""
+
+    def step(product: Scaled, j: Array, x: Array, live: Array) -> Scaled:
+        factor = Scaled.of(jnp.where(live & (j != skip), minus(z, x), 1))
+        return Scaled(product.mantissa * factor.mantissa, product.exponent + factor.exponent)
+
+    shape = np.broadcast_shapes(z.shape, skip.shape, nodes.shape[1:], live.shape[1:])
+    one = Scaled(jnp.ones(shape, z.dtype), jnp.zeros(shape, np.int32))
+    data = positions(len(nodes)), nodes, live
+    return schedule.fold(step, one, *data, between=lambda product: Scaled.of(*product))
+
+
+def barycentric_weights(schedule: Schedule, nodes: Array, live: Array) -> Scaled:
+    """1 / prod(x_j - x_k) over the live nodes; zero at the others and at repeated ones."""
+
+    def chunk(x: Array, j: Array) -> Scaled:
+        return node_product(schedule, x, nodes, live, j)
+
+    product, exponent = schedule.by_chunks(chunk, nodes, positions(len(nodes)))
+    usable = live & (product != 0)
+    product = jnp.where(usable, product, 1)
+    inverse = times(product.conj(), 1 / norm_squared(product))
+    return Scaled(jnp.where(usable, inverse, 0), -exponent)
+
+
+def spacing(schedule: Schedule, nodes: Array) -> Array:
+    """About the distance from each node to its nearest neighbor."""
+    own = positions(len(nodes))
+
+    def distance(j: Array, x: Array) -> Array:
+        return jnp.where(j == own, jnp.inf, norm_max(nodes - x))
+
+    nearest, _ = schedule.least(distance, nodes)
+    return jnp.where(nearest < jnp.inf, nearest, 1)
+
+
+def _gaps(ascending: Array) -> Array:
+    """The `spacing` of ascending real nodes."""
+    gaps = lax.stop_gradient(ascending[1:] - ascending[:-1])
+    gaps = jnp.minimum(jnp.concatenate([gaps[:1], gaps]), jnp.concatenate([gaps, gaps[-1:]]))
+    return jnp.where(gaps < jnp.inf, gaps, 1)
+
+
+class Grid(NamedTuple):
+    """All that depends on the nodes alone, computed once however many problems share them."""
+
+    nodes: Array  # Ascending, if real.
+    order: Array  # Where each came from.
+    weights: Scaled
+    spacing: Array
+
+    @staticmethod
+    def of(nodes: Array) -> "Grid":
+        def kernel(schedule: Schedule, nodes: Array) -> Grid:
+            finite = jnp.where(jnp.isfinite(nodes), nodes, 0)
+            order = jnp.broadcast_to(positions(len(nodes)), nodes.shape)
+            if not jnp.iscomplexobj(nodes):
+                order = schedule.argsort(lax.stop_gradient(finite))
+            finite = pick(finite, order)
+            weights = barycentric_weights(schedule, finite, jnp.ones((len(nodes), 1), bool))
+            gaps = spacing(schedule, finite) if jnp.iscomplexobj(nodes) or n == 1 else _gaps(finite)
+            return Grid(pick(nodes, order), order, weights, gaps)
+
+        n = nodes.shape[-1]
+        numbers, integers = row(n, nodes.dtype), row(n, np.int32)
+        like = Grid(numbers, integers, Scaled(numbers, integers), row(n, real_type(nodes)))
+        return map_rows(kernel, nodes, like=like, size=n)
+
+
+@jax.jit
+def slopes_at_nodes(nodes: Array, values: Array, sizes: Array) -> tuple[Array, Array, Array]:
+    """All the nodes but the most crowded, the interpolant's slopes there, and their terms' size.
+
+    p'(x_i) is the sum of (w_j / w_i) (f_j - f_i) / (x_i - x_j).
+    """
+    grid, n = Grid.of(nodes), nodes.shape[-1]
+
+    def kernel(schedule: Schedule, grid: Grid, values: Array, sizes: Array) -> tuple[Array, Array]:
+        columns = (grid.nodes, *grid.weights, pick(values, grid.order), pick(sizes, grid.order))
+
+        def chunk(
+            i: Array, x: Array, w: Array, e: Array, f: Array, size: Array
+        ) -> tuple[Array, ...]:
+            def terms(j: Array, *other: Array) -> tuple[Array, ...]:
+                other_x, other_w, other_e, other_f, other_size = other
+                counts = (j != i) & (j < n)
+                gain = ldexp(other_w / w, other_e - e) / jnp.where(counts, x - other_x, 1)
+                gain = jnp.where(counts, gain, 0)
+                return gain * (other_f - f), lax.stop_gradient(norm_sum(gain) * (other_size + size))
+
+            return schedule.sum(terms, *columns)
+
+        slopes, bounds = schedule.by_chunks(chunk, positions(n), *columns)
+        return slopes, bounds
+
+    like = row(n, jnp.result_type(nodes, values)), row(n, sizes.dtype)
+    slopes, sizes = map_rows(kernel, grid, values, sizes, like=like, size=n)
+    log_weights = grid.weights.exponent + jnp.log2(abs(lax.stop_gradient(grid.weights.mantissa)))
+    before = np.arange(n - 1) < jnp.argmax(log_weights, axis=-1, keepdims=True)
+    x, slopes, sizes = (
+        jnp.where(before, a[..., :-1], a[..., 1:]) for a in (grid.nodes, slopes, sizes)
+    )
+    return x, slopes, sizes
+
+
+def true_weights(nodes: Array) -> Scaled:
+    """The weights of (..., n + 1) nodes, in the order given."""
+    grid = Grid.of(nodes)
+    back = jnp.argsort(grid.order, axis=-1)
+    return Scaled(*(jnp.take_along_axis(x, back, axis=-1) for x in grid.weights))
+
+
+def plain_weights(nodes: Array) -> Array:
+    """The same, scaled so that the largest is about one."""
+    weights = true_weights(nodes)
+    return weights.relative_to(weights.exponent.max(axis=-1, keepdims=True))
