@@ -9,19 +9,18 @@ import numpy as np
 from jax import Array, lax
 from jaxtyping import Complex, Float, Int
 
-from ._arguments import check_length, numeric
-from ._evaluation.compensated import Compensated
+from ._arguments import check_length
+from ._evaluation.compensated import compensated
 from ._evaluation.polynomial import Polynomial
-from ._evaluation.source import Source
-from ._execution import Schedule, map_rows, row
+from ._execution import row
 from ._execution.indexing import pick, positions, rarely, repeat
 from ._forms.form import Form
-from ._forms.numpy_series import as_form
+from ._methods.method import Options
 from ._numerics.complex import nan_like, times
-from ._numerics.scaling import divide, eps, inverse_power, modulus
-from ._pipeline.derivatives import finite_part
-from ._pipeline.solve import Options, ascending
-from ._roots import checked_options, sources_of
+from ._numerics.scaling import divide, eps, inverse_power, modulus, real_type
+from ._pipeline.problems import as_problem, checked_options, sources_of
+from ._pipeline.screen import at_roots
+from ._pipeline.sort import ascending
 from ._solution import Solution
 
 _POINTS = 36  # On a circle three times smaller than the way to the next root: 3^-36 < eps.
@@ -70,31 +69,23 @@ def clusters(
     """
     if not isinstance(solution, Solution):
         raise TypeError(f"solution must come from solve, got {type(solution).__name__}")
-    p = as_form(p) or numeric("p", p)
-    return _compiled(p, solution, uncertainty, checked_options("auto", degree_tol))
+    return _compiled(as_problem("p", p), solution, uncertainty, checked_options("auto", degree_tol))
 
 
 @partial(jax.jit, static_argnums=3)
-def _compiled(
-    p: Form | Array, solution: Solution, uncertainty: Array, options: Options
-) -> Clusters:
+def _compiled(p: Form | Array, solution: Solution, level: Array, options: Options) -> Clusters:
     source, _ = sources_of(p, absorb=False)
-    z, n = solution.roots, source.size
+    z, n = solution.roots, source._size
     check_length("solution.roots", z, n, "it must be the solution of p")
-    sway = jnp.nan_to_num(uncertainty * solution.condition * abs(z), posinf=np.inf).astype(
-        z.real.dtype
-    )
+    real = real_type(z)
+    sway = jnp.nan_to_num(level * solution.condition * abs(z), posinf=np.inf).astype(real)
 
-    def kernel(
-        schedule: Schedule, source: Source, z: Array, radius: Array, sway: Array, level: Array
-    ) -> Clusters:
-        polynomial = finite_part(source).polynomial(schedule).lowered(options.tolerance(z.dtype))
-        z, radius, sway = (jnp.broadcast_to(x, (n, schedule.rows)) for x in (z, radius, sway))
-        return _gathered(polynomial, z, radius, _first_members(polynomial, z, radius, sway, level))
+    def kernel(p: Polynomial, z: Array, radius: Array, sway: Array, level: Array) -> Clusters:
+        return _gathered(p, z, radius, _first_members(p, z, radius, sway, level))
 
-    like = Clusters(row(n, z.dtype), row(n, np.int32), row(n, sway.dtype), row(n, np.int32))
-    data = source, z, solution.radius, sway, jnp.asarray(uncertainty, sway.dtype).reshape(1)
-    return map_rows(kernel, *lax.stop_gradient(data), like=like, size=n)
+    like = Clusters(row(n, z.dtype), row(n, np.int32), row(n, real), row(n, np.int32))
+    data = [source], z, solution.radius, sway, jnp.asarray(level, real).reshape(1)
+    return at_roots(kernel, *lax.stop_gradient(data), like=like, options=options)
 
 
 def _first_members(
@@ -123,9 +114,7 @@ def _first_members(
         label = jnp.where(lowest < len(z), lowest.astype(np.int32), own)
         return pick(label, label), jnp.any(label != state[0])
 
-    return lax.while_loop(
-        lambda state: state[1], spread, (jnp.broadcast_to(own, z.shape), jnp.bool_(True))
-    )[0]
+    return lax.while_loop(lambda s: s[1], spread, (schedule.spread(own), jnp.bool_(True)))[0]
 
 
 def _gathered(polynomial: Polynomial, z: Array, radius: Array, first: Array) -> Clusters:
@@ -142,52 +131,42 @@ def _gathered(polynomial: Polynomial, z: Array, radius: Array, first: Array) -> 
 
         def cost(_: Array, x: Array, r: Array, label: Array) -> Array:
             counts = ((label == first) == inside) & ~jnp.isnan(x.real)
-            return jnp.where(
-                counts, -(modulus(x - center) + r) if inside else modulus(x - center), jnp.inf
-            )
+            gap = modulus(x - center)
+            return jnp.where(counts, -(gap + r) if inside else gap, jnp.inf)
 
         return abs(schedule.least(cost, z, radius, first)[0])
 
     def by_contour(mean: Array) -> Array:
         region = polynomial.region()
-        circle = jnp.minimum(
-            distance(mean, False) / 3, modulus(mean - region.center) + region.scale
-        )
+        circle = modulus(mean - region.center) + region.scale
+        circle = jnp.minimum(distance(mean, False) / 3, circle)
         shift = _first_moment(polynomial, z, mean, circle) / size.astype(radius.dtype)
-        return jnp.where(
-            (size > 1) & (modulus(shift) < circle) & (modulus(z - mean) < circle / 2),
-            mean + shift,
-            mean,
-        )
+        enclosed = (size > 1) & (modulus(shift) < circle) & (modulus(z - mean) < circle / 2)
+        return jnp.where(enclosed, mean + shift, mean)
 
     center = rarely(size > 1, by_contour, mean)
-    center = jnp.where(
-        abs(center.imag) <= eps(z) * abs(center.real), center.real.astype(z.dtype), center
-    )
-    leads = present & (first == own)
-    center, extent = (
-        jnp.where(leads, center, nan_like(z)),
-        jnp.where(leads, distance(center, True), jnp.nan),
-    )
+    on_axis, leads = abs(center.imag) <= eps(z) * abs(center.real), present & (first == own)
+    center = jnp.where(on_axis, center.real.astype(z.dtype), center)
+    extent = jnp.where(leads, distance(center, True), jnp.nan)
+    center, size = jnp.where(leads, center, nan_like(z)), jnp.where(leads, size, 0)
     order = ascending(schedule, center)
     label = jnp.where(present, pick(schedule.argsort(order), first), -1)
-    return Clusters(
-        pick(center, order), pick(jnp.where(leads, size, 0), order), pick(extent, order), label
-    )
+    return Clusters(pick(center, order), pick(size, order), pick(extent, order), label)
 
 
 def _first_moment(polynomial: Polynomial, z: Array, center: Array, radius: Array) -> Array:
     """The sum of exact less computed roots in a circle, by the argument principle."""
-    precise, schedule = Compensated.of(polynomial, with_slope=True), polynomial.schedule
+    precise, schedule = compensated(polynomial, with_slope=True), polynomial.schedule
     turns = jnp.asarray(np.exp(2j * np.pi * (np.arange(_POINTS) + 0.5) / _POINTS), z.dtype)
 
     def add_point(k: Array, moment: Array) -> Array:
         point = center + times(jnp.broadcast_to(turns[k], z.shape), radius)
-        offset, (sample, _) = point - center, precise.absolute(point)
+        offset, (sample, _) = point - center, precise(point)
         exact = divide(times(offset, inverse_power(sample.unit)) * sample.slope, sample.value)
-        (computed,) = schedule.sum(
-            lambda _, x: (jnp.where(jnp.isnan(x.real), 0, divide(offset, point - x)),), z
-        )
-        return moment + offset * (exact - computed)
+
+        def pole(_: Array, x: Array) -> tuple[Array, ...]:
+            return (jnp.where(jnp.isnan(x.real), 0, divide(offset, point - x)),)
+
+        return moment + offset * (exact - schedule.sum(pole, z)[0])
 
     return repeat(_POINTS, add_point, jnp.zeros_like(z)) / _POINTS

@@ -10,18 +10,28 @@ import numpy as np
 from jax import Array, lax
 
 from ._evaluation.matrix.balancing import Units, balancing, heights_of
-from ._execution import Effort, row
+from ._evaluation.matrix.determinant import equilibrated
+from ._execution import row
 from ._execution.indexing import choose
 from ._execution.library import on_matrices, singular_values
 from ._forms.lagrange import Lagrange
+from ._methods.method import Options
 from ._methods.resolution import HOPELESS, blur_of, fewest_zeros, is_visible, resolution_status
 from ._numerics.complex import nan_like
-from ._numerics.scaling import complex_type, eps, inverse_power, unit_of
-from ._pipeline.eigenvectors import apply, eigenvalues, eigenvectors, null_vectors
-from ._polyeig import eigensolution, eigenvalues_of
+from ._numerics.scaling import complex_type, eps
+from ._pipeline.eigenvectors import (
+    apply,
+    eigensolution,
+    eigenvalues,
+    eigenvectors,
+    frobenius_norms,
+    null_vectors,
+)
+from ._pipeline.solve import find_roots
+from ._polyeig import source_of
 from ._regions import Disk, Interval, check_region
 from ._solution import Eigensolution
-from ._status import Status
+from ._status import Status, flagged
 
 _NEWTON_STEPS = 5
 
@@ -52,9 +62,8 @@ def nonlinear_eig(
     origin = jnp.zeros((), complex_type(center))
     shape = jax.eval_shape(t, origin).shape
     if center.ndim or radius.ndim or len(shape) != 2 or shape[0] != shape[1]:
-        raise ValueError(
-            f"t must give one square matrix for one region, got {shape} for {region!r}"
-        )
+        got = f"{shape} for {region!r}"
+        raise ValueError(f"t must give one square matrix for one region, got {got}")
     pure, parameters = jax.closure_convert(lambda z: t(z).astype(origin.dtype), origin)
 
     def evaluate(data: tuple[Any, Array, Units], z: Array) -> tuple[Array, Array, Array]:
@@ -66,26 +75,23 @@ def nonlinear_eig(
     def solve(parameters: Any, region: Interval | Disk) -> Eigensolution:
         (center, radius), fixed = region._center_and_radius(), lax.stop_gradient(parameters)
         nodes, probes = region._standard_nodes(degree + 1), region._probes()
-        points = region._nearest(center + radius * jnp.concatenate([nodes, probes])).astype(
-            origin.dtype
-        )
+        points = region._nearest(center + radius * jnp.concatenate([nodes, probes]))
         plain = Units(*[jnp.zeros(shape[0], np.int32)] * 2)
-        given = evaluate((fixed, radius, plain), points)[0]
+        given = evaluate((fixed, radius, plain), points.astype(origin.dtype))[0]
         units = balancing(heights_of(given), given.dtype)
         samples = units.applied(given)
-        size, values = _norms(samples).max(), samples[: len(nodes)]
+        size, values = frobenius_norms(samples).max(), samples[: len(nodes)]
         interpolant = Lagrange(nodes, values, matrix=True)
-        misfit = _norms(interpolant(probes) - samples[len(nodes) :]).max() / size
-        guesses, status = eigenvalues_of(interpolant, ("auto", None), Effort())
+        misfit = frobenius_norms(interpolant(probes) - samples[len(nodes) :]).max() / size
+        guesses, status, _ = find_roots(source_of(interpolant), None, Options("auto"))
 
         blur, reach = blur_of(size, misfit), radius / (2 * degree)
-        z, lost = _refined(
-            partial(evaluate, (fixed, size, units)), region, center + radius * guesses, reach, blur
-        )
+        balanced = partial(evaluate, (fixed, size, units))
+        z, lost = _refined(balanced, region, center + radius * guesses, reach, blur)
         largest, least = singular_values(values).T[np.array([0, -1])]
         # Where T is small, the interpolant can be singular though T is not.
         misjudged = (status == Status.SINGULAR) & (least > 256 * eps(least) * largest).any()
-        status = jnp.where(misjudged, Status.UNRESOLVED.value, status)
+        status = flagged(status, misjudged, Status.UNRESOLVED)
         signs = on_matrices(_determinant_signs, values, like=row(1, values.dtype))[..., 0]
         signs = jnp.where(least > blur, signs, 0)
         counted = jnp.isfinite(z).sum() >= fewest_zeros(region, signs)
@@ -93,16 +99,10 @@ def nonlinear_eig(
 
         data = parameters, size, units
         z = eigenvalues(evaluate, data, jnp.sort(jnp.where(misfit <= HOPELESS, z, nan_like(z))))
-        unbalanced = partial(evaluate, (fixed, _norms(given).max(), plain))
+        unbalanced = partial(evaluate, (fixed, frobenius_norms(given).max(), plain))
         return eigensolution(z, eigenvectors(evaluate, data, z), units, unbalanced, status)
 
     return solve(parameters, region)
-
-
-def _norms(a: Array) -> Array:
-    """Frobenius norms, without overflow."""
-    unit = unit_of(abs(a).max(axis=(-2, -1)))
-    return jnp.linalg.norm(a * inverse_power(unit)[..., None, None], axis=(-2, -1)) * unit
 
 
 def _determinant_signs(a: Array) -> Array:
@@ -116,11 +116,7 @@ class _Newton(NamedTuple):
 
 
 def _refined(
-    evaluate: Callable[[Array], tuple[Array, ...]],
-    region: Interval | Disk,
-    guesses: Array,
-    reach: Array,
-    blur: Array,
+    evaluate: Any, region: Interval | Disk, guesses: Array, reach: Array, blur: Array
 ) -> tuple[Array, Array]:
     """Newton's method on y^H T x, with fresh vectors at each step. What fails becomes NaN.
 
@@ -134,10 +130,8 @@ def _refined(
         z, (value, slope) = state.z, evaluate(state.z)[:2]
         # Each row and column is judged by its own size here, not by the largest in the region.
         local = abs(value) + jnp.maximum(abs(z), reach)[:, None, None] * abs(slope)
-        for axis in (-1, -2):
-            shrink = inverse_power(unit_of(local.max(axis, keepdims=True)))
-            local, value, slope = local * shrink, value * shrink, slope * shrink
-        size = _norms(local)
+        local, value, slope = equilibrated(local, (-1, -2), value, slope)
+        size = frobenius_norms(local)
         x, y = null_vectors(value, size)
         image, drift = apply(value, x), (y.conj() * apply(slope, x)).sum(axis=-1)
         error = jnp.linalg.norm(image, axis=-1) / jnp.where(size > 0, size, np.nan)

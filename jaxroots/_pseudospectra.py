@@ -44,7 +44,7 @@ def _levels(p: Basis, grid: Array, weights: Array | None) -> Array:
     data = getattr(p, p._data)
     weights = spectral_norms(data) if weights is None else weights
     unit_vectors = jnp.eye(data.shape[-3], dtype=data.real.dtype)
-    basis = p._children_mapped(lambda _: unit_vectors, lambda x: x[..., None, :])._set(matrix=False)
+    basis = p._with_columns(unit_vectors)
 
     def level(z: Array) -> Array:
         return singular_values(p(z))[..., -1] / (weights * abs(basis(z))).sum(axis=-1)

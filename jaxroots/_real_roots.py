@@ -1,6 +1,5 @@
 """The real roots, on the line or in an interval."""
 
-from dataclasses import replace
 from typing import Any
 
 import jax.numpy as jnp
@@ -8,24 +7,18 @@ from jax import Array, lax
 from jaxtyping import Float
 
 from ._arguments import interval_ends, with_open_ends
-from ._evaluation.source import Source
-from ._execution import Effort, Schedule, direct, map_rows, row
+from ._evaluation.polynomial import Polynomial
+from ._execution import row
 from ._execution.indexing import pick
 from ._forms.form import Form
 from ._methods.aberth.options import Aberth
-from ._pipeline.derivatives import finite_part
-from ._pipeline.solve import Options
+from ._methods.method import Options
+from ._pipeline.answer import Answer
+from ._pipeline.problems import as_problem, checked_options, run, sources_of
+from ._pipeline.screen import at_roots
+from ._pipeline.solve import roots_of_fraction
 from ._regions import Interval
-from ._roots import (
-    as_problem,
-    checked_options,
-    has_formula,
-    padded_first,
-    roots_of_fraction,
-    size_of,
-    sources_of,
-)
-from ._status import Status, warn_if_failed
+from ._status import Status, flagged, warn_if_failed
 
 
 def real_roots(
@@ -50,34 +43,26 @@ def real_roots(
     if isinstance(interval, Interval):
         interval = interval.a, interval.b
     ends = interval_ends("interval", with_open_ends(interval))
-    p, options = as_problem("p", p), checked_options(method, degree_tol)
-    pad = padded_first if isinstance(options.method, Aberth) else None
-    x, status = direct.call(
-        _solver, (p, ends), options, size_of(p), pad=pad, shortcut=has_formula(p, options)
-    )
-    warn_if_failed(status)
-    return x
+    answer = run(_solver, as_problem("p", p), ends, checked_options(method, degree_tol), warm=False)
+    warn_if_failed(answer.status)
+    return answer.roots
 
 
-def _solver(
-    data: tuple[Form | Array, Array], options: Options, effort: Effort
-) -> tuple[Array, Array]:
-    (p, ends), options = data, replace(options, effort=effort)
-    top, bottom = sources_of(p)
-    z, report = roots_of_fraction(top, bottom, None, options)
-    n, ends = top.size, ends.astype(z.real.dtype)
-    if n == 0:
-        return z.real, report.status
+def _solver(data: tuple[Form | Array, Array], options: Options) -> Answer:
+    top, bottom = sources_of(data[0])
+    z, status, _ = roots_of_fraction(top, bottom, None, options)
+    if top._size == 0:
+        return Answer(z.real, status, {})
 
-    def kernel(schedule: Schedule, top: Source, ends: Array, z: Array) -> Array:
-        top, ends, fixed = lax.stop_gradient((top, ends, jnp.broadcast_to(z, (n, schedule.rows))))
-        polynomial = finite_part(top).polynomial(schedule).lowered(options.tolerance(z.dtype))
+    def kernel(polynomial: Polynomial, ends: Array, z: Array) -> Array:
+        fixed = lax.stop_gradient(z)
         x = jnp.clip(fixed.real, jnp.minimum(*ends), jnp.maximum(*ends))
         kept = (fixed == x) | polynomial.vanishes_between(fixed, x.astype(z.dtype))
         kept &= ~jnp.isnan(x)
         moving = jnp.where(kept, x + (z.real - fixed.real), jnp.nan)
-        return pick(moving, schedule.argsort(jnp.where(kept, x, jnp.inf)))
+        return pick(moving, polynomial.schedule.argsort(jnp.where(kept, x, jnp.inf)))
 
-    x = map_rows(kernel, top, ends, z, like=row(n, ends.dtype), size=n, effort=effort)
-    unusable = jnp.isnan(ends).any(axis=-1) & (report.status == Status.OK)
-    return x, jnp.where(unusable, Status.NONFINITE_INPUT.value, report.status)
+    top, ends = lax.stop_gradient((top, data[1].astype(z.real.dtype)))
+    x = at_roots(kernel, [top], ends, z, like=row(top._size, ends.dtype), options=options)
+    unusable = jnp.isnan(ends).any(axis=-1) & (status == Status.OK)
+    return Answer(x, flagged(status, unusable, Status.NONFINITE_INPUT), {})

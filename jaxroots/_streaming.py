@@ -13,7 +13,8 @@ from jax import Array
 
 from ._arguments import numeric
 from ._methods.aberth.options import Aberth
-from ._roots import roots_and_report
+from ._pipeline.problems import checked_options
+from ._roots import answer_for
 from ._status import Status
 
 _ENTRIES = 2**19  # In a chunk, by default.
@@ -67,12 +68,14 @@ def stream_roots(
         chunk = numeric("data", chunk)
         chunk = chunk if sharding is None else jax.device_put(chunk, sharding)
         p = chunk if form is None else form(chunk)
-        z, report = roots_and_report(p, method, None, polish, degree_tol, max_iter, diagnose=False)
+        z, codes, _ = answer_for(
+            p, None, checked_options(method, degree_tol, max_iter, polish=polish)
+        )
         if z.shape != (size, *out.shape[1:]):
             raise ValueError(f"out must have shape {(rows, *z.shape[1:])}, got {out.shape}")
         if status is not None and status.shape != out.shape[:-1]:
             raise ValueError(f"status must have shape {out.shape[:-1]}, got {status.shape}")
-        return z, report.status
+        return z, codes
 
     def collect(start: int, results: tuple[Array, Array]) -> int:
         stop = min(start + size, rows)

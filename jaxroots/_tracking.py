@@ -5,7 +5,6 @@ units, it is cut into segments that advance in step, and their branches are join
 """
 
 import math
-from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -15,14 +14,16 @@ import numpy as np
 from jax import Array, lax
 
 from ._arguments import numeric
-from ._evaluation.source import Source, batch_shape_of
+from ._evaluation.source import Source, batch_shape_of, data_type
 from ._execution import Effort, Schedule, map_rows, row
 from ._forms.form import Form
 from ._methods.aberth.warm_start import nearest_slots
+from ._methods.method import Options
 from ._numerics.complex import nan_like, norm_sum
 from ._numerics.scaling import complex_type
-from ._pipeline.solve import Options, Report, data_type, find_roots
-from ._roots import as_problem, checked_options, roots_of_fraction, sources_of
+from ._pipeline.answer import Answer
+from ._pipeline.problems import as_problem, checked_guesses, checked_options, sources_of
+from ._pipeline.solve import find_roots, roots_of_fraction
 from ._status import warn_if_failed
 
 _IN_FLIGHT = 1024  # Problems a step.
@@ -60,9 +61,8 @@ def track_roots(
     Array([[-1. , -0.5,  0. ,  0.5,  1. ],
            [ 1.1,  0.6,  0.1, -0.4, -0.9]], dtype=float64)
     """
-    options = replace(
-        checked_options("aberth", degree_tol, max_iter), tracking=True, effort=Effort(compact=False)
-    )
+    effort = Effort(compact=False)
+    options = checked_options("aberth", degree_tol, max_iter, tracking=True, effort=effort)
     init = None if init is None else numeric("init", init)
     z, status = _compiled(as_problem("p", p), init, options)
     if return_status:
@@ -78,9 +78,9 @@ def _compiled(p: Form | Array, init: Array | None, options: Options) -> tuple[Ar
     if not batch:
         raise ValueError(f"p needs a first batch axis for the steps of the path, got {p!r:.80}")
     if init is not None and init.ndim > len(batch):
-        raise ValueError(f"init is for one step, shape {(*batch[1:], top.size)}, got {init.shape}")
-    z, report = roots_of_fraction(top, bottom, init, options, along=partial(_along_path, batch))
-    return z, report.status
+        raise ValueError(f"init is for one step, shape {(*batch[1:], top._size)}, got {init.shape}")
+    init, along = checked_guesses(init, top), partial(_along_path, batch)
+    return roots_of_fraction(top, bottom, init, options, along)[:2]
 
 
 class _Trail(NamedTuple):
@@ -89,34 +89,28 @@ class _Trail(NamedTuple):
     bend: Array
 
 
-def _along_path(
-    batch: tuple[int, ...], source: Source, init: Array | None, options: Options
-) -> tuple[Array, Report]:
+def _along_path(batch: tuple[int, ...], source: Source, init: Any, options: Options) -> Answer:
     steps, *others = np.broadcast_shapes(batch, () if init is None else init.shape[:-1])
-    n, dtype = source.size, complex_type(data_type(source))
+    n, dtype = source._size, complex_type(data_type(source))
     if steps * n * math.prod(others) == 0:
         return find_roots(source, None, options)
     segments = max(1, min(_IN_FLIGHT // math.prod(others), steps // _SHORTEST))
     length, run_up = -(-steps // segments), _RUN_UP if segments > 1 else 0
-    index = np.clip(
-        np.arange(-run_up, length)[:, None] + length * np.arange(segments), 0, steps - 1
-    )
+    index = (np.arange(-run_up, length)[:, None] + length * np.arange(segments)).clip(0, steps - 1)
 
     leaves, structure = jax.tree.flatten(source)
     moving = [x[index] if x.ndim > len(batch) and len(x) > 1 else None for x in leaves]
 
     def advance(trail: _Trail, now: tuple[Any, Array]) -> tuple[_Trail, tuple[Array, Array]]:
         parts, begun = now
-        here = jax.tree.unflatten(
-            structure, [x if part is None else part for x, part in zip(leaves, parts, strict=True)]
-        )
-        z, report = find_roots(here, trail.last + (trail.change + trail.bend), options)
+        here = [x if part is None else part for x, part in zip(leaves, parts, strict=True)]
+        guesses = trail.last + (trail.change + trail.bend)
+        z, status, _ = find_roots(jax.tree.unflatten(structure, here), guesses, options)
         change = jnp.where(begun & ~jnp.isnan(z - trail.last), z - trail.last, 0)
         # Where the path is not smooth at this step size, the parabola would do harm.
-        bend = jnp.where(
-            norm_sum(change - trail.change) < norm_sum(change) / 4, change - trail.change, 0
-        )
-        return _Trail(jnp.where(jnp.isnan(z), trail.last, z), change, bend), (z, report.status)
+        bend = change - trail.change
+        bend = jnp.where(norm_sum(bend) < norm_sum(change) / 4, bend, 0)
+        return _Trail(jnp.where(jnp.isnan(z), trail.last, z), change, bend), (z, status)
 
     still = jnp.zeros((segments, *others, n), dtype)
     guesses = jnp.broadcast_to(nan_like(still), still.shape)
@@ -128,7 +122,7 @@ def _along_path(
     order = _joined(z, order.astype(np.int32)) if segments > 1 else order[None]
     z = jnp.take_along_axis(z, order[None], axis=-1)
     z, status = (x[run_up:].swapaxes(0, 1).reshape(-1, *x.shape[2:])[:steps] for x in (z, status))
-    return z, Report(status, None)
+    return Answer(z, status, {})
 
 
 def _joined(z: Array, first: Array) -> Array:
@@ -141,8 +135,7 @@ def _joined(z: Array, first: Array) -> Array:
         return known[1] + (0.3 + 0.2j) * known[0]
 
     def match(schedule: Schedule, *tiles: Array) -> Array:
-        ends, starts = (jnp.broadcast_to(x, (n, schedule.rows)) for x in tiles)
-        return nearest_slots(ends, starts, jnp.int32(0))
+        return nearest_slots(*map(schedule.spread, tiles), jnp.int32(0))
 
     def follow(slots: Array, link: Array) -> tuple[Array, Array]:
         onward = jnp.take_along_axis(link, slots, axis=-1)

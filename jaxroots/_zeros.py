@@ -13,9 +13,10 @@ from ._methods.aberth.options import Aberth
 from ._methods.refinement import Point, Refined, refined
 from ._methods.resolution import HOPELESS, blur_of, fewest_zeros, is_visible, resolution_status
 from ._numerics.complex import nan_like
+from ._pipeline.problems import checked_options
+from ._pipeline.solve import find_roots
 from ._regions import Disk, Interval, check_region
-from ._roots import checked_options, roots_of_fraction
-from ._status import Status, warn_if_failed
+from ._status import Status, flagged, warn_if_failed
 
 
 def zeros(
@@ -61,18 +62,15 @@ def zeros(
         t = t.reshape(len(t), *(1,) * len(batch)) if t.ndim == 1 else t
         return jnp.broadcast_to(center + radius * t, (len(t), *batch))
 
-    nodes = region._standard_nodes(degree + 1)
-    probes = region._probes()
+    nodes, probes = region._standard_nodes(degree + 1), region._probes()
     samples = lax.stop_gradient(each(region._nearest(place(jnp.concatenate([nodes, probes])))))
     if not jnp.issubdtype(samples.dtype, jnp.inexact):
         raise TypeError(f"f must return floating-point numbers, got {samples.dtype}")
     candidates, size, misfit, status = _solve(nodes, probes, jnp.moveaxis(samples, 0, -1), options)
 
     @jax.jit
-    def settle(
-        candidates: Array, values: Array, size: Array, misfit: Array
-    ) -> tuple[Refined, Array]:
-        guesses, blur = place(jnp.moveaxis(candidates, -1, 0)), blur_of(size, misfit)
+    def settle(roots: Array, values: Array, size: Array, misfit: Array) -> tuple[Refined, Array]:
+        guesses, blur = place(jnp.moveaxis(roots, -1, 0)), blur_of(size, misfit)
         found = refined(each, region, guesses, radius / (2 * degree), blur)
         counted = found.kept.sum(axis=0) >= fewest_zeros(region, values)
         return found, counted & is_visible(abs(values), blur) & ~found.lost.any(axis=0)
@@ -80,8 +78,7 @@ def zeros(
     (z, kept, simple, _), complete = settle(candidates, samples[: len(nodes)], size, misfit)
     status, kept = resolution_status(status, misfit, complete), kept & (misfit <= HOPELESS)
     z = _differentiable(each, jnp.where(kept, z, place(nodes[:1])), kept & simple)
-    z = jnp.where(kept, z, nan_like(z))
-    z = jnp.moveaxis(z, 0, -1)
+    z = jnp.moveaxis(jnp.where(kept, z, nan_like(z)), 0, -1)
     z = jnp.take_along_axis(z, jnp.argsort(lax.stop_gradient(z), axis=-1), axis=-1)
     if return_status:
         return z, status
@@ -93,11 +90,11 @@ def zeros(
 def _solve(nodes: Array, probes: Array, samples: Array, options: Any) -> tuple[Array, ...]:
     """The interpolant's roots, the function's size, their relative misfit, and the status."""
     p, size = Lagrange(nodes, samples[..., : len(nodes)]), abs(samples).max(axis=-1)
-    roots, report = roots_of_fraction(p._source(), None, None, options)
+    roots, status, _ = find_roots(p._source(), None, options)
     misfit = abs(p(probes) - samples[..., len(nodes) :]).max(axis=-1) / size
     # A function that vanishes at the nodes alone is merely unresolved.
-    aliased = (report.status == Status.ZERO_POLYNOMIAL) & (size > 0)
-    return roots, size, misfit, jnp.where(aliased, Status.OK.value, report.status)
+    aliased = (status == Status.ZERO_POLYNOMIAL) & (size > 0)
+    return roots, size, misfit, flagged(status, aliased, Status.OK)
 
 
 def _differentiable(f: Callable[[Array], Array], z: Array, kept: Array) -> Array:

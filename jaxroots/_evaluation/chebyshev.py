@@ -1,8 +1,9 @@
 """Chebyshev series: Clenshaw's rule with like steps, the colleague matrix and a sketch."""
 
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import ClassVar, Self
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 
@@ -10,12 +11,13 @@ from .._execution import Schedule
 from .._execution.indexing import pick, positions
 from .._numerics.complex import norm_squared, times
 from .._numerics.double_word import DoubleWord
+from .._numerics.jet import Jet
 from .._numerics.rotation import square_root
 from .._numerics.scaling import exponent, power_of_two, single
 from ..linalg._qr_iteration import Comrade
 from .clenshaw import Clenshaw
 from .horner import goertzel
-from .polynomial import Linearized, Sketch
+from .polynomial import SKETCH_RANGE, Linearized, Sketch
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -23,21 +25,25 @@ class ChebyshevSeries(Clenshaw):
     uniform: ClassVar[bool] = True
     ends: Array
 
-    def _terms_in_double_words(self) -> tuple[DoubleWord, DoubleWord, DoubleWord | None]:
+    @classmethod
+    def on(cls, schedule: Schedule, coeffs: Array, ends: Array) -> Self:
+        half, middle = ends[1] / 2 - ends[0] / 2, ends[0] / 2 + ends[1] / 2
+        alpha = jnp.where(positions(len(coeffs) - 1) == 0, half, half / 2)
+        return cls.of(schedule, coeffs, jnp.broadcast_arrays(alpha, middle, half / 2), ends=ends)
+
+    def _terms_in_double_words(self) -> tuple[Jet, Jet, Jet]:
         """From the ends of the domain, since its middle and width are rounded."""
-        low, high = (DoubleWord.of(x, -1) for x in self.ends)
-        inverse, shape = high.minus(low).inverse(), self.alpha.shape
-        inverse = inverse._replace(exponent=inverse.exponent + (positions(self.size) > 0))
-        terms = inverse, high.plus(low), DoubleWord.of(-jnp.ones_like(self.alpha))
-        inverse, middle, ratio = (x.spread(shape, self.alpha.dtype) for x in terms)
-        return inverse, middle, ratio
+        low, high = (Jet(DoubleWord.of(x, -1)) for x in self.ends)
+        inverse = (high - low).value.inverse()
+        inverse = Jet(inverse._replace(exponent=inverse.exponent + (positions(self.size) > 0)))
+        terms = inverse, high + low, low.constant(1)
+        return jax.tree.map(lambda x: jnp.broadcast_to(x, self.alpha.shape), terms)
 
     def comrade(self) -> Linearized:
         """The colleague matrix, made symmetric by dividing T_0 by sqrt(2)."""
         own, half = positions(self.size), self.alpha[0]
-        lead = pick(self.coeffs, self.degree[None]) * jnp.where(self.degree == 1, 2**0.5, 2).astype(
-            half.dtype
-        )
+        weight = jnp.where(self.degree == 1, 2**0.5, 2).astype(half.dtype)
+        lead = pick(self.coeffs, self.degree[None]) * weight
         row = -self.coeffs[:-1] / jnp.where(lead == 0, 1, lead)
         above = jnp.where(own == 0, 0.5**0.5, 0.5).astype(half.dtype)
         matrix = Comrade(0 * above, above, jnp.where(own == 0, row * 2**0.5, row), self.degree)
@@ -60,7 +66,7 @@ class ChebyshevSeries(Clenshaw):
 
         lead = exponent(pick(self.coeffs, self.degree[None]))[0]
         # Each degree that is missing costs a factor w, which must not underflow.
-        usable = (lead > top - 36) & (self.degree > self.size - 4)
+        usable = (lead > top - SKETCH_RANGE) & (self.degree > self.size - 4)
         return Sketch(sample, self.beta[0], unit, usable)
 
 

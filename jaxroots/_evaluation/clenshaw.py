@@ -13,7 +13,8 @@ from jax import Array, lax
 from .._execution import Schedule
 from .._execution.indexing import largest, last, pick, positions, running_sum
 from .._numerics.complex import minus, multiply_add, norm_squared, norm_sum, product, times
-from .._numerics.double_word import DoubleWord, Jet
+from .._numerics.double_word import DoubleWord
+from .._numerics.jet import Jet
 from .._numerics.scaling import (
     Scaled,
     exponent,
@@ -24,6 +25,7 @@ from .._numerics.scaling import (
     real_type,
 )
 from .polynomial import Linearized, Polynomial, Region, Sample
+from .source import data_type
 from .starting_points import newton_polygon, polar, region_of_points, rough_log2
 
 
@@ -65,16 +67,9 @@ class Clenshaw(Polynomial):
     uniform: ClassVar[bool] = False  # Whether all steps but that for k = 0 are alike.
 
     @classmethod
-    def of(
-        cls,
-        schedule: Schedule,
-        coeffs: Array,
-        alpha: Array,
-        beta: Array,
-        gamma: Array | None,
-        **more: Any,
-    ) -> Self:
-        coeffs = jnp.broadcast_to(coeffs, (len(coeffs), schedule.rows))
+    def of(cls, schedule: Schedule, coeffs: Array, terms: Sequence[Any], **more: Any) -> Self:
+        (alpha, beta, gamma), n = terms, len(coeffs) - 1
+        coeffs = schedule.spread(coeffs)
         inverse = 1 / jnp.where(alpha == 0, 1, alpha)
         ratio = jnp.zeros_like(inverse) if gamma is None else gamma * inverse
         steps = jnp.maximum(last(coeffs != 0), 0)
@@ -93,30 +88,17 @@ class Clenshaw(Polynomial):
             top=Scaled.of(pick(centered, steps[None])).exponent,
         )
         data = {"coeffs": coeffs, "alpha": alpha, "beta": beta, "gamma": gamma, **more}
-        return cls(schedule=schedule, degree=jnp.full_like(steps, len(alpha)), setup=setup, **data)
-
-    @property
-    def size(self) -> int:
-        return len(self.alpha)
-
-    @property
-    def is_zero(self) -> Array:
-        return jnp.all(self.coeffs == 0, axis=0)
+        common = {"size": n, "degree": jnp.full_like(steps, n), "is_zero": (coeffs == 0).all(0)}
+        return cls(schedule=schedule, setup=setup, **common, **data)
 
     def region(self) -> Region:
         return self.setup.region
 
-    def sample(self, z: Array, exact: bool = False) -> Sample:
-        return self.absolute(z, exact)[0]
-
     def absolute(self, z: Array, exact: bool = False) -> tuple[Sample, Array]:
         """Each step is scaled down by a bound on its growth, and each block is scaled back up."""
         region, least, inverse, ratio, begun, steps, coeffs, shift, top = self.setup
-        scale = exponent(
-            norm_sum(z - region.center)
-            + 2 * region.focus
-            + jnp.where(z == region.center, region.scale, 0)
-        )
+        distance = norm_sum(z - region.center) + 2 * region.focus
+        scale = exponent(distance + jnp.where(z == region.center, region.scale, 0))
         drop = jnp.maximum(scale - least, 0)
         shrink, damp, gain = [power_of_two(k, z) for k in (-scale, -drop, scale - drop)]
         point = times(z, shrink)
@@ -172,12 +154,12 @@ class Clenshaw(Polynomial):
             tail = self.schedule.fold(partial(step, factors=alike), tail, *rest, between=rescale)
             tail = step(tail, coeffs[0], begun[0], (*first[:-1], alike[-1]))
         else:
-            tail = self.schedule.fold(
-                lambda tail, c, begun, *terms: step(tail, c, begun, factors(*terms)),
-                tail,
-                *(x[::-1] for x in (*data, *terms)),
-                between=rescale,
-            )
+
+            def own_step(tail: _Tail, c: Array, begun: Array, *terms: Array) -> _Tail:
+                return step(tail, c, begun, factors(*terms))
+
+            backward = (x[::-1] for x in (*data, *terms))
+            tail = self.schedule.fold(own_step, tail, *backward, between=rescale)
         sample = Sample(tail.value, tail.slope, tail.bound, inverse_power(shrink))
         return sample, tail.exponent + drop * steps + shift
 
@@ -187,54 +169,38 @@ class Clenshaw(Polynomial):
     def leading(self) -> tuple[Scaled, Array]:
         alpha = Scaled.of(jnp.where(positions(self.size) < self.degree, self.alpha, 1))
         inverse = Scaled(1 / alpha.mantissa, -alpha.exponent)
-        top = pick(self.coeffs, self.degree[None])[0].astype(
-            jnp.result_type(self.coeffs, self.alpha)
-        )
+        top = pick(self.coeffs, self.degree[None])[0].astype(data_type((self.coeffs, self.alpha)))
         lead = self.schedule.scan(Scaled.times, Scaled.of(top), inverse)
         return lead, modulus(lead.mantissa)
 
-    def _terms_in_double_words(self) -> tuple[DoubleWord, DoubleWord, DoubleWord | None]:
-        """1 / alpha, beta and -gamma / alpha."""
-        inverse = DoubleWord.of(self.alpha).inverse()
-        ratio = (
-            None if self.gamma is None else DoubleWord.of(-self.gamma).times(inverse).normalized()
-        )
-        return inverse, DoubleWord.of(self.beta), ratio
+    def _terms_in_double_words(self) -> tuple[Jet, Jet, Jet]:
+        """1 / alpha, beta and gamma / alpha."""
+        inverse = Jet(DoubleWord.of(self.alpha).inverse())
+        return inverse, inverse.constant(self.beta), (inverse * self.gamma).normalized()
 
-    def in_double_words(self) -> Callable[[Array, bool], Jet]:
+    def in_double_words(self) -> Callable[[Jet], Jet]:
         inverse, beta, ratio = self._terms_in_double_words()
         ratio = jax.tree.map(lambda x: jnp.roll(x, -1, axis=0), ratio)
-        data = DoubleWord.of(self.coeffs[:-1]), inverse, beta, ratio
-        data = jax.tree.map(lambda x: x[::-1], data)
+        data = inverse.constant(self.coeffs[:-1]), inverse, beta, ratio
 
-        def evaluate(z: Array, with_slope: bool) -> Jet:
-            def step(tail: tuple[Jet, Jet | None], *terms: Any) -> tuple[Jet, Jet | None]:
-                (b, before), (c, inverse, beta, ratio) = tail, terms
-                new = b.times_linear(DoubleWord.of(z).minus(beta))
-                if before is None:  # A Newton basis, whose alpha is one.
-                    return new.shifted(c), None
-                return new.scaled(inverse).plus(before.scaled(ratio)).shifted(c), b
+        def evaluate(z: Jet) -> Jet:
+            def step(tail: tuple[Jet, Jet], c: Jet, *terms: Jet) -> tuple[Jet, Jet]:
+                (b, before), (inverse, beta, ratio) = tail, terms
+                return b * (z - beta) * inverse - before * ratio + c, b
 
-            lead, zero = (
-                Jet.constant(DoubleWord.of(c), z, with_slope) for c in (self.coeffs[-1], 0 * z)
-            )
-            return self.schedule.scan(step, (lead, None if ratio is None else zero), *data)[0]
+            return z.fold(step, (self.coeffs[-1], 0), *jax.tree.map(lambda x: x[::-1], data))[0]
 
         return evaluate
 
     def dense(self) -> Linearized:
         """The comrade matrix: multiplication by z, with the last basis function eliminated."""
         n, center = self.size, self.region().center
-        bands = [
-            (self.beta - center, 0),
-            (self.alpha, 1),
-            *([] if self.gamma is None else [(self.gamma, -1)]),
-        ]
+        bands = (self.beta - center, 0), (self.alpha, 1), (self.gamma, -1)
+        bands = [(x, k) for x, k in bands if x is not None]
         matrix = sum(x[:, None] * jnp.eye(n, k=k, dtype=x.dtype)[..., None] for x, k in bands)
         lead = pick(self.coeffs, self.degree[None])
-        bottom = pick(self.alpha, self.degree[None] - 1) * (
-            self.coeffs[:-1] / jnp.where(lead == 0, 1, lead)
-        )
+        bottom = self.coeffs[:-1] / jnp.where(lead == 0, 1, lead)
+        bottom *= pick(self.alpha, self.degree[None] - 1)
         matrix = matrix - jnp.where(positions(n)[:, None] == self.degree - 1, bottom, 0)
         unit = power_of_two(exponent(self.region().scale), center)
         return Linearized(times(matrix, 1 / unit).swapaxes(0, 1), center, unit)

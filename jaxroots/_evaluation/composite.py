@@ -1,8 +1,8 @@
 """Sums and products of polynomials, each evaluated in its own basis."""
 
+import operator
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import reduce
 from typing import ClassVar, NamedTuple, TypeVar
 
 import jax
@@ -10,39 +10,16 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from .._execution import Schedule
-from .._execution.indexing import choose
 from .._numerics.complex import norm_sum, times
-from .._numerics.double_word import Jet
+from .._numerics.jet import Jet
 from .._numerics.scaling import Scaled, eps, exponent, inverse_power, ldexp, modulus
-from .degree import degree_after_cancellation
 from .polynomial import Polynomial, Region, Sample
 from .source import Source
 from .stack import Stack, for_each_member, members
 
 Value = TypeVar("Value")
+OPERATORS = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv}
 _Term = tuple[Scaled, Array, Array]  # As from `leading`, and the degree.
-
-
-@dataclass(frozen=True, kw_only=True)
-class Sampled(Polynomial):
-    """A polynomial that is known only through its values."""
-
-    cancels: ClassVar[bool] = True
-    has_nodes: ClassVar[bool] = True
-
-    def sample(self, z: Array, exact: bool = False) -> Sample:
-        return self.absolute(z, exact)[0]
-
-    def true_degree(self, tolerance: float) -> Array:
-        """The margin covers all that `degree_after_cancellation` counts as noise."""
-        lead, bound = self.leading()
-        suspect = ~(norm_sum(lead.mantissa) > (8 + self.size) * tolerance * bound)
-        degree = jnp.broadcast_to(super().true_degree(tolerance), self.schedule.rows)
-        return self.schedule.rarely(
-            suspect,
-            lambda n: jnp.where(suspect, degree_after_cancellation(self, tolerance), n),
-            degree,
-        )
 
 
 class Operation(NamedTuple):
@@ -60,32 +37,30 @@ class Operation(NamedTuple):
         return self.on(sizes, lambda symbol, a, b: a + b if symbol == "*" else max(a, b))
 
 
-class Formula(Source):
+class Expression(Source):
     _children = ("stacks",)
     _statics = ("operation",)
     stacks: list[Stack]  # The operands are their members, in order.
     operation: Operation
 
     @property
-    def size(self) -> int:
+    def _size(self) -> int:
         return self.operation.size([s.size for s in self.stacks for _ in range(s.width)])
 
-    def has_repeated_nodes(self) -> Array:
-        return reduce(jnp.logical_or, (s.source.has_repeated_nodes() for s in self.stacks))
-
-    def by_rotations(self) -> Source:
-        stacks = [s._with(source=s.source.by_rotations()) if s.size else s for s in self.stacks]
+    def _by_rotations(self) -> Source:
+        stacks = [s._with(source=s.source._by_rotations()) if s.size else s for s in self.stacks]
         return self._with(stacks=stacks)
 
-    def polynomial(self, schedule: Schedule) -> Polynomial:
+    def _polynomial(self, schedule: Schedule) -> Polynomial:
         return Composite.of(schedule, [s.polynomial(schedule) for s in self.stacks], self.operation)
 
 
 @dataclass(frozen=True, kw_only=True)
-class Composite(Sampled):
+class Composite(Polynomial):
+    cancels: ClassVar[bool] = True
+    has_nodes: ClassVar[bool] = True
     stacks: tuple[Polynomial, ...]
     operation: Operation
-    vanishes: Array
 
     @staticmethod
     def of(schedule: Schedule, stacks: Sequence[Polynomial], operation: Operation) -> "Composite":
@@ -94,27 +69,15 @@ class Composite(Sampled):
             return (a + b, no_a | no_b) if symbol == "*" else (jnp.maximum(a, b), no_a & no_b)
 
         operands = [x for p in stacks for x in members((p.degree, p.is_zero), p, schedule.rows)]
-        degree, vanishes = operation.on(operands, apply)
-        return Composite(
-            schedule=schedule,
-            degree=degree,
-            stacks=tuple(stacks),
-            operation=operation,
-            vanishes=vanishes,
-        )
+        degree, is_zero = operation.on(operands, apply)
+        size = operation.size([n for p in stacks for n in members(p.size, p, schedule.rows)])
+        common = {"size": size, "degree": degree, "is_zero": is_zero}
+        return Composite(schedule=schedule, stacks=tuple(stacks), operation=operation, **common)
 
     def _operands(self, found: Sequence[Value]) -> list[Value]:
         """Given what was found for each stack."""
         pairs = zip(found, self.stacks, strict=True)
         return [x for pair in pairs for x in members(*pair, self.schedule.rows)]
-
-    @property
-    def size(self) -> int:
-        return self.operation.size(self._operands([p.size for p in self.stacks]))
-
-    @property
-    def is_zero(self) -> Array:
-        return self.vanishes
 
     def lowered(self, tolerance: float) -> Polynomial:
         stacks = [p.lowered(tolerance) for p in self.stacks]
@@ -122,7 +85,7 @@ class Composite(Sampled):
 
     def region(self) -> Region:
         def apply(_: str, a: tuple[Region, int], b: tuple[Region, int]) -> tuple[Region, int]:
-            return joint_region(a[0], b[0], a[1] == 0), a[1] + b[1]
+            return a[0].joined(b[0], a[1] == 0), a[1] + b[1]
 
         operands = self._operands([(p.region(), p.size) for p in self.stacks])
         return self.operation.on(operands, apply)[0]
@@ -140,13 +103,12 @@ class Composite(Sampled):
         operands = self._operands([(*p.leading(), p.degree) for p in self.stacks])
         return self.operation.on(operands, apply)[:2]
 
-    def in_double_words(self) -> Callable[[Array, bool], Jet]:
-        functions = [(p, p.in_double_words()) for p in self.stacks]
-        rules = {"+": Jet.plus, "-": Jet.minus, "*": Jet.times}
+    def in_double_words(self) -> Callable[[Jet], Jet]:
+        functions, rows = [(p, p.in_double_words()) for p in self.stacks], self.schedule.rows
 
-        def evaluate(z: Array, with_slope: bool) -> Jet:
-            jets = [f(for_each_member(z, p, self.schedule.rows), with_slope) for p, f in functions]
-            return self.operation.on(self._operands(jets), lambda symbol, a, b: rules[symbol](a, b))
+        def evaluate(z: Jet) -> Jet:
+            jets = self._operands([f(for_each_member(z, p, rows)) for p, f in functions])
+            return self.operation.on(jets, lambda symbol, a, b: OPERATORS[symbol](a, b))
 
         return evaluate
 
@@ -154,9 +116,8 @@ class Composite(Sampled):
         def apply(symbol: str, *pair: tuple[Sample, Array]) -> tuple[Sample, Array]:
             return _combined(symbol, *(_normalized(*x) for x in pair))
 
-        samples = [
-            p.absolute(for_each_member(z, p, self.schedule.rows), exact) for p in self.stacks
-        ]
+        rows = self.schedule.rows
+        samples = [p.absolute(for_each_member(z, p, rows), exact) for p in self.stacks]
         return self.operation.on(self._operands(samples), apply)
 
 
@@ -175,17 +136,6 @@ def _combined(symbol: str, *pair: tuple[Sample, Array]) -> tuple[Sample, Array]:
     top = jnp.maximum(j_, k_)
     sums = (ldexp(x, j - top) + ldexp(y, k - top) for x, y in zip(a[:3], b[:3], strict=True))
     return Sample(*sums, unit), top  # pyright: ignore[reportCallIssue]
-
-
-def joint_region(a: Region, b: Region, first_is_constant: bool) -> Region:
-    if not (a.anchored and b.anchored):
-        return b if b.anchored or (first_is_constant and not a.anchored) else a
-    low = jnp.minimum(a.center.real - 2 * a.focus, b.center.real - 2 * b.focus)
-    high = jnp.maximum(a.center.real + 2 * a.focus, b.center.real + 2 * b.focus)
-    segments, focus = (a.focus > 0) & (b.focus > 0), high / 4 - low / 4
-    radius = jnp.maximum(a.scale + a.focus, b.scale + b.focus) + modulus(a.center - b.center) / 2
-    disk = a.center / 2 + b.center / 2, 0 * focus, radius
-    return Region(*choose(segments, (low / 2 + high / 2, focus, focus), disk))
 
 
 def _extent(sample: Sample) -> Array:

@@ -1,20 +1,21 @@
-"""The true degree of an interpolant.
+"""The true degree, where leading terms cancel.
 
-After Lawrence, "Fast reduction of generalized companion matrix pairs for barycentric Lagrange
-interpolants", section 6. The leading coefficient is sum(w_j f_j). If it vanishes a node can go,
+For values it follows section 6 of Lawrence, "Fast reduction of generalized companion matrix pairs
+for barycentric Lagrange interpolants".
+
+The leading coefficient is sum(w_j f_j). If it vanishes a node can go,
 which multiplies the weights by x_j - x_k (6.1), and the same sum is the next coefficient.
 
 Dropping the node of largest weight each time leaves the best-spread subset. That avoids the loss
 of digits in the plain moments of Theorem 6.1, which section 10.3 shows.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from .._execution import Schedule
 from .._execution.indexing import count, first, largest, pick, positions, repeat, total
 from .._numerics.complex import norm_sum
 from .._numerics.scaling import Scaled, complex_type, eps, ldexp, modulus
@@ -22,16 +23,12 @@ from .polynomial import Polynomial
 from .starting_points import polar, rough_log2
 
 
-def has_vanishing_lead(
-    schedule: Schedule, weights: Scaled, values: Scaled, sizes: Scaled, tolerance: Array | float
-) -> Array:
+def has_vanishing_lead(weights: Scaled, values: Scaled, sizes: Scaled, tolerance: Any) -> Array:
     """Whether changing each value by `tolerance` times its size could cancel the leading term."""
-    terms, bounds = (
-        Scaled(weights.mantissa * x.mantissa, weights.exponent + x.exponent)
-        for x in (values, sizes)
-    )
+    w, k = weights
+    terms, bounds = (Scaled(w * x.mantissa, k + x.exponent) for x in (values, sizes))
     top = bounds.top()
-    terms, bounds = (terms.relative_to(top), norm_sum(bounds.relative_to(top)))
+    terms, bounds = terms.relative_to(top), norm_sum(bounds.relative_to(top))
     return norm_sum(total(terms)) <= tolerance * total(bounds)
 
 
@@ -42,13 +39,7 @@ class _Subset(NamedTuple):
 
 
 def nodes_of_true_degree(
-    schedule: Schedule,
-    nodes: Array,
-    weights: Scaled,
-    values: Scaled,
-    sizes: Scaled,
-    suspect: Array,
-    tolerance: float,
+    nodes: Array, weights: Scaled, values: Scaled, sizes: Scaled, suspect: Array, tolerance: float
 ) -> Array:
     """A mask of d + 1 nodes for each suspect row whose data has degree d. O(n) a node dropped."""
     own = positions(len(nodes))
@@ -62,7 +53,7 @@ def nodes_of_true_degree(
         left = count(live)
         # The weights' own rounding errors average out less as the nodes get fewer.
         drift = eps(nodes) * jnp.sqrt(len(own) / left).astype(size.dtype)
-        vanishes = has_vanishing_lead(schedule, weights, values, sizes, tolerance + drift)
+        vanishes = has_vanishing_lead(weights, values, sizes, tolerance + drift)
         return _Subset(live, weights, subset.shrinking & vanishes & (left > 1))
 
     shape = np.broadcast_shapes(values.mantissa.shape, suspect.shape)
@@ -83,13 +74,9 @@ def values_on(polynomial: Polynomial, z: Array) -> tuple[Array, Array]:
     return ldexp(sample.value, exponent - unit), ldexp(sample.bound, exponent - unit)
 
 
-def degree_after_cancellation(polynomial: Polynomial, tolerance: float) -> Array:
+def _on_ellipses(polynomial: Polynomial, degree: Array, tolerance: float) -> Array:
     """The highest k for which u^k stands above the rounding errors on some ellipse, or -1."""
     region, n = polynomial.region(), polynomial.size
-    degree = jnp.where(polynomial.is_zero, -1, polynomial.degree)
-    degree = jnp.broadcast_to(degree, polynomial.schedule.rows)
-    if tolerance == 0:
-        return degree
     circle, base = circle_of(2 * n + 2, region.scale), rough_log2(region.scale)
     # The first ellipse is so large that the leading term shows, unless it has canceled.
     reach = jnp.finfo(circle.dtype).maxexp // 2
@@ -116,3 +103,17 @@ def degree_after_cancellation(polynomial: Polynomial, tolerance: float) -> Array
         return jnp.any(state[0] < degree - (state[1] > 0)) & (state[1] < len(levels))
 
     return lax.while_loop(unsettled, on_one_ellipse, (0 * degree - 1, jnp.int32(0)))[0]
+
+
+def true_degree(polynomial: Polynomial, tolerance: float) -> Array:
+    """Less than `degree` if leading terms cancel; -1 for the zero polynomial."""
+    lead, bound = polynomial.leading()
+    # The margin covers all that the ellipses count as noise.
+    suspect = ~(norm_sum(lead.mantissa) > (8 + polynomial.size) * tolerance * bound)
+    degree = jnp.where(polynomial.is_zero, -1, polynomial.degree)
+
+    def lower(degree: Array) -> Array:
+        return jnp.where(suspect, _on_ellipses(polynomial, degree, tolerance), degree)
+
+    degree = jnp.broadcast_to(degree, polynomial.schedule.rows)
+    return polynomial.schedule.rarely(suspect, lower, degree) if tolerance else degree

@@ -1,9 +1,9 @@
-"""Horner's rule runs in z inside the unit circle and in 1 / z outside, so that no power grows."""
+"""Power series. Horner's rule runs in z inside the unit circle and in 1 / z outside."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import jax.numpy as jnp
 import numpy as np
@@ -12,7 +12,8 @@ from jax import Array, lax
 from .._execution import Schedule
 from .._execution.indexing import first, last, pick, positions, repeat, shift_down
 from .._numerics.complex import join, multiply_add, nan_like, norm_squared, norm_sum, times
-from .._numerics.double_word import DoubleWord, Jet
+from .._numerics.double_word import DoubleWord
+from .._numerics.jet import Jet
 from .._numerics.scaling import (
     Scaled,
     exponent,
@@ -23,7 +24,8 @@ from .._numerics.scaling import (
     single,
     unit_of,
 )
-from .polynomial import Deflation, Linearized, Polynomial, Region, Sample, Sketch
+from .polynomial import SKETCH_RANGE, Linearized, Polynomial, Region, Sample, Sketch
+from .source import Source
 from .starting_points import from_newton_polygon
 
 
@@ -45,10 +47,8 @@ class Reversal(NamedTuple):
 
     def slope(self, value: Array, slope: Array, degree: Array) -> Array:
         """unit p'(z), over the same power as the value, from the derivative in x."""
-        reversed_slope = (
-            times(value, degree.astype(self.unit.dtype)) - self.x * slope
-        ) * self.turned
-        return jnp.where(self.outside, reversed_slope, times(slope, self.unit))
+        top = times(value, degree.astype(self.unit.dtype)) - self.x * slope
+        return jnp.where(self.outside, top * self.turned, times(slope, self.unit))
 
     def power(self, degree: Array, most: int) -> Scaled:
         """The factor that reversal leaves out: z^degree outside."""
@@ -111,17 +111,8 @@ class Horner(Polynomial):
         shift = jnp.clip(jnp.maximum((top + bottom) >> 1, top - ceiling), info.minexp, -info.minexp)
         coeffs = times(coeffs, power_of_two(-shift, coeffs))
         degree = jnp.full(coeffs.shape[1], len(coeffs) - 1, np.int32)
-        return Horner(
-            schedule=schedule, rising=coeffs, falling=coeffs[::-1], degree=degree, shift=shift
-        )
-
-    @property
-    def size(self) -> int:
-        return len(self.rising) - 1
-
-    @property
-    def is_zero(self) -> Array:
-        return jnp.all(self.rising == 0, axis=0)
+        common = {"size": len(coeffs) - 1, "degree": degree, "is_zero": (coeffs == 0).all(axis=0)}
+        return Horner(schedule=schedule, rising=coeffs, falling=coeffs[::-1], shift=shift, **common)
 
     def sample(self, z: Array, exact: bool = False) -> Sample:
         return self._lifted(z, exact)[0]
@@ -134,11 +125,8 @@ class Horner(Polynomial):
         def step(state: tuple[Array, ...], low: Array, high: Array) -> tuple[Array, ...]:
             value, slope, bound = state
             c = jnp.where(point.outside, high, low)
-            return (
-                multiply_add(value, x, c),
-                multiply_add(slope, x, value),
-                bound * radius + _size(c, exact),
-            )
+            bound = bound * radius + _size(c, exact)
+            return multiply_add(value, x, c), multiply_add(slope, x, value), bound
 
         zero = jnp.zeros_like(x)
         tables = self.rising[:0:-1], self.falling[:0:-1]
@@ -157,22 +145,19 @@ class Horner(Polynomial):
         return sample.times(Scaled(power.mantissa, power.exponent + self.shift - k))
 
     def region(self) -> Region:
-        low, high = first(self.rising != 0), last(self.rising != 0)
-        drop = exponent(pick(self.rising, low[None])) - exponent(pick(self.rising, high[None]))
-        scale = power_of_two(drop[0] // jnp.maximum(high - low, 1), self.rising)
-        return Region(jnp.zeros_like(scale), jnp.zeros_like(scale), scale, anchored=False)
+        return region_of_series(self.rising)
 
     def lowered(self, tolerance: float) -> Polynomial:
         degree = jnp.maximum(last(self.rising != 0), 0)
         falling = shift_down(self.falling, self.degree - degree)
         return replace(self, falling=falling, degree=degree)
 
-    def deflated(self) -> Deflation:
+    def deflated(self) -> tuple[Polynomial, Array]:
         zeros = jnp.minimum(first(self.rising != 0), self.degree)
         rising = shift_down(self.rising, zeros)
         origin = jnp.zeros((), np.result_type(rising.dtype, np.complex64))
         known = jnp.where(positions(len(rising) - 1) < self.degree, origin, nan_like(origin))
-        return Deflation(replace(self, rising=rising, degree=self.degree - zeros), known)
+        return replace(self, rising=rising, degree=self.degree - zeros), known
 
     def leading(self) -> tuple[Scaled, Array]:
         lead = Scaled.of(self.falling[0], self.shift)
@@ -184,15 +169,9 @@ class Horner(Polynomial):
     def starting_points(self) -> Array:
         return from_newton_polygon(self.rising, self.degree)
 
-    def in_double_words(self) -> Callable[[Array, bool], Jet]:
-        coeffs = DoubleWord.of(self.rising[::-1], self.shift)
-
-        def evaluate(z: Array, with_slope: bool) -> Jet:
-            point, zero = DoubleWord.of(z), DoubleWord.of(jnp.zeros_like(z))
-            start = Jet.constant(zero, z, with_slope)
-            return self.schedule.scan(lambda p, c: p.times_linear(point).shifted(c), start, coeffs)
-
-        return evaluate
+    def in_double_words(self) -> Callable[[Jet], Jet]:
+        coeffs = Jet(DoubleWord.of(self.rising[::-1], self.shift))
+        return lambda z: z.fold(lambda p, c: p * z + c, 0, coeffs)
 
     def power_series(self) -> Linearized:
         zero = jnp.zeros((), real_type(self.rising))
@@ -203,9 +182,8 @@ class Horner(Polynomial):
         region, n = self.region(), self.size
         c = Scaled.of(self.falling, -positions(n + 1) * exponent(region.scale))
         top = -c.relative_to(c.exponent[0])[1:] / jnp.where(c.mantissa[0] == 0, 1, c.mantissa[0])
-        matrix = jnp.where(
-            positions(n)[:, None] == 0, top, jnp.eye(n, k=-1, dtype=top.dtype)[..., None]
-        )
+        shift = jnp.eye(n, k=-1, dtype=top.dtype)[..., None]
+        matrix = jnp.where(positions(n)[:, None] == 0, top, shift)
         return Linearized(matrix, region.center, region.scale)
 
     def sketch(self) -> Sketch:
@@ -219,17 +197,51 @@ class Horner(Polynomial):
             outside = square > 1
             x = jnp.where(outside, times(z.conj(), 1 / square), z)
             value, slope = goertzel(schedule, x, partial(jnp.where, ~outside), *tables)
-            return (
-                jnp.where(outside, z * value, value),
-                jnp.where(outside, times(value, degree) - x * slope, slope),
-            )
+            slope = jnp.where(outside, times(value, degree) - x * slope, slope)
+            return jnp.where(outside, z * value, value), slope
 
         ends = jnp.minimum(exponent(self.rising[0]), exponent(self.falling[0]))
-        return Sketch(
-            sample, jnp.zeros((), shrink.dtype), jnp.ones((), shrink.dtype), ends > top - 36
-        )
+        zero, one = jnp.zeros((), shrink.dtype), jnp.ones((), shrink.dtype)
+        return Sketch(sample, zero, one, ends > top - SKETCH_RANGE)
+
+
+def region_of_series(rising: Array) -> Region:
+    """About the origin, at the radius where the first and last terms balance."""
+    low, high = first(rising != 0), last(rising != 0)
+    drop = exponent(pick(rising, low[None])) - exponent(pick(rising, high[None]))
+    scale = power_of_two(drop[0] // jnp.maximum(high - low, 1), rising)
+    return Region(jnp.zeros_like(scale), jnp.zeros_like(scale), scale, anchored=False)
 
 
 def _size(c: Array, exact: bool) -> Array:
     c = lax.stop_gradient(c)
     return modulus(c) if exact else norm_sum(c)
+
+
+class Powers(Source):
+    _children = ("coeffs",)
+    _statics = ("descending",)
+    coeffs: Array
+    descending: bool  # Left so until they are in a tile, which saves a copy of the batch.
+
+    @classmethod
+    def of(cls, coeffs: Array, descending: bool = False) -> Self:
+        return cls()._set(coeffs=coeffs, descending=descending)
+
+    @property
+    def _size(self) -> int:
+        return self.coeffs.shape[-1] - 1
+
+    def _powers(self) -> list[Array]:
+        order = range(self._size + 1)[:: -1 if self.descending else 1]
+        return [lax.slice_in_dim(self.coeffs, k, k + 1, axis=-1) for k in order]
+
+    def _methods(self) -> tuple[str, ...]:
+        return "aberth", "qz", "dense"
+
+    def _polynomial(self, schedule: Schedule) -> Polynomial:
+        return Horner.of(schedule, self.coeffs[::-1] if self.descending else self.coeffs)
+
+    def _evaluate(self, schedule: Schedule, z: Array) -> Array:
+        falling = self.coeffs if self.descending else self.coeffs[::-1]
+        return schedule.fold(lambda p, c: p * z + c, jnp.zeros_like(z), falling)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import jax.numpy as jnp
 import numpy as np
@@ -10,14 +10,33 @@ from jax import Array, lax
 
 from .._execution import Schedule
 from .._execution.indexing import choose, count, largest, pick, positions, rarely, repeat, total
-from .._numerics.complex import minus, nan_like, norm_max, norm_squared, norm_sum, times, unit_roots
-from .._numerics.double_word import DoubleWord, Jet
-from .._numerics.scaling import Scaled, complex_type, eps, inverse_power, modulus, single, unit_of
+from .._numerics.complex import (
+    join,
+    minus,
+    nan_like,
+    norm_max,
+    norm_squared,
+    norm_sum,
+    times,
+    unit_roots,
+)
+from .._numerics.double_word import DoubleWord
+from .._numerics.jet import Jet
+from .._numerics.scaling import (
+    Scaled,
+    complex_type,
+    eps,
+    in_one_unit,
+    inverse_power,
+    modulus,
+    single,
+    unit_of,
+)
 from ..linalg._comrade import of_interpolant
-from ..linalg._weights import barycentric_weights, node_product
+from ..linalg._weights import Grid, barycentric_weights, node_product
 from .degree import has_vanishing_lead, nodes_of_true_degree
 from .fraction_sums import fraction_sums
-from .polynomial import Deflation, Linearized, Polynomial, Region, Sample, Sketch
+from .polynomial import SKETCH_RANGE, DualBasis, Linearized, Polynomial, Region, Sample, Sketch
 from .starting_points import beside_nodes, between_nodes, region_of_points
 
 _MANY = 128  # Nodes, from which on it pays to bisect.
@@ -42,17 +61,29 @@ class PartialFractions(Polynomial):
     sizes: Scaled  # What the rounding errors of the values are relative to.
     factors: tuple[Scaled, ...]  # Whose product is the residues, unless they come from the values.
 
-    @property
-    def size(self) -> int:
-        return len(self.nodes) - 1
+    @classmethod
+    def of(
+        cls, schedule: Schedule, grid: Grid, residues: Scaled, values: Scaled, **more: Any
+    ) -> Self:
+        """All in the order of the grid. `more` overrules the fields of a plain interpolant."""
+        (plain, shift), n = in_one_unit(residues), more.get("size", len(grid.nodes) - 1)
+        fields = {"size": n, "is_zero": (plain == 0).all(axis=0), "sizes": values, "factors": ()}
+        return cls(
+            schedule=schedule,
+            degree=jnp.full(shift.shape, n, np.int32),
+            nodes=grid.nodes,
+            spacing=jnp.where(grid.spacing == 0, 1, grid.spacing),
+            live=jnp.ones(plain.shape, bool),
+            residues=plain,
+            shift=shift,
+            values=values,
+            weights=grid.weights,
+            **fields | more,
+        )
 
     def _polynomial_part(self, unit: Array) -> Array | None:
         """A constant beside the fractions, times `unit` and in the units of the residues."""
         return None
-
-    @property
-    def is_zero(self) -> Array:
-        return jnp.all(self.residues == 0, axis=0)
 
     def nearest(self, z: Array) -> Array:
         """The index of a live node that is nearest, within a small factor."""
@@ -96,10 +127,8 @@ class PartialFractions(Polynomial):
 
     def absolute(self, z: Array, exact: bool = False) -> tuple[Sample, Array]:
         k = self.nearest(z)
-        others = node_product(self.schedule, z, self.nodes, self.live, k)
-        return self._beside(k, z, exact).times(
-            Scaled(others.mantissa, others.exponent + self.shift)
-        )
+        others, power = node_product(self.schedule, z, self.nodes, self.live, k)
+        return self._beside(k, z, exact).times(Scaled(others, power + self.shift))
 
     def region(self) -> Region:
         return region_of_points(self.nodes)
@@ -110,29 +139,25 @@ class PartialFractions(Polynomial):
 
         def lower(full: tuple[Array, ...]) -> tuple[Array, ...]:
             data = lax.stop_gradient((self.nodes, self.weights, self.values, self.sizes))
-            live = nodes_of_true_degree(self.schedule, *data, suspect, tolerance)
+            live = nodes_of_true_degree(*data, suspect, tolerance)
             weights = barycentric_weights(self.schedule, self.nodes, live)
-            return choose(live.all(axis=0), full, (live, *normalized(weights.times(self.values))))
+            return choose(live.all(axis=0), full, (live, *in_one_unit(weights.times(self.values))))
 
-        suspect = has_vanishing_lead(
-            self.schedule, self.weights, self.values, self.sizes, tolerance
-        )
-        suspect &= ~self.is_zero
-        live, residues, shift = self.schedule.rarely(
-            suspect, lower, (self.live, self.residues, self.shift)
-        )
+        suspect = has_vanishing_lead(self.weights, self.values, self.sizes, tolerance)
+        suspect, full = suspect & ~self.is_zero, (self.live, self.residues, self.shift)
+        live, residues, shift = self.schedule.rarely(suspect, lower, full)
         return replace(self, live=live, residues=residues, shift=shift, degree=count(live) - 1)
 
     def leading(self) -> tuple[Scaled, Array]:
         return Scaled(total(self.residues), self.shift), total(norm_sum(self.residues))
 
-    def deflated(self) -> Deflation:
+    def deflated(self) -> tuple[Polynomial, Array]:
         """A zero value is a root on its node, and the quotient has the same residues."""
         own = positions(len(self.nodes))
         kept = (self.residues != 0) | ((own == 0) & self.is_zero)
         quotient = replace(self._keeping(kept), degree=count(kept) - 1)
         roots = quotient.nodes[1:].astype(complex_type(self.nodes))
-        return Deflation(quotient, jnp.where(own[1:] <= self.degree, roots, nan_like(roots)))
+        return quotient, jnp.where(own[1:] <= self.degree, roots, nan_like(roots))
 
     def _keeping(self, kept: Array) -> Self:
         """With only the kept nodes live. They come first, then those that were live before."""
@@ -145,48 +170,42 @@ class PartialFractions(Polynomial):
 
         arrays = tuple(jnp.broadcast_arrays(self.nodes, self.spacing, self.residues))
         nodes, spacing, residues = self.schedule.rarely(~kept, kept_first, arrays)
-        return replace(
-            self, nodes=nodes, spacing=spacing, residues=residues, live=own < count(kept)
-        )
+        live = own < count(kept)
+        return replace(self, nodes=nodes, spacing=spacing, residues=residues, live=live)
 
     def starting_points(self) -> Array:
         if jnp.iscomplexobj(self.nodes):
             return beside_nodes(self.nodes, self.residues, self.spacing)
         return between_nodes(self.nodes, self.residues)
 
-    def in_double_words(self) -> Callable[[Array, bool], Jet]:
+    def in_double_words(self) -> Callable[[Jet], Jet]:
         """Without a division: P <- P (z - x) + r L and L <- L (z - x), node by node."""
         own = positions(len(self.nodes))
-        nodes = DoubleWord.of(self.nodes)
-        one = DoubleWord.of(jnp.ones(self.live.shape, self.nodes.dtype))
+        nodes = Jet(DoubleWord.of(jnp.broadcast_to(self.nodes, self.live.shape)))
 
-        def times_gap(product: DoubleWord, j: Array, x: DoubleWord, counts: Array) -> DoubleWord:
-            return choose(counts & (j != own), product.times(nodes.minus(x)).normalized(), product)
+        def times_gap(product: Jet, j: Array, x: Jet, counts: Array) -> Jet:
+            return choose(counts & (j != own), (product * (nodes - x)).normalized(), product)
 
         # Values are divided by their gaps to the live nodes; residues gain those to the dropped.
-        gaps = self.schedule.scan(
-            times_gap, one, own, nodes, ~self.live if self.factors else self.live
-        )
-        residues = gaps if self.factors else gaps.inverse()
+        gaps = nodes.fold(times_gap, 1, own, nodes, ~self.live if self.factors else self.live)
+        residues = gaps if self.factors else Jet(gaps.value.inverse())
         for factor in self.factors or (self.values,):
-            residues = residues.times(DoubleWord.of(*factor)).normalized()
+            residues = (residues * Jet(DoubleWord.of(*factor))).normalized()
 
-        def evaluate(z: Array, with_slope: bool) -> Jet:
-            def step(
-                state: tuple[Jet, Jet], x: DoubleWord, r: DoubleWord, live: Array
-            ) -> tuple[Jet, Jet]:
-                (p, product), gap = state, DoubleWord.of(z).minus(x)
-                onward = product.times_linear(gap)
-                onward = onward._replace(value=onward.value.normalized())
-                return choose(live, (p.times_linear(gap).plus(product.scaled(r)), onward), state)
+        def evaluate(z: Jet) -> Jet:
+            def step(state: tuple[Jet, Jet], x: Jet, r: Jet, live: Array) -> tuple[Jet, Jet]:
+                (p, product), gap = state, z - x
+                return choose(live, (p * gap + product * r, (product * gap).normalized()), state)
 
-            starts = (float(self._polynomial_part(z.real) is not None), 1.0)
-            state = tuple(
-                Jet.constant(DoubleWord.of(jnp.full_like(z, c)), z, with_slope) for c in starts
-            )
-            return self.schedule.scan(step, state, nodes, residues, self.live)[0]
+            constant = self.size == len(self.nodes)  # As in a secular equation.
+            return z.fold(step, (float(constant), 1), nodes, residues, self.live)[0]
 
         return evaluate
+
+    def dual_basis(self) -> DualBasis:
+        """Lemma 2.8 of Robol and Vandebril, for the basis prod(z - x_i) / (z - x_j)."""
+        x, one = self.nodes, jnp.ones_like(self.nodes[1:])
+        return DualBasis((-x[:-1], one), (x[1:], -one), self.residues, Scaled(one[0], self.shift))
 
     def _frame(self) -> tuple[Array, Array, Array]:
         """The live nodes about their center in a unit near their spread, that center and unit."""
@@ -200,7 +219,7 @@ class PartialFractions(Polynomial):
         return Linearized(of_interpolant(nodes, self.residues, self.degree + 1), center, unit)
 
     def power_series(self) -> Linearized:
-        return fourier_series(self.nodes, normalized(self.values)[0])
+        return fourier_series(self.nodes, in_one_unit(self.values)[0])
 
     def dense(self) -> Linearized:
         """The balanced companion pair, its two infinite eigenvalues deflated by a reflection."""
@@ -211,11 +230,8 @@ class PartialFractions(Polynomial):
         mirror = mirror * (2 / norm_squared(mirror).sum(axis=0)) ** 0.5
         g, turned = v - mirror * (mirror * v).sum(axis=0), nodes * mirror
         turned = turned - mirror * (mirror * turned).sum(axis=0) / 2
-        matrix = (
-            nodes * jnp.eye(len(u), dtype=u.dtype)[..., None]
-            - mirror[:, None] * turned
-            - turned[:, None] * mirror
-        )
+        diagonal = nodes * jnp.eye(len(u), dtype=u.dtype)[..., None]
+        matrix = diagonal - mirror[:, None] * turned - turned[:, None] * mirror
         lead = jnp.where(g[0] == 0, eps(u) * norm_sum(g).max(axis=0), g[0])
         return Linearized(matrix[1:, 1:] - matrix[1:, :1] * (g[1:] / lead), center, unit)
 
@@ -236,7 +252,7 @@ class PartialFractions(Polynomial):
             return rest, rest * poles - rest_slope
 
         # The roots beside tiny residues, as at the ends of an equispaced grid, would be lost.
-        usable = jnp.all(~self.live | (norm_max(self.residues) > 2.0**-36), axis=0)
+        usable = jnp.all(~self.live | (norm_max(self.residues) > 2.0**-SKETCH_RANGE), axis=0)
         return Sketch(sample, center, unit, usable)
 
 
@@ -252,12 +268,6 @@ def _nearest_by_bisection(ascending: Array, x: Array) -> Array:
     return below + (pick(ascending, below + 1) - x < x - pick(ascending, below))
 
 
-def normalized(residues: Scaled) -> tuple[Array, Array]:
-    """Plain numbers of which the largest is about one, and the exponent of their unit."""
-    shift = jnp.where(jnp.all(residues.mantissa == 0, axis=0), 0, residues.top())
-    return residues.relative_to(shift), shift
-
-
 def fourier_series(nodes: Array, values: Array) -> Linearized:
     """The coefficients in t, if the nodes are center + radius t for the roots of unity t.
 
@@ -269,9 +279,7 @@ def fourier_series(nodes: Array, values: Array) -> Linearized:
     radius = total(modulus(nodes - center)) / n
     slack = 32 * eps(nodes) * (modulus(center) + radius)
     # Sums round, so put the usual circles back where they belong.
-    center = lax.complex(
-        *(jnp.where(jnp.abs(x) <= slack / 8, 0, x) for x in (center.real, center.imag))
-    )
+    center = join(*(jnp.where(abs(x) <= slack / 8, 0, x) for x in (center.real, center.imag)))
     radius = jnp.where(jnp.abs(radius - 1) <= slack / 8, 1, radius)
     index = jnp.round(jnp.angle(nodes - center) * (n / (2 * np.pi))).astype(np.int32) % n
     suitable = largest(norm_sum(nodes - center - radius * pick(table, index))) <= slack

@@ -4,7 +4,6 @@ Arrays have shape (entries, rows), or (rows,) for one number a problem.
 """
 
 import math
-from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple
@@ -13,9 +12,14 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from .._execution import Schedule
-from .._numerics.complex import nan_like, norm_sum, times
-from .._numerics.double_word import Jet
-from .._numerics.scaling import Scaled, complex_type, divide, eps, inverse_power, modulus
+from .._execution.indexing import choose
+from .._numerics.complex import norm_sum, times
+from .._numerics.jet import Jet
+from .._numerics.scaling import Scaled, divide, eps, inverse_power, modulus
+
+# Bits by which the data of a sketch may differ. A value at a root is 24 more below one, and a step
+# squares it, which just fits the 126 of single precision.
+SKETCH_RANGE = 36
 
 
 class Sample(NamedTuple):
@@ -57,6 +61,18 @@ class Region(NamedTuple):
     def point(self, u: Array) -> Array:
         return self.center + u + self.focus * divide(self.focus.astype(u.dtype), u)
 
+    def joined(self, other: "Region", is_constant: bool) -> "Region":
+        """One that holds both. `is_constant` tells whether the first is that of a constant."""
+        a, b = self, other
+        if not (a.anchored and b.anchored):
+            return b if b.anchored or (is_constant and not a.anchored) else a
+        low = jnp.minimum(a.center.real - 2 * a.focus, b.center.real - 2 * b.focus)
+        high = jnp.maximum(a.center.real + 2 * a.focus, b.center.real + 2 * b.focus)
+        segments, focus = (a.focus > 0) & (b.focus > 0), high / 4 - low / 4
+        radius = jnp.maximum(a.scale + a.focus, b.scale + b.focus)
+        disk = a.center / 2 + b.center / 2, 0 * focus, radius + modulus(a.center - b.center) / 2
+        return Region(*choose(segments, (low / 2 + high / 2, focus, focus), disk))
+
 
 class Sketch(NamedTuple):
     """A fast single-precision stand-in, in the variable (z - center) / unit, with no safeguards."""
@@ -75,60 +91,61 @@ class Linearized(NamedTuple):
     unit: Array
 
 
-class Deflation(NamedTuple):
-    """A polynomial with the roots that the data shows outright divided out."""
+class DualBasis(NamedTuple):
+    """Column j of a bidiagonal pencil is a[0] + a[1] z in row j and b[0] + b[1] z in row j + 1."""
 
-    quotient: "Polynomial"
-    known: Array  # Those roots in the slots from `quotient.degree` on, then NaN.
+    a: tuple[Array, Array]
+    b: tuple[Array, Array]
+    coeffs: Array
+    factor: Scaled  # The polynomial over the determinant of [pencil, coeffs].
 
 
 @dataclass(frozen=True, kw_only=True)
-class Polynomial(ABC):
-    """A tile of polynomials, ready to evaluate."""
+class Polynomial:
+    """A tile of polynomials, ready to evaluate. Each gives `absolute` and `region` at least."""
 
     schedule: Schedule
-    degree: Array  # Of each row.
-    surplus: Array | int = 0  # How much of it is owed to terms that cancel.
-    cancels: ClassVar[bool] = False  # Whether `true_degree` can be a surprise.
-    repeats: ClassVar[bool] = False  # Whether roots may be both equal and well conditioned.
+    size: int  # The most that the degree can be.
+    degree: Array
+    is_zero: Array  # Which rows vanish identically.
+    surplus: Array | int = 0  # How much of the degree is owed to terms that cancel.
+    cancels: ClassVar[bool] = False  # Whether there can be a surplus.
     has_nodes: ClassVar[bool] = False  # Whether a rounded root is as if the nodes had moved.
+    # A determinant's roots may be equal yet well conditioned, and those that it lacks are infinite.
+    is_determinant: ClassVar[bool] = False
 
-    @property
-    @abstractmethod
-    def size(self) -> int:
-        """The most that the degree can be."""
-
-    @property
-    @abstractmethod
-    def is_zero(self) -> Array:
-        """Which rows vanish identically."""
-
-    @abstractmethod
-    def sample(self, z: Array, exact: bool = False) -> Sample:
-        """Evaluate differentiably and without overflow.
+    def absolute(self, z: Array, exact: bool = False) -> tuple[Sample, Array]:
+        """A sample and its power of two, p(z) = 2^k value; differentiable, and with no overflow.
 
         Unless `exact`, the bound may be up to twice too large, which saves square roots.
         """
+        raise NotImplementedError
 
-    @abstractmethod
-    def absolute(self, z: Array, exact: bool = False) -> tuple[Sample, Array]:
-        """A sample whose factor is a power of two, and that power: p(z) = 2^k value."""
+    def sample(self, z: Array, exact: bool = False) -> Sample:
+        """The same up to any factor, which may be cheaper."""
+        return self.absolute(z, exact)[0]
 
-    @abstractmethod
     def region(self) -> Region:
         """Where the basis is at home."""
+        raise NotImplementedError
 
-    @abstractmethod
     def lowered(self, tolerance: float) -> "Polynomial":
         """The same with vanishing leading coefficients removed."""
+        return self
 
-    def deflated(self) -> Deflation:
-        """Divide out the roots that need no iteration."""
-        nan = nan_like(jnp.zeros((), complex_type(self.region().scale)))
-        return Deflation(self, jnp.full((self.size, 1), nan))
+    def deflated(self) -> "tuple[Polynomial, Array | None]":
+        """The quotient by the roots that the data shows outright, and those roots if any can be.
+
+        They fill the slots from the quotient's degree on, and NaN follows.
+        """
+        return self, None
 
     def starting_points(self) -> Array | None:
         """Distinct guesses in the first `degree` slots, if the deflated data suggests any."""
+        return None
+
+    def sketch(self) -> Sketch | None:
+        """A cheaper evaluator for the early steps, if there is one."""
         return None
 
     def vanishes_between(self, z: Array, target: Array) -> Array:
@@ -149,12 +166,12 @@ class Polynomial(ABC):
         """The coefficient of z^degree, and the size of its terms in the same power of two."""
         raise NotImplementedError
 
-    def true_degree(self, tolerance: float) -> Array:
-        """Less than `degree` if terms cancel that cannot be removed; -1 for the zero polynomial."""
-        return jnp.where(self.is_zero, -1, self.degree)
+    def in_double_words(self) -> Callable[[Jet], Jet]:
+        """A function of the variable in double words, which takes the data to be exact."""
+        raise NotImplementedError
 
-    def in_double_words(self) -> Callable[[Array, bool], Jet]:
-        """A function that evaluates p, and p' if asked, taking the data to be exact."""
+    def dual_basis(self) -> DualBasis:
+        """For `correction="pencil"`."""
         raise NotImplementedError
 
     def comrade(self) -> Linearized:
@@ -168,7 +185,3 @@ class Polynomial(ABC):
     def dense(self) -> Linearized:
         """A matrix of shape (n, n, rows) whose leading block of order `degree` counts."""
         raise NotImplementedError
-
-    def sketch(self) -> Sketch | None:
-        """A cheaper evaluator for the early steps, if there is one."""
-        return None

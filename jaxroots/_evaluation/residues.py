@@ -2,7 +2,6 @@
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array, lax
 
 from .._execution.indexing import pick, positions
@@ -22,9 +21,11 @@ def residues_at(p: Polynomial, q: Polynomial, z: Array, every: Array) -> Array:
         (above, j), (below, k) = p.absolute(at), q.absolute(at)
         fixed = lax.stop_gradient(at)
         _, itself = schedule.least(lambda _, x: norm_sum(fixed - x), every)
-        gap, other = schedule.least(
-            lambda i, x: jnp.where(i == itself, jnp.inf, norm_sum(fixed - x)), every
-        )
+
+        def distance(i: Array, x: Array) -> Array:
+            return jnp.where(i == itself, jnp.inf, norm_sum(fixed - x))
+
+        gap, other = schedule.least(distance, every)
         multiple = (gap < jnp.inf) & q.vanishes_between(fixed, pick(every, other))
         multiple |= below.slope == 0
         ratio = divide(above.value, jnp.where(multiple, 1, below.slope))
@@ -65,7 +66,5 @@ def _of_clusters(p: Polynomial, q: Polynomial, z: Array, every: Array) -> Array:
 
     integral = times(schedule.scan(add_point, jnp.zeros_like(z), turns), 1 / len(turns))
     own = positions(len(z))
-    (earlier,) = schedule.sum(
-        lambda j, x: (((j < own) & (modulus(at - x) <= inner)).astype(np.int32),), z
-    )
+    earlier = schedule.count(lambda j, x: (j < own) & (modulus(at - x) <= inner), z)
     return jnp.where(inner < radius / 3, jnp.where(earlier > 0, 0, integral), nan_like(z))

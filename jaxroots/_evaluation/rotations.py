@@ -16,7 +16,7 @@ derivative along with the rotations frozen gives the trace of their Lemma 4.11.
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import ClassVar, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -25,51 +25,24 @@ from jax import Array, lax
 from .._execution import Schedule
 from .._execution.indexing import total
 from .._numerics.complex import norm_squared, norm_sum
-from .._numerics.double_word import Jet
+from .._numerics.jet import Jet
 from .._numerics.scaling import Scaled, exponent, modulus, power_of_two
-from .composite import Sampled
-from .partial_fractions import PartialFractions, normalized
-from .polynomial import Polynomial, Region, Sample
+from .polynomial import DualBasis, Polynomial, Region, Sample
 from .source import Source
-
-
-class DualBasis(NamedTuple):
-    """Column j of L^T is a[0] + a[1] z in row j and b[0] + b[1] z in row j + 1."""
-
-    a: tuple[Array, Array]
-    b: tuple[Array, Array]
-    coeffs: Array
-    factor: Scaled  # The polynomial over the determinant of [L^T, coeffs].
-
-
-def newton_dual(nodes: Array, coeffs: Array) -> DualBasis:
-    """Lemma 2.7, highest basis function first."""
-    one = jnp.ones_like(nodes)
-    scaled, shift = normalized(Scaled.of(coeffs[::-1]))
-    return DualBasis((one, 0 * one), (nodes[::-1], -one), scaled, Scaled(one[0], shift))
-
-
-def lagrange_dual(p: PartialFractions) -> DualBasis:
-    """Lemma 2.8, for the basis prod(z - x_i) / (z - x_j), whose coefficients are the residues."""
-    one = jnp.ones_like(p.nodes[1:])
-    return DualBasis((-p.nodes[:-1], one), (p.nodes[1:], -one), p.residues, Scaled(one[0], p.shift))
 
 
 class Rotated(Source):
     _children = ("direct",)
-    direct: Any  # A source with a `dual_basis`.
+    direct: Source  # Its evaluator has a `dual_basis`.
 
     @property
-    def size(self) -> int:
-        return self.direct.size
+    def _size(self) -> int:
+        return self.direct._size
 
-    def has_repeated_nodes(self) -> Array:
-        return self.direct.has_repeated_nodes()
-
-    def polynomial(self, schedule: Schedule) -> Polynomial:
-        direct = self.direct.polynomial(schedule)
-        dual = self.direct.dual_basis(direct)
-        return _Rotations(schedule=schedule, degree=direct.degree, direct=direct, dual=dual)
+    def _polynomial(self, schedule: Schedule) -> Polynomial:
+        p = self.direct._polynomial(schedule)
+        common = {"size": p.size, "degree": p.degree, "is_zero": p.is_zero}
+        return _Rotations(schedule=schedule, direct=p, dual=p.dual_basis(), **common)
 
 
 class _Row(NamedTuple):
@@ -83,17 +56,11 @@ class _Row(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True)
-class _Rotations(Sampled):
+class _Rotations(Polynomial):
+    cancels: ClassVar[bool] = True
+    has_nodes: ClassVar[bool] = True
     direct: Polynomial
     dual: DualBasis
-
-    @property
-    def size(self) -> int:
-        return self.direct.size
-
-    @property
-    def is_zero(self) -> Array:
-        return self.direct.is_zero
 
     def region(self) -> Region:
         return self.direct.region()
@@ -101,11 +68,8 @@ class _Rotations(Sampled):
     def leading(self) -> tuple[Scaled, Array]:
         return self.direct.leading()
 
-    def in_double_words(self) -> Callable[[Array, bool], Jet]:
+    def in_double_words(self) -> Callable[[Jet], Jet]:
         return self.direct.in_double_words()
-
-    def lowered(self, tolerance: float) -> Polynomial:
-        return self
 
     def absolute(self, z: Array, exact: bool = False) -> tuple[Sample, Array]:
         region, coeffs = self.region(), self.dual.coeffs
@@ -126,6 +90,5 @@ class _Rotations(Sampled):
         row = self.schedule.scan(rotate, row, *self.dual.a, *self.dual.b, coeffs[1:])
         # The structured test of Theorem 3.10 measures gamma against the norms of U and V.
         norm = jnp.sqrt(total(norm_squared(coeffs))) + zero.real
-        return Sample(row.entry, row.entry_slope, norm, unit).times(
-            row.pivots.times(self.dual.factor)
-        )
+        sample = Sample(row.entry, row.entry_slope, norm, unit)
+        return sample.times(row.pivots.times(self.dual.factor))

@@ -1,27 +1,27 @@
 """Partial fractions with a constant term, as a secular equation has."""
 
 from dataclasses import dataclass, replace
+from typing import Self
 
 import jax.numpy as jnp
 from jax import Array
 
+from .._execution import Schedule
 from .._execution.indexing import count, positions
 from .._numerics.complex import rough_cis, times
 from .._numerics.scaling import Scaled, complex_type, exponent, ldexp, modulus
 from ..linalg._comrade import of_secular
+from ..linalg._weights import Grid
 from .partial_fractions import PartialFractions
-from .polynomial import Deflation, Linearized, Polynomial
+from .polynomial import Linearized, Polynomial
 
 
 @dataclass(frozen=True, kw_only=True)
 class SecularFractions(PartialFractions):
-    @property
-    def size(self) -> int:
-        return len(self.nodes)
-
-    @property
-    def is_zero(self) -> Array:
-        return jnp.zeros(1, bool)
+    @classmethod
+    def on(cls, schedule: Schedule, grid: Grid, residues: Scaled) -> Self:
+        more = {"size": len(grid.nodes), "is_zero": jnp.zeros(1, bool), "factors": (residues,)}
+        return cls.of(schedule, grid, residues, residues, **more)
 
     def _polynomial_part(self, unit: Array) -> Array:
         return ldexp(unit, -self.shift)
@@ -33,11 +33,12 @@ class SecularFractions(PartialFractions):
         one = jnp.ones(1, self.spacing.dtype)
         return Scaled.of(one), one
 
-    def deflated(self) -> Deflation:
+    def deflated(self) -> tuple[Polynomial, Array]:
         kept = self.residues != 0
         quotient = self._keeping(kept)
-        known = quotient.nodes.astype(complex_type(self.nodes))
-        return Deflation(replace(quotient, degree=count(kept)), known)
+        return replace(quotient, degree=count(kept)), quotient.nodes.astype(
+            complex_type(self.nodes)
+        )
 
     def comrade(self) -> Linearized:
         nodes, center, unit = self._frame()
@@ -49,17 +50,13 @@ class SecularFractions(PartialFractions):
         residues = ldexp(self.residues, self.shift - exponent(unit))
         u = jnp.sqrt(modulus(residues))
         diagonal = nodes * jnp.eye(len(u), dtype=u.dtype)[..., None]
-        return Linearized(
-            diagonal - u[:, None] * (residues / jnp.where(u == 0, 1, u)), center, unit
-        )
+        matrix = diagonal - u[:, None] * (residues / jnp.where(u == 0, 1, u))
+        return Linearized(matrix, center, unit)
 
     def starting_points(self) -> Array:
         """Each node gives way by its residue, as far as its neighbors let it."""
         shift = -ldexp(self.residues, self.shift)
         length = jnp.minimum(modulus(shift), 0.4 * self.spacing)
         turns = (positions(self.size) * 0.382 + 0.1).astype(length.dtype)
-        return (
-            self.nodes
-            + times(shift, 0.9 * length / modulus(shift))
-            + times(rough_cis(turns), 0.1 * length)
-        )
+        along = self.nodes + times(shift, 0.9 * length / modulus(shift))
+        return along + times(rough_cis(turns), 0.1 * length)

@@ -1,8 +1,7 @@
 """What a kernel takes: immutable pytrees of arrays that can make an evaluator."""
 
-from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Self, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -12,6 +11,8 @@ from jax import Array
 from .._execution import Schedule
 from .._numerics.scaling import ldexp
 from .polynomial import Polynomial
+
+Data = TypeVar("Data")
 
 
 class Record:
@@ -43,37 +44,32 @@ class Record:
         raise AttributeError(f"{type(self).__name__} is immutable; make a new one to set {name!r}")
 
 
-class Source(Record, ABC):
-    """A form as a kernel takes it: leaves of shape (..., entries), shared work already done."""
+class Source(Record):
+    """Polynomials as a kernel takes them: leaves of shape (..., entries), shared work done."""
 
     @property
-    @abstractmethod
-    def size(self) -> int:
+    def _size(self) -> int:
         """The number of slots for roots, read before the leaves are cut into tiles."""
+        raise NotImplementedError
 
-    @abstractmethod
-    def polynomial(self, schedule: Schedule) -> Polynomial:
-        """The evaluator, given that the leaves are tiles of finite numbers."""
+    def _polynomial(self, schedule: Schedule) -> Polynomial:
+        """The evaluator, given that the leaves are tiles."""
+        raise NotImplementedError
 
-    @property
-    def methods(self) -> tuple[str, ...]:
-        """Those that its polynomial offers what they need."""
+    def _methods(self) -> tuple[str, ...]:
+        """Those to which the evaluator offers what they need."""
         return ("aberth",)
 
-    def powers(self) -> list[Array] | None:
+    def _powers(self) -> list[Array] | None:
         """The coefficients of 1, z, z^2, ... with their batch axes, if they are the data."""
         return None
 
-    def has_repeated_nodes(self) -> Array:
-        """For each row of a tile."""
-        return jnp.zeros(1, bool)
-
-    def evaluate(self, schedule: Schedule, z: Array) -> Array:
+    def _evaluate(self, schedule: Schedule, z: Array) -> Array:
         """The values at a tile of complex points."""
-        sample, exponent = self.polynomial(schedule).absolute(z)
+        sample, exponent = self._polynomial(schedule).absolute(z)
         return ldexp(sample.value, exponent)
 
-    def by_rotations(self) -> "Source":
+    def _by_rotations(self) -> "Source":
         """The same, evaluated through its dual-basis pencil."""
         raise ValueError(
             'correction="pencil" applies to Newton and Lagrange forms and their combinations; '
@@ -81,5 +77,15 @@ class Source(Record, ABC):
         )
 
 
+def finite_part(source: Data) -> Data:
+    """A tile with zeros for NaN and infinity, so that failed rows compute harmless numbers."""
+    return jax.tree.map(lambda x: jnp.where(jnp.isfinite(x), x, 0), source)
+
+
 def batch_shape_of(record: Record) -> tuple[int, ...]:
     return np.broadcast_shapes(*(x.shape[:-1] for x in jax.tree.leaves(record)))
+
+
+def data_type(data: Any) -> np.dtype:
+    leaves = jax.tree.leaves(data)
+    return jnp.result_type(*(x.dtype for x in leaves if jnp.issubdtype(x.dtype, jnp.inexact)))

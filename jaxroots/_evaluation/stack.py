@@ -28,7 +28,7 @@ class Stack(Record):
         spread = jax.tree.map(jnp.atleast_2d if width > 1 else lambda x: x[..., None, :], source)
         columns = tuple(x.shape[-2] for x in jax.tree.leaves(spread))
         flat = jax.tree.map(lambda x: x.reshape(*x.shape[:-2], x.shape[-2] * x.shape[-1]), spread)
-        return cls()._set(source=flat, width=width, size=source.size, columns=columns)
+        return cls()._set(source=flat, width=width, size=source._size, columns=columns)
 
     def polynomial(self, schedule: Schedule) -> Polynomial:
         def widened(x: Array, columns: int) -> Array:
@@ -39,13 +39,14 @@ class Stack(Record):
 
         leaves, structure = jax.tree.flatten(self.source)
         source = jax.tree.unflatten(structure, map(widened, leaves, self.columns))
-        return source.polynomial(replace(schedule, rows=self.width * schedule.rows))
+        return source._polynomial(replace(schedule, rows=self.width * schedule.rows))
 
 
-def for_each_member(z: Array, stacked: Polynomial, rows: int) -> Array:
+def for_each_member(z: Tree, stacked: Polynomial, rows: int) -> Tree:
     """Points of a tile of `rows`, repeated across the wider one."""
-    width = stacked.schedule.rows // rows
-    return z if width == 1 else jnp.tile(jnp.broadcast_to(z, (len(z), rows)), (1, width))
+    if (width := stacked.schedule.rows // rows) == 1:
+        return z
+    return jax.tree.map(lambda x: jnp.tile(jnp.broadcast_to(x, (len(x), rows)), (1, width)), z)
 
 
 def members(found: Tree, stacked: Polynomial, rows: int) -> list[Tree]:

@@ -7,10 +7,11 @@ row meets depends only on itself and on the shapes of its call, so its bits do t
 
 import math
 import os
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from functools import cache, partial
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -25,9 +26,8 @@ from .cpu import compiler_options
 from .schedule import SHORT, lanes
 from .tiles import RUN, Effort
 
-Result = TypeVar("Result")
-# Of some arrays, static options and an effort, to a result and the status of each row.
-Solver = Callable[[Any, Any, Effort], tuple[Result, Array]]
+# Of arrays and of options with an `effort`, to a pytree with a `status` for each row.
+Solver = Callable[[Any, Any], Any]
 
 _FEW_ROWS = 8  # One at a time, these take as long as a tile does.
 # Tuning takes about half a second more to compile, and saves about 5 ns a pair of roots.
@@ -68,29 +68,29 @@ def _rounded_up(n: int, step: int) -> int:
 
 
 def call(
-    solver: Solver[Result],
+    solver: Solver,
     data: Any,
-    options: Hashable,
+    options: Any,
     size: int,
     *,
     ranks: Any = None,
-    pad: Callable[[Any, int], Any] | None = None,
+    pad: Any = None,
     shortcut: bool = False,
-) -> tuple[Result, Any]:
-    """`solver(data, options, effort)`, for one that treats each row alone.
+) -> Any:
+    """`solver(data, options)`, for one that treats each row alone.
 
     Args:
         size: the number of roots of a problem.
         ranks: for each leaf of `data`, how many of its last axes are no batch axes; one by default.
-        pad: gives the data, as NumPy arrays, with a larger number of slots for roots, or None. The
-            results are cut back.
+        pad: `pad(data, size)` gives the data, as NumPy arrays, with more slots for roots, or None.
+            The results are cut back.
         shortcut: whether its kernel has one.
     """
     leaves, structure = jax.tree.flatten(data)
     ranks = [1] * len(leaves) if ranks is None else jax.tree.leaves(ranks)
     shape = _batch_shape(leaves, ranks) if _can_be_read(leaves) else None
     if shape is None or math.prod(shape) == 0 or size == 0:
-        return _whole(solver, data, options, Effort())
+        return _program(solver)(data, options)
     arrays = [x for x in leaves if isinstance(x, Array)]
     home = next((x.sharding for x in arrays if x.committed), None)
     platforms = {device.platform for x in arrays for device in x.devices()}
@@ -102,8 +102,8 @@ def call(
     x64, device = jax.enable_x64.value, jax.default_device.value  # Perhaps this thread's own.
     hurried = jax.config.read("jax_disable_most_optimizations")
 
-    def solve(chunk: Any, how: Pass) -> tuple[Result, Array]:
-        program = _program(hurried or (how.rows == 1 and how.effort.compact))
+    def solve(chunk: Any, how: Pass) -> Any:
+        program = _program(solver, hurried or (how.rows == 1 and how.effort.compact))
         with (
             jax.enable_x64(x64),
             jax.default_device(device),
@@ -111,19 +111,12 @@ def call(
             jax.debug_nans(False),  # Padding and deferred rows are NaN.
             jax.disable_jit(False),
         ):
-            return jax.tree.map(np.asarray, program(solver, chunk, options, how.effort))
+            return jax.tree.map(np.asarray, program(chunk, replace(options, effort=how.effort)))
 
-    result, status = _Batch(jax.tree.flatten(padded or data), ranks, shape).run(solve, passes)
+    result = _Batch(jax.tree.flatten(padded or data), ranks, shape).run(solve, passes)
     if padded is not None:
-        result = jax.tree.map(lambda x: x[..., :size], result)
-    return jax.device_put(result, home), status
-
-
-def beside(result: Array, status: Any) -> Array:
-    """A status from `call`, which may be on the host, as an array where its result lies."""
-    if not isinstance(status, np.ndarray):
-        return status
-    return jax.device_put(status, result.sharding if result.committed else None)
+        result = jax.tree.map(lambda x: x[..., :size] if x.ndim > len(shape) else x, result)
+    return jax.device_put(result, home)
 
 
 def _can_be_read(leaves: Sequence[Any]) -> bool:
@@ -148,24 +141,17 @@ def _batch_shape(leaves: Sequence[Any], ranks: Sequence[int]) -> tuple[int, ...]
         return None
 
 
-def _solve(solver: Solver[Result], data: Any, options: Any, effort: Effort) -> tuple[Result, Array]:
-    return solver(data, options, effort)
-
-
-_whole = jax.jit(_solve, static_argnums=(0, 2, 3))
-
-
 @cache
-def _program(unoptimized: bool) -> Any:
-    return jax.jit(_solve, static_argnums=(0, 2, 3), compiler_options=compiler_options(unoptimized))
+def _program(solver: Solver, unoptimized: bool | None = None) -> Any:
+    """By default one that may become part of the caller's, and so takes no compiler options."""
+    options = None if unoptimized is None else compiler_options(unoptimized)
+    return jax.jit(solver, static_argnums=1, compiler_options=options)
 
 
 class _Batch:
     """NumPy arrays whose leading axes broadcast, as numbered rows."""
 
-    def __init__(
-        self, data: tuple[list[Any], Any], ranks: Sequence[int], shape: tuple[int, ...]
-    ) -> None:
+    def __init__(self, data: tuple[list[Any], Any], ranks: Sequence[int], shape: Any) -> None:
         self.structure, self.shape, self.columns = data[1], shape, []
         for x, rank in zip(data[0], ranks, strict=True):
             own = math.prod(x.shape[:-rank])
@@ -186,32 +172,27 @@ class _Batch:
     def run(self, solve: Callable[[Any, Pass], Any], passes: Sequence[Pass]) -> Any:
         """Each pass gets the rows that the last one deferred."""
         rows = np.arange(math.prod(self.shape))
-        outputs, structure = [], None
+        result: Any = None
 
         def visit(how: Pass, some: np.ndarray) -> None:
-            nonlocal outputs, structure
+            nonlocal result
             filled = some if len(some) == how.rows else np.resize(some, how.rows)
-            found, structure = jax.tree.flatten(solve(self.chunk(filled), how))
-            found = [x if found[-1].ndim else x[None] for x in found]
-            outputs = outputs or [np.empty((len(rows), *x.shape[1:]), x.dtype) for x in found]
-            for output, x in zip(outputs, found, strict=True):
+            found = solve(self.chunk(filled), how)
+            found = found if found.status.ndim else jax.tree.map(lambda x: x[None], found)
+            if result is None:
+                result = jax.tree.map(lambda x: np.empty((len(rows), *x.shape[1:]), x.dtype), found)
+            for output, x in zip(jax.tree.leaves(result), jax.tree.leaves(found), strict=True):
                 output[some] = x[: len(some)]
 
         for how in passes:
-            left = rows[outputs[-1] == DEFERRED] if outputs else rows
+            left = rows if result is None else rows[result.status == DEFERRED]
             chunks = [left[k : k + how.rows] for k in range(0, len(left), how.rows)]
             for some in (chunks[:1], chunks[1:]):  # The first compiles what the others need.
                 on_threads(partial(visit, how), some)
-        return jax.tree.unflatten(structure, [x.reshape(self.shape + x.shape[1:]) for x in outputs])
+        return jax.tree.map(lambda x: x.reshape(self.shape + x.shape[1:]), result)
 
 
-def _on_accelerator(
-    solver: Solver[Result],
-    data: Any,
-    options: Any,
-    ranks: Sequence[int],
-    shape: tuple[int, ...],
-) -> tuple[Result, Any]:
+def _on_accelerator(solver: Solver, data: Any, options: Any, ranks: Any, shape: Any) -> Any:
     """The data stays on its device, as one chunk whose rows are a power of two."""
     total = math.prod(shape)
     rows = np.resize(np.arange(total, dtype=np.int32), 1 << (total - 1).bit_length())
@@ -224,28 +205,24 @@ def _on_accelerator(
 
     leaves, structure = jax.tree.flatten(data)
     chunk = jax.tree.unflatten(structure, map(padded, leaves, ranks))
-    found = _whole(solver, chunk, options, Effort(False, True))
+    found = _program(solver)(chunk, replace(options, effort=Effort(False, True)))
     if (np.asarray(found[1]) == DEFERRED).any():
-        found = _whole(solver, chunk, options, Effort(False, False))
+        found = _program(solver)(chunk, replace(options, effort=Effort(False, False)))
     return jax.tree.map(lambda x: x[:total].reshape(shape + x.shape[1:]), found)
 
 
-Item = TypeVar("Item")
+def on_threads(visit: Callable[[Any], None], items: Sequence[Any]) -> None:
+    """In any order. After an error or an interrupt, no further item is begun.
 
-
-def cores() -> int:
-    """Those that this process may use."""
+    XLA runs a program's loops on one core, but releases the GIL.
+    """
     affinity = getattr(os, "sched_getaffinity", None)
-    return len(affinity(0)) if affinity else os.cpu_count() or 1
-
-
-def on_threads(visit: Callable[[Item], None], items: Sequence[Item]) -> None:
-    """In any order. After an error or an interrupt, no further item is begun."""
-    if len(items) < 2 or (workers := min(cores(), len(items))) == 1:
+    cores = 1 if len(items) < 2 else len(affinity(0)) if affinity else os.cpu_count() or 1
+    if cores == 1:
         for item in items:
             visit(item)
         return
-    pool = ThreadPoolExecutor(workers)
+    pool = ThreadPoolExecutor(min(cores, len(items)))
     try:
         list(pool.map(visit, items))
     finally:

@@ -1,6 +1,7 @@
 """Calls of LAPACK, or of an accelerator's library, on a batch of matrices."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import TypeVar
 
 import jax
@@ -19,13 +20,11 @@ def on_matrices(function: Callable[..., Result], a: Array, *vectors: Array, like
     m, n = a.shape[-2:]
 
     def kernel(schedule: Schedule, *tiles: Array) -> Result:
-        entries, *vectors = (jnp.broadcast_to(x, (len(x), schedule.rows)).T for x in tiles)
+        entries, *vectors = (schedule.spread(x).T for x in tiles)
         return jax.tree.map(jnp.transpose, function(entries.reshape(-1, m, n), *vectors))
 
     flat = a.reshape(*a.shape[:-2], m * n)
-    return map_rows(
-        kernel, flat, *vectors, like=like, size=m * n, on_device=False, library=max(m, n)
-    )
+    return map_rows(kernel, flat, *vectors, like=like, size=m * n, library=max(m, n))
 
 
 def singular_values(a: Array) -> Array:
@@ -48,20 +47,9 @@ def solve(factors: tuple[Array, Array], b: Array, adjoint: bool = False) -> Arra
     """a^-1 b, or a^-H b, for b of shape (..., m, k)."""
     lu, permutation = factors
 
-    def triangular(x: Array, lower: bool) -> Array:
-        return lax.linalg.triangular_solve(
-            lu,
-            x,
-            left_side=True,
-            lower=lower,
-            unit_diagonal=lower,
-            transpose_a=adjoint,
-            conjugate_a=adjoint,
-        )
-
+    flips = {"transpose_a": adjoint, "conjugate_a": adjoint, "left_side": True}
+    lower = partial(lax.linalg.triangular_solve, lu, lower=True, unit_diagonal=True, **flips)
+    upper = partial(lax.linalg.triangular_solve, lu, lower=False, **flips)
     if adjoint:
-        x = triangular(triangular(b, False), True)
-        return jnp.take_along_axis(x, jnp.argsort(permutation)[..., None], axis=-2)
-    return triangular(
-        triangular(jnp.take_along_axis(b, permutation[..., None], axis=-2), True), False
-    )
+        return jnp.take_along_axis(lower(upper(b)), jnp.argsort(permutation)[..., None], axis=-2)
+    return upper(lower(jnp.take_along_axis(b, permutation[..., None], axis=-2)))

@@ -18,7 +18,6 @@ from jax.interpreters import ad, batching, mlir
 from jax.sharding import AbstractMesh, AxisType
 
 from .devices import mesh_of, on_each_device, result_type
-from .schedule import Schedule
 from .tiles import Kernel, Tile, run_tiles
 
 Result = TypeVar("Result")
@@ -30,25 +29,21 @@ def row(entries: int, dtype: Any) -> Any:
 
 
 def map_rows(
-    function: Callable[..., Result], *arguments: Any, like: Result, size: int, **options: Any
+    function: Callable[..., Result], *arguments: Any, like: Result, **needs: Any
 ) -> Result:
-    """Differentiably apply `function(schedule, *tiles)` to pytrees of (..., entries) arrays."""
-    return solve_rows(
-        lambda tile, *tiles: (function(tile.schedule, *tiles), None),
-        *arguments,
-        like=like,
-        size=size,
-        **options,
-    )
+    """Differentiably apply `function(schedule, *tiles)` to pytrees of (..., entries) arrays.
+
+    `like` describes the result, and drops the parts that it has None for. See `Kernel` for `needs`.
+    """
+
+    def run(tile: Tile, *tiles: Any) -> tuple[Result, None]:
+        return function(tile.schedule, *tiles), None
+
+    return solve_rows(run, *arguments, like=like, **needs)
 
 
 def solve_rows(
-    function: Callable[..., tuple[Result, Array | None]],
-    *arguments: Any,
-    like: Result,
-    size: int,
-    shortcut: Callable[..., tuple[Result, Array]] | None = None,
-    **options: Any,
+    function: Any, *arguments: Any, like: Result, shortcut: Any = None, **needs: Any
 ) -> Result:
     """As `map_rows`, for a `function(tile, *tiles)` that also returns its unfinished rows.
 
@@ -60,13 +55,13 @@ def solve_rows(
     def on_leaves(function: Callable[..., Any]) -> Callable[..., Any]:
         def run(context: Any, leaves: Sequence[Array]) -> tuple[list[Array], Array | None]:
             result, unfinished = function(context, *jax.tree.unflatten(structure, leaves))
-            return jax.tree.leaves(result), unfinished
+            kept = jax.tree.map(lambda x, out: None if out is None else x, result, like)
+            return jax.tree.leaves(kept), unfinished
 
         return run
 
-    kernel = Kernel(
-        on_leaves(function), tuple(outputs), size, shortcut and on_leaves(shortcut), **options
-    )
+    shortcut = shortcut and on_leaves(shortcut)
+    kernel = Kernel(on_leaves(function), tuple(outputs), shortcut=shortcut, **needs)
     return jax.tree.unflatten(result_structure, _rowwise.bind(*leaves, kernel=kernel))
 
 
@@ -111,10 +106,6 @@ def _substitute(items: Sequence[Any], places: Sequence[int], values: Sequence[An
     return [new.get(k, item) for k, item in enumerate(items)]
 
 
-def _spread(x: Array, schedule: Schedule) -> Array:
-    return jnp.broadcast_to(x, (len(x), schedule.rows))
-
-
 def _jvp(primals: Sequence[Array], tangents: Sequence[Any], *, kernel: Kernel) -> Any:
     moving = [k for k, t in enumerate(tangents) if not isinstance(t, ad.Zero)]
     smooth = [k for k, out in enumerate(kernel.outputs) if jnp.issubdtype(out.dtype, jnp.inexact)]
@@ -125,8 +116,8 @@ def _jvp(primals: Sequence[Array], tangents: Sequence[Any], *, kernel: Kernel) -
             outputs, _ = kernel.run(tile, _substitute(tiles[:number], moving, values))
             return [outputs[k] for k in smooth]
 
-        at = [_spread(tiles[k], tile.schedule) for k in moving]
-        return jax.jvp(function, at, [_spread(t, tile.schedule) for t in tiles[number:]])[1], None
+        at = [tile.schedule.spread(tiles[k]) for k in moving]
+        return jax.jvp(function, at, list(map(tile.schedule.spread, tiles[number:])))[1], None
 
     results = _rowwise.bind(*primals, kernel=kernel)
     linear = replace(kernel, run=run, outputs=tuple(kernel.outputs[k] for k in smooth))
@@ -149,16 +140,15 @@ def _transpose(cotangents: Sequence[Any], *arguments: Any, kernel: Kernel) -> li
 
         def function(*values: Array) -> list[Array]:
             outputs, _ = kernel.run(tile, _substitute(constants, linear, values))
-            return [_spread(outputs[k], tile.schedule) for k in given]
+            return [tile.schedule.spread(outputs[k]) for k in given]
 
         origin = [jnp.zeros((x.shape[-1], tile.schedule.rows), x.dtype) for x in wanted]
         pull_back = jax.vjp(function, *origin)[1]
-        return list(pull_back([_spread(c, tile.schedule) for c in tiles[len(known) :]])), None
+        return list(pull_back(list(map(tile.schedule.spread, tiles[len(known) :])))), None
 
     transposed = replace(kernel, run=run, outputs=tuple(row(x.shape[-1], x.dtype) for x in wanted))
-    per_row = _rowwise.bind(
-        *(arguments[k] for k in known), *(cotangents[k] for k in given), kernel=transposed
-    )
+    operands = [arguments[k] for k in known] + [cotangents[k] for k in given]
+    per_row = _rowwise.bind(*operands, kernel=transposed)
     return _substitute(blank, linear, list(map(_sum_to, per_row, wanted)))
 
 

@@ -80,7 +80,11 @@ class Schedule:
         if self.wide or (self.compact and self.rows == 1 and n <= 2 * SHORT):
             each = terms(*(x[:, None] for x in (positions(n), *data)))
             return tuple(x.sum(axis=0, dtype=x.dtype) for x in jnp.broadcast_arrays(*each))
-        return self._accumulate(terms, lambda a, b: tuple(map(jnp.add, a, b)), lambda _: 0, data)
+        return self._accumulate(terms, lambda a, b: tuple(map(jnp.add, a, b)), 0, data)
+
+    def count(self, test: Callable[..., Array], *data: Array) -> Array:
+        """For how many j `test(j, data[0][j], ...)` holds."""
+        return self.sum(lambda *entries: (test(*entries).astype(np.int32),), *data)[0]
 
     def least(self, cost: Callable[..., Array], *data: Array) -> tuple[Array, Array]:
         """The least of `cost(j, data[0][j], ...)` over j, and the first j that attains it."""
@@ -93,19 +97,15 @@ class Schedule:
             each = terms(*(x[:, None] for x in (positions(len(data[0])), *data)))
             start = np.array(np.inf, each[0].dtype), np.int32(0)
             value, index = lax.reduce(each, start, _lesser, (0,))
-        else:
-            value, index = self._accumulate(
-                terms,
-                lambda a, b: choose(b[0] < a[0], b, a),
-                lambda dtype: np.inf if dtype.kind == "f" else 0,
-                data,
-            )
-        return value, index
+            return value, index
+        return self._accumulate(terms, lambda a, b: choose(b[0] < a[0], b, a), np.inf, data)
 
-    def _accumulate(self, terms: Any, merge: Any, neutral: Any, data: Sequence[Array]) -> Any:
+    def _accumulate(self, terms: Any, merge: Any, neutral: float, data: Sequence[Array]) -> Any:
         terms, data = jax.jit(terms), [positions(len(data[0])), *data]
         kinds = terms.eval_shape(*(jax.ShapeDtypeStruct(x.shape[1:], x.dtype) for x in data))
-        start = tuple(jnp.full(x.shape, neutral(x.dtype), x.dtype) for x in kinds)
+        start = tuple(
+            jnp.full(x.shape, neutral if x.dtype.kind == "f" else 0, x.dtype) for x in kinds
+        )
 
         def run(total: Any, data: Sequence[Array]) -> Any:
             return self.fold(lambda total, *entries: merge(total, terms(*entries)), total, *data)
@@ -128,27 +128,23 @@ class Schedule:
             index = jnp.broadcast_to(own, keys[0].shape)
             return lax.sort((*keys, index), dimension=0, num_keys=len(keys))[-1]
 
-        def precedes(j: Array, *others: Array) -> tuple[Array, ...]:
+        def precedes(j: Array, *others: Array) -> Array:
             before = j < own
             for other, key in zip(others[::-1], keys[::-1], strict=True):
                 before = (other < key) | ((other == key) & before)
-            return (before.astype(np.int32),)
+            return before
 
-        (rank,) = self.sum(precedes, *keys)
+        rank = self.count(precedes, *keys)
         if self.picks_roots(len(own)):
             return put_each(rank, rank[:, 0], own, len(own))
         return self.sum(lambda j, rank: (jnp.where(rank == own, j, 0),), rank)[0]
 
     def fold(
-        self,
-        step: Callable[..., State],
-        state: State,
-        *data: Array,
-        between: Callable[[State], State] | None = None,
+        self, step: Callable[..., State], state: State, *data: Array, between: Any = None
     ) -> State:
         """Run the recurrence `state = step(state, data[0][j], ...)` for j = 0, 1, ...
 
-        `between` is applied at least every eight steps and at the end, to rescale for example.
+        `between(state)`, which may rescale, is applied at least every eight steps and at the end.
         """
         if (n := len(data[0])) == 0:
             return state
@@ -197,16 +193,14 @@ class Schedule:
         return reduce(jnp.logical_or, masks, jnp.zeros(self.rows, bool))
 
     def row_by_row(
-        self, rows: Array, amend: Callable[[Any, State], State], context: Any, state: State
+        self, rows: Array, amend: Callable[..., State], context: Any, state: State
     ) -> State:
         """As `rarely`, for a path so slow that a CPU should spend it on the given rows alone.
 
         `amend(context, state)` gets them cut to those rows, with a schedule to match.
         """
         if self.wide or self.deferred is not None:
-            return self.rarely(
-                rows, lambda state: choose(rows, amend(context, state), state), state
-            )
+            return self.rarely(rows, lambda old: choose(rows, amend(context, old), old), state)
         own = jnp.arange(self.rows, dtype=np.int32)
         if self.rows == 1:  # XLA would hoist the work out of a loop, even one of no trips.
             return rarely(rows, partial(amend, _narrowed(context, 1, own[0])), state)
@@ -229,10 +223,10 @@ def _narrowed(x: Any, rows: int, k: Array) -> Any:
         return replace(x, rows=x.rows // rows, compact=True)
     if is_dataclass(x) and not isinstance(x, type):
         return replace(x, **{f.name: _narrowed(getattr(x, f.name), rows, k) for f in fields(x)})
-    if isinstance(x, tuple):
-        parts = [_narrowed(part, rows, k) for part in x]
-        return type(x)(*parts) if hasattr(x, "_fields") else tuple(parts)
-    if not isinstance(x, Array) or x.ndim == 0 or x.shape[-1] == 1:
+    if not isinstance(x, Array):
+        is_leaf = jax.tree_util.all_leaves([x])
+        return x if is_leaf else jax.tree.map(lambda part: _narrowed(part, rows, k), x)
+    if x.ndim == 0 or x.shape[-1] == 1:
         return x
     tiles = x.reshape(*x.shape[:-1], x.shape[-1] // rows, rows)
     return lax.dynamic_index_in_dim(tiles, k, -1, keepdims=False, allow_negative_indices=False)

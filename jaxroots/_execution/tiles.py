@@ -50,7 +50,7 @@ class Kernel:
     outputs: tuple[jax.ShapeDtypeStruct, ...]  # Of one row.
     size: int  # The degree, or whatever the cost of a row grows with.
     shortcut: Callable[[Schedule, Sequence[Array]], tuple[Sequence[Array], Array]] | None = None
-    on_device: bool = True  # False if it sorts, scatters or calls a library.
+    on_device: bool = True  # False if it sorts or scatters.
     effort: Effort = Effort()
     library: int = 0  # The order of the matrix of each row that it hands to a library.
     serial: bool = False  # True if a CPU gains nothing from taking several rows at once.
@@ -66,13 +66,11 @@ def run_tiles(*arguments: Array, kernel: Kernel, cpu: bool) -> list[Array]:
     batch = math.prod(shape)
     if batch == 0:
         return [jnp.zeros(shape + out.shape, out.dtype) for out in kernel.outputs]
-    tiled = cpu and kernel.on_device
+    tiled = cpu and kernel.on_device and not kernel.library
     schedule = (Schedule.for_cpu if tiled else Schedule.for_accelerator)(batch, kernel.size)
     if cpu and kernel.serial:
         schedule = (
-            Schedule.for_cpu(1, kernel.size)
-            if tiled
-            else Schedule(1, 1, wide=True, one_by_one=True)
+            Schedule.for_cpu(1, kernel.size) if tiled else Schedule(1, 1, True, one_by_one=True)
         )
     if cpu and kernel.library:
         schedule = replace(schedule, rows=min(schedule.rows, max(1, _CUBES // kernel.library**3)))

@@ -2,21 +2,21 @@
 
 import numbers
 from dataclasses import replace
-from typing import Any
+from typing import Any, ClassVar
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 from jaxtyping import Inexact
 
-from .._arguments import check_length, check_not_empty, vectors
-from .._evaluation.source import Source
+from .._arguments import vectors
+from .._evaluation.partial_fractions import PartialFractions
 from .._execution import Schedule, map_rows, row
 from .._execution.indexing import pick
 from .._numerics.scaling import Scaled, ldexp
 from ..linalg._weights import plain_weights
 from .form import Form
-from .lagrange import Interpolant, Lagrange
+from .lagrange import Lagrange
 
 
 class Barycentric(Form):
@@ -35,16 +35,13 @@ class Barycentric(Form):
     """
 
     _children = ("nodes", "values", "weights")
+    _lengths: ClassVar = {"nodes": 0, "values": 0, "weights": 0}
     nodes: Inexact[Array, "*#batch n+1"]
     values: Inexact[Array, "*#batch n+1"]
     weights: Inexact[Array, "*#batch n+1"]
 
     def __init__(self, nodes: Any, values: Any, weights: Any) -> None:
-        nodes, values, weights = vectors(nodes=nodes, values=values, weights=weights)
-        check_not_empty("nodes", nodes)
-        for name, x in (("values", values), ("weights", weights)):
-            check_length(name, x, nodes.shape[-1], "one for each node")
-        self._set(nodes=nodes, values=values, weights=weights)
+        self._set_arrays(nodes=nodes, values=values, weights=weights)
 
     @classmethod
     def berrut(cls, nodes: Any, values: Any) -> "Barycentric":
@@ -76,9 +73,8 @@ class Barycentric(Form):
         gaps = jnp.where(np.eye(d + 1, dtype=bool), 1, gaps / jnp.where(n > 0, mean_gap, 1))
         sizes = jnp.zeros_like(x).at[..., stencils].add(1 / abs(gaps.prod(axis=-1)))
         weights = jnp.where(np.arange(n + 1) % 2 == 0, sizes, -sizes)
-        return cls(
-            nodes, values, jnp.take_along_axis(weights, jnp.argsort(order, axis=-1), axis=-1)
-        )
+        weights = jnp.take_along_axis(weights, jnp.argsort(order, axis=-1), axis=-1)
+        return cls(nodes, values, weights)
 
     @classmethod
     def from_aaa(cls, approximant: Any) -> "Barycentric":
@@ -92,7 +88,7 @@ class Barycentric(Form):
         return cls(approximant.support_points, approximant.support_values, approximant.weights)
 
     def _fraction(self, absorb: bool = True) -> tuple[Form, Form]:
-        numerator = _Numerator()._set(nodes=self.nodes, values=self.values, weights=self.weights)
+        numerator = object.__new__(_Numerator)._set(**vars(self))
         return numerator, numerator._with(values=jnp.ones_like(self.weights.real))
 
     def _degrees(self) -> tuple[int, int]:
@@ -102,9 +98,8 @@ class Barycentric(Form):
         return self._with(values=scale * self.values + offset)
 
     def _values(self, z: Array) -> Array:
-        def kernel(schedule: Schedule, top: Source, bottom: Source, f: Array, z: Array) -> Array:
-            assert isinstance(top, Interpolant) and isinstance(bottom, Interpolant)
-            p, q = top.polynomial(schedule), bottom.polynomial(schedule)
+        def kernel(schedule: Schedule, top: _Numerator, bottom: _Numerator, z: Array) -> Array:
+            p, q = top._polynomial(schedule), bottom._polynomial(schedule)
 
             def values(live: Array) -> Array:
                 above, below = replace(p, live=live), replace(q, live=live)
@@ -113,7 +108,7 @@ class Barycentric(Form):
                     a, b = above.sample(z).value, below.sample(z).value
                     both = (a == 0) & (b == 0)  # Kept out of the derivative.
                     ratio = ldexp(a / jnp.where(both, 1, b), p.shift - q.shift)
-                    return top.exact_at_nodes(above, z, jnp.where(both, jnp.nan, ratio), f)
+                    return top._exact_at_nodes(above, z, jnp.where(both, jnp.nan, ratio))
 
                 return schedule.by_chunks(chunk, z)
 
@@ -122,15 +117,12 @@ class Barycentric(Form):
                 k = p.nearest(z)
                 return jnp.where(pick(idle, k) & (z == pick(p.nodes, k)), values(~idle), found)
 
-            z, idle = jnp.broadcast_to(z, (len(z), schedule.rows)), q.residues == 0
+            z, idle = schedule.spread(z), q.residues == 0
             found = schedule.rarely(idle, without_idle_nodes, values(p.live))
             return jnp.where(q.is_zero, jnp.nan, found)
 
-        top, bottom = (part._source() for part in self._fraction())
-        m = z.shape[-1]
-        return map_rows(
-            kernel, top, bottom, self.values, z, like=row(m, z.dtype), size=max(top.size, m)
-        )
+        sources, m = [part._source() for part in self._fraction()], z.shape[-1]
+        return map_rows(kernel, *sources, z, like=row(m, z.dtype), size=max(self._size, m))
 
     def derivative(self) -> Form:
         """The derivative, by the quotient rule.
@@ -142,35 +134,22 @@ class Barycentric(Form):
         return (top / bottom).derivative()
 
 
-class _Numerator(Form):
-    """prod(z - x) sum(w f / (z - x)), times about the largest polynomial weight."""
+class _Numerator(Lagrange):
+    """prod(z - x) sum(w f / (z - x)) for any weights, times about the largest polynomial weight."""
 
-    _children = ("nodes", "values", "weights")
-    nodes: Array
-    values: Array
-    weights: Array
+    weights: Any
 
-    def _degrees(self) -> tuple[int, int]:
-        return self.nodes.shape[-1] - 1, 0
-
-    def _source(self) -> Source:
-        return _Residues.of(self.nodes, self.values, self.weights)
-
-    def derivative(self) -> Form:
-        return Lagrange(
-            self.nodes, self.weights * self.values / plain_weights(self.nodes)
-        ).derivative()
-
-
-class _Residues(Interpolant):
-    def _weighted(self, values: Scaled) -> tuple[Scaled, Scaled, tuple[Scaled, ...]]:
-        assert self.given is not None
-        weights = self.grid.weights
-        given = Scaled.of(pick(self.given, self.grid.order), weights.exponent.max(axis=0))
+    def _polynomial(self, schedule: Schedule) -> PartialFractions:
+        (true, k), values = self._grid.weights, Scaled.of(self._sorted(self.values))
+        given = Scaled.of(self._sorted(self.weights), k.max(axis=0))
         residues = given.times(values)
-        inverse = Scaled(
-            1 / jnp.where(weights.mantissa == 0, 1, weights.mantissa), -weights.exponent
+        at_nodes = residues.times(Scaled(1 / jnp.where(true == 0, 1, true), -k))
+        return PartialFractions.of(
+            schedule, self._grid, residues, at_nodes, factors=(given, values)
         )
-        return residues, residues.times(inverse), (given, values)
 
-    evaluate = Source.evaluate
+    def _derivative(self) -> Lagrange:
+        values = self.weights * self.values / plain_weights(self.nodes)
+        return Lagrange(self.nodes, values)._derivative()
+
+    _evaluate, _affine = Form._evaluate, Form._affine

@@ -1,4 +1,4 @@
-"""What the polynomial bases have in common: each can hold matrices as well as numbers."""
+"""What the polynomial bases have in common. Each can hold matrices as well as numbers."""
 
 from abc import abstractmethod
 from collections.abc import Callable
@@ -6,95 +6,40 @@ from typing import Any, ClassVar, Self
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from .._arguments import numeric
+from .._evaluation.formula import Formula
+from .._evaluation.horner import Powers
 from .._evaluation.matrix.balancing import Units, heights_of
+from .._evaluation.matrix.determinant import MatrixSource
 from .._evaluation.matrix.entrywise import Entrywise
-from .._evaluation.source import batch_shape_of
+from .._evaluation.polynomial import Polynomial
+from .._evaluation.source import Source, batch_shape_of
+from .._evaluation.stack import Stack
+from .._evaluation.starting_points import region_of_points
+from .._execution import Schedule
+from .._numerics.jet import Jet
 from .form import Form
 
 
 class Basis(Form):
-    """A matrix form does its scalar work on the batch of its m x m entries."""
+    """A new basis gives `__init__`, `_at`, `_landmarks` and `_derivative`, and the rest follows.
+
+    For speed it may give an evaluator of its own as `_polynomial`, in place of the middle two.
+    """
 
     _statics = ("matrix",)
-    _data: ClassVar[str] = "coeffs"  # The child that holds the matrices.
+    _data: ClassVar[str] = "coeffs"  # The child that holds the numbers or the matrices.
 
-    def _set_matrices(self, **arguments: Any) -> None:
-        """Construct a matrix form, with the checks of the scalar constructor."""
-        data = numeric(self._data, arguments.pop(self._data))
-        if data.ndim < 3 or data.shape[-1] != data.shape[-2] or data.shape[-1] == 0:
-            raise ValueError(f"{self._data} must have shape (..., terms, m, m), got {data.shape}")
-        shared = {
-            k: jnp.atleast_1d(numeric(k, x))[..., None, None, :]
-            for k, x in arguments.items()
-            if x is not None
-        }
-        self._set(
-            **vars(type(self)(**shared, **{self._data: jnp.moveaxis(data, -3, -1)})._matrices())
-        )
+    def _at(self, z: Jet) -> Jet:
+        """The value, in the arithmetic of z. The children are tiles, of shape (entries, rows)."""
+        raise NotImplementedError
 
-    def _children_mapped(
-        self, data: Callable[[Array], Any], shared: Callable[[Array], Any]
-    ) -> Self:
-        parts = {k: getattr(self, k) for k in self._children}
-        return self._with(
-            **{
-                k: None if x is None or k[0] == "_" else (data if k == self._data else shared)(x)
-                for k, x in parts.items()
-            }
-        )
-
-    def _ranks(self) -> Self:
-        """For each leaf of a matrix form, the number of its axes that are no batch axes."""
-        return self._children_mapped(lambda _: 3, lambda _: 1)
-
-    def _entries(self) -> Self:
-        entries = self._children_mapped(
-            lambda x: jnp.moveaxis(x, -3, -1), lambda x: x[..., None, None, :]
-        )
-        return entries._set(matrix=False)
-
-    def _matrices(self) -> Self:
-        matrices = self._children_mapped(
-            lambda x: jnp.moveaxis(x, -1, -3), lambda x: x[..., 0, 0, :]
-        )
-        return matrices._set(matrix=True)
-
-    def _with_data(self, data: Array) -> Self:
-        """The scalar form in the same basis with this data."""
-        return self._children_mapped(lambda _: data, lambda x: x)._set(matrix=False)
-
-    @property
-    def _order(self) -> int:
-        return getattr(self, self._data).shape[-1]
-
-    def _degrees(self) -> tuple[int, int]:
-        return getattr(self, self._data).shape[-3 if self.matrix else -1] - 1, 0
-
-    def _batch_shape(self) -> tuple[int, ...]:
-        return batch_shape_of(self._entries())[:-2] if self.matrix else batch_shape_of(self)
-
-    def _values(self, z: Array) -> Array:
-        if not self.matrix:
-            return super()._values(z)
-        return jnp.moveaxis(self._entries()._values(z[..., None, None, :]), -1, -3)
-
-    def _heights(self) -> Array:
-        return heights_of(getattr(self, self._data))
-
-    def _scaled(self, units: Units) -> Form:
-        return self._children_mapped(units.applied, lambda x: x)
-
-    def _matrix_source(self, norms: Callable[[Array], Array]) -> Any:
-        data = getattr(self, self._data)
-        sizes = jax.lax.stop_gradient(norms(data))[..., None].astype(data.dtype)
-        columns = jnp.concatenate([data.reshape(*data.shape[:-2], -1), sizes], axis=-1).mT
-        scalar = self._children_mapped(lambda _: columns, lambda x: x[..., None, :])._set(
-            matrix=False
-        )
-        return Entrywise.of(scalar._source(), self._order)
+    def _landmarks(self) -> Array:
+        """For such tiles: points that span the region where the basis is at home."""
+        raise NotImplementedError
 
     @abstractmethod
     def _derivative(self) -> "Basis": ...
@@ -106,3 +51,98 @@ class Basis(Form):
         Monomial(coeffs=[-4.,  2.])
         """
         return self._entries()._derivative()._matrices() if self.matrix else self._derivative()
+
+    def _polynomial(self, schedule: Schedule) -> Polynomial:
+        n, data = jax.tree.map(jnp.transpose, self)._size, getattr(self, self._data)
+        common = {"size": n, "degree": jnp.full(1, n, np.int32), "is_zero": (data == 0).all(0)}
+        home = region_of_points(self._landmarks())
+        return Formula(schedule=schedule, data=self, at=type(self)._at, home=home, **common)
+
+    def _source(self) -> Source:
+        return self if self._size else Powers.of(getattr(self, self._data))
+
+    def _degrees(self) -> tuple[int, int]:
+        return getattr(self, self._data).shape[-3 if self.matrix else -1] - 1, 0
+
+    # A matrix form does its scalar work on the batch of its m x m entries.
+
+    def _set_arrays(self, matrix: bool = False, **given: Any) -> None:
+        if not matrix:
+            return super()._set_arrays(**given)
+        data = numeric(self._data, given.pop(self._data))
+        if data.ndim < 3 or data.shape[-1] != data.shape[-2] or data.shape[-1] == 0:
+            raise ValueError(f"{self._data} must have shape (..., terms, m, m), got {data.shape}")
+        shared = {k: jnp.atleast_1d(numeric(k, x))[..., None, None, :] for k, x in given.items()}
+        super()._set_arrays(**shared, **{self._data: jnp.moveaxis(data, -3, -1)})
+        self._set(**vars(self._matrices()))
+
+    def _mapped(self, data: Callable[[Array], Any], shared: Callable[[Array], Any]) -> Self:
+        parts = {k: None if k[0] == "_" else getattr(self, k) for k in self._children}
+        rules = dict.fromkeys(parts, shared) | {self._data: data}
+        return self._with(**{k: x if x is None else rules[k](x) for k, x in parts.items()})
+
+    def _ranks(self) -> Self:
+        """For each leaf of a matrix form, the number of its axes that are no batch axes."""
+        return self._mapped(lambda _: 3, lambda _: 1)
+
+    def _entries(self) -> Self:
+        entries = self._mapped(lambda x: jnp.moveaxis(x, -3, -1), lambda x: x[..., None, None, :])
+        return entries._set(matrix=False)
+
+    def _matrices(self) -> Self:
+        matrices = self._mapped(lambda x: jnp.moveaxis(x, -1, -3), lambda x: x[..., 0, 0, :])
+        return matrices._set(matrix=True)
+
+    def _with_columns(self, data: Array) -> Self:
+        """The scalar form in the same basis, with one more batch axis, which `data` has."""
+        return self._mapped(lambda _: data, lambda x: x[..., None, :])._set(matrix=False)
+
+    @property
+    def _order(self) -> int:
+        return getattr(self, self._data).shape[-1]
+
+    def _batch_shape(self) -> tuple[int, ...]:
+        return batch_shape_of(self._entries())[:-2] if self.matrix else batch_shape_of(self)
+
+    def _values(self, z: Array) -> Array:
+        if not self.matrix:
+            return super()._values(z)
+        return jnp.moveaxis(self._entries()._values(z[..., None, None, :]), -1, -3)
+
+    def _heights(self) -> Array:
+        """log2 of the entries of the terms, shape (..., terms, m, m)."""
+        return heights_of(getattr(self, self._data))
+
+    def _scaled(self, units: Units) -> Form:
+        """With the rows and columns scaled."""
+        return self._mapped(units.applied, lambda x: x)
+
+    def _matrix_source(self, norms: Callable[[Array], Array]) -> MatrixSource:
+        """Given how to measure a coefficient."""
+        data, m = getattr(self, self._data), self._order
+        sizes = norms(data)[..., None].astype(data.dtype)
+        columns = jnp.concatenate([data.reshape(*data.shape[:-2], -1), sizes], axis=-1).mT
+        entries = Stack.of(self._with_columns(columns)._source(), m * m + 1)
+        return MatrixSource.of(Entrywise, m, self._size, entries)
+
+
+class Series(Basis):
+    """A basis whose function number k has degree k, and whose first is one."""
+
+    coeffs: Array
+
+    def _padded(self, degree: int) -> Form:
+        shorter = [k for k, offset in self._lengths.items() if offset]
+        terms = {k: lengthened(getattr(self, k), degree, repeating=True) for k in shorter}
+        return self._with(coeffs=lengthened(self.coeffs, degree + 1), **terms)
+
+    def _affine(self, scale: Array, offset: Array) -> Form:
+        constant = np.arange(self.coeffs.shape[-1]) == 0
+        return self._with(coeffs=scale * self.coeffs + jnp.where(constant, offset, 0))
+
+
+def lengthened(x: Any, length: int, repeating: bool = False) -> np.ndarray:
+    """With zeros added on the last axis, or else copies of the last entry."""
+    longer = np.empty((*x.shape[:-1], length), x.dtype)
+    longer[..., : x.shape[-1]], longer[..., x.shape[-1] :] = x, x[..., -1:] if repeating else 0
+    return longer

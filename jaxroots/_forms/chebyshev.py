@@ -7,18 +7,16 @@ import numpy as np
 from jax import Array
 from jaxtyping import Float, Inexact
 
-from .._arguments import as_array, check_not_empty, interval_ends, vectors
+from .._arguments import as_array, interval_ends
 from .._evaluation.chebyshev import ChebyshevSeries
 from .._evaluation.polynomial import Polynomial
 from .._evaluation.source import Source
 from .._execution import Schedule
 from .._numerics.scaling import real_type
-from .basis import Basis
-from .form import Form, affine_series, lengthened
-from .recurrence import Series
+from .basis import Series
 
 
-class Chebyshev(Basis):
+class Chebyshev(Series):
     """The series `c[0] T_0 + ... + c[n] T_n`, with `domain` mapped to [-1, 1].
 
     Args:
@@ -37,30 +35,16 @@ class Chebyshev(Basis):
     def __init__(self, coeffs: Any, domain: Any = (-1, 1), *, matrix: bool = False) -> None:
         coeffs = as_array("coeffs", coeffs)
         domain = interval_ends("domain", domain, real_type(jnp.result_type(coeffs, float)))
-        if matrix:
-            return self._set_matrices(coeffs=coeffs, domain=domain)
-        coeffs, domain = vectors(coeffs=coeffs, domain=domain)
-        check_not_empty("coeffs", coeffs)
-        self._set(coeffs=coeffs, domain=domain)
-
-    def _half_width(self) -> Array:
-        half = self.domain[..., 1:] / 2 - self.domain[..., :1] / 2
-        return jnp.where(half == 0, jnp.nan, half)
+        self._set_arrays(matrix, coeffs=coeffs, domain=domain)
 
     def _source(self) -> Source:
-        first = np.arange(self.coeffs.shape[-1] - 1) == 0
-        half, middle = self._half_width(), self.domain[..., :1] / 2 + self.domain[..., 1:] / 2
-        alpha, beta, gamma = jnp.broadcast_arrays(
-            jnp.where(first, half, half / 2), middle, half / 2
-        )
-        series = _Series.of(self.coeffs, alpha, beta, gamma)
-        return series._set(ends=self.domain) if series.size else series
+        return Series._source(self._with(domain=unless_empty(self.domain)))
 
-    def _padded(self, degree: int) -> Form:
-        return self._with(coeffs=lengthened(self.coeffs, degree + 1))
+    def _polynomial(self, schedule: Schedule) -> Polynomial:
+        return ChebyshevSeries.on(schedule, self.coeffs, self.domain)
 
-    def _affine(self, scale: Array, offset: Array) -> Form:
-        return self._with(coeffs=affine_series(self.coeffs, scale, offset))
+    def _methods(self) -> tuple[str, ...]:
+        return "aberth", "qr", "dense"
 
     def _derivative(self) -> "Chebyshev":
         """The derivative, on the same domain."""
@@ -71,16 +55,10 @@ class Chebyshev(Basis):
         terms = 2 * k * self.coeffs[..., :0:-1]
         even, odd = (jnp.cumsum(jnp.where(k % 2 == r, terms, 0), axis=-1) for r in (0, 1))
         sums = jnp.where(k % 2 == 0, even, odd)
-        return self._with(coeffs=jnp.where(k == 1, sums / 2, sums)[..., ::-1] / self._half_width())
+        half = jnp.diff(unless_empty(self.domain) / 2)
+        return self._with(coeffs=jnp.where(k == 1, sums / 2, sums)[..., ::-1] / half)
 
 
-class _Series(Series):
-    _children = (*Series._children, "ends")
-    ends: Array
-
-    @property
-    def methods(self) -> tuple[str, ...]:
-        return "aberth", "qr", "dense"
-
-    def polynomial(self, schedule: Schedule) -> Polynomial:
-        return ChebyshevSeries.of(schedule, **vars(self))
+def unless_empty(domain: Array) -> Array:
+    """NaN for a domain of no width, on which the basis would be infinite."""
+    return jnp.where(jnp.diff(domain / 2) == 0, jnp.nan, domain)

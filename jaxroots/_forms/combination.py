@@ -1,6 +1,5 @@
 """Arithmetic between forms and scalars."""
 
-import operator
 from itertools import chain
 from typing import Any
 
@@ -9,7 +8,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from .._arguments import check_batches, numeric, with_precision
-from .._evaluation.composite import Formula, Operation
+from .._evaluation.composite import OPERATORS, Expression, Operation
 from .._evaluation.source import Source, batch_shape_of
 from .._evaluation.stack import Stack
 from .._execution import SHORT
@@ -17,8 +16,6 @@ from .form import Form
 from .matrix_combination import combine_matrices
 from .monomial import Monomial
 from .numpy_series import as_form
-
-_OPERATIONS = {"+": operator.add, "-": operator.sub, "*": operator.mul, "/": operator.truediv}
 
 
 class _Scalar(Monomial):
@@ -36,13 +33,13 @@ def combine(left: Any, symbol: str, right: Any) -> Form:
         x if isinstance(x, Form) else _Scalar(with_precision(x, dtype)[..., None]) for x in operands
     )
     check_batches(left=batch_shape_of(a), right=batch_shape_of(b))
-    if symbol in "+-" and _is_quotient(a) and _is_quotient(b) and a.right is b.right:  # pyright: ignore[reportAttributeAccessIssue]
-        return combine(a.left, symbol, b.left) / a.right  # pyright: ignore[reportAttributeAccessIssue]
+    if symbol in "+-" and isinstance(a, Combination) and isinstance(b, Combination):
+        if a.symbol == b.symbol == "/" and a.right is b.right:
+            return combine(a.left, symbol, b.left) / a.right
     return Combination()._set(left=a, right=b, symbol=symbol)
 
 
-def _is_quotient(form: Form) -> bool:
-    return isinstance(form, Combination) and form.symbol == "/"
+Form._combine = combine
 
 
 class Combination(Form):
@@ -59,16 +56,15 @@ class Combination(Form):
 
     def _degrees(self) -> tuple[int, int]:
         (a, b), (c, d) = self.left._degrees(), self.right._degrees()
-        return {"*": (a + c, b + d), "/": (a + d, b + c)}.get(
-            self.symbol, (max(a + d, b + c), b + d)
-        )
+        products = {"*": (a + c, b + d), "/": (a + d, b + c)}
+        return products.get(self.symbol, (max(a + d, b + c), b + d))
 
     def _values(self, z: Array) -> Array:
-        return _OPERATIONS[self.symbol](self.left._values(z), self.right._values(z))
+        return OPERATORS[self.symbol](self.left._values(z), self.right._values(z))
 
     def derivative(self) -> Form:
         """The derivative, by the sum, product and quotient rules."""
-        p, q, operation = self.left, self.right, _OPERATIONS[self.symbol]
+        p, q, operation = self.left, self.right, OPERATORS[self.symbol]
         if isinstance(q, _Scalar):
             return p.derivative() if self.symbol in "+-" else operation(p.derivative(), q)
         if self.symbol in "+-":
@@ -81,17 +77,12 @@ class Combination(Form):
 
     def _simplified(self) -> Form:
         """With scalars absorbed into the bases that can take them, which keeps their fast path."""
-        p, q = (
-            x._simplified() if isinstance(x, Combination) else x for x in (self.left, self.right)
-        )
-        absorbed = None
+        sides, absorbed = (self.left, self.right), None
+        p, q = (x._simplified() if isinstance(x, Combination) else x for x in sides)
         if isinstance(q, _Scalar):
             c, one = q.coeffs, jnp.ones(1, q.coeffs.real.dtype)
-            match self.symbol:
-                case "+" | "-":
-                    absorbed = p._affine(one, c if self.symbol == "+" else -c)
-                case _:
-                    absorbed = p._affine(c if self.symbol == "*" else 1 / c, 0 * one)
+            maps = {"+": (one, c), "-": (one, -c), "*": (c, 0 * one), "/": (1 / c, 0 * one)}
+            absorbed = p._affine(*maps[self.symbol])
         elif isinstance(p, _Scalar) and self.symbol != "/":
             c, one = p.coeffs, jnp.ones(1, p.coeffs.real.dtype)
             absorbed = q._affine(*{"+": (one, c), "-": (-one, c), "*": (c, 0 * one)}[self.symbol])
@@ -135,13 +126,13 @@ class _Polynomials(Combination):
             kinds.setdefault(_kind(p), []).append(p)
         numbers = {p: k for k, p in enumerate(chain(*kinds.values()))}
         stacks = list(map(_stacked, kinds.values()))
-        return Formula()._set(stacks=stacks, operation=self._operation(numbers))
+        return Expression()._set(stacks=stacks, operation=self._operation(numbers))
 
 
 def _kind(p: Form) -> Any:
     """A long polynomial is a kind of its own, since its loops run across its roots."""
     leaves, structure = jax.tree.flatten(p)
-    return (structure, *map(jax.typeof, leaves)) if p._degrees()[0] < SHORT else p
+    return (structure, *map(jax.typeof, leaves)) if p._size < SHORT else p
 
 
 def _stacked(forms: list[Form]) -> Stack:

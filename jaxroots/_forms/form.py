@@ -1,23 +1,30 @@
-"""The base class of the forms, and the checks that their constructors share."""
+"""The base class of the forms."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import Any
+from functools import partial
+from typing import Any, ClassVar
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 from jaxtyping import Inexact
 
-from .._arguments import check_batches, describe, numeric, with_precision
-from .._evaluation.matrix.balancing import Units
-from .._evaluation.source import Record, Source, batch_shape_of
+from .._arguments import (
+    check_batches,
+    check_length,
+    check_not_empty,
+    describe,
+    numeric,
+    vectors,
+    with_precision,
+)
+from .._evaluation.source import Source, batch_shape_of
 from .._execution import Schedule, map_rows, row
 from .._numerics.scaling import complex_type
 
 
-class Form(Record, ABC):
+class Form(Source, ABC):
     """An immutable pytree of arrays that says which function is meant.
 
     Leading axes are batch axes and broadcast against each other.
@@ -28,30 +35,30 @@ class Form(Record, ABC):
 
     __array_ufunc__ = None  # So that NumPy leaves `array - form` to the form.
     matrix: bool = False
+    # The lengths of arrays beside that of the first named here: the same, or one fewer.
+    _lengths: ClassVar[dict[str, int]] = {"coeffs": 0}
+    _combine: ClassVar[Callable[[Any, str, Any], "Form"]]  # Set by the combinations, once defined.
+
+    def _set_arrays(self, **given: Any) -> None:
+        """Convert, check and store what a constructor was given."""
+        arrays, first = dict(zip(given, vectors(**given), strict=True)), next(iter(self._lengths))
+        check_not_empty(first, arrays[first])
+        for name, offset in self._lengths.items():
+            reason = f"one fewer than {first}" if offset else "one for each node"
+            if name in arrays:
+                check_length(name, arrays[name], arrays[first].shape[-1] + offset, reason)
+        self._set(**arrays)
 
     def _batch_shape(self) -> tuple[int, ...]:
         return batch_shape_of(self)
 
     @property
-    def _order(self) -> int:
-        """Of a matrix form."""
-        raise NotImplementedError
-
-    def _heights(self) -> Array:
-        """For a matrix form: log2 of the entries of its terms, shape (..., terms, m, m)."""
-        raise NotImplementedError
-
-    def _scaled(self, units: Units) -> "Form":
-        """For a matrix form: the same with its rows and columns scaled."""
-        raise NotImplementedError
-
-    def _matrix_source(self, norms: Callable[[Array], Array]) -> Any:
-        """For a matrix form: its `MatrixSource`, given how to measure a coefficient."""
-        raise NotImplementedError
+    def _size(self) -> int:
+        return self._degrees()[0]
 
     def _source(self) -> Source:
-        """For a polynomial; a rational form has `_fraction` instead."""
-        raise NotImplementedError
+        """For a polynomial: itself, after any work that the rows of a batch may share."""
+        return self
 
     def _fraction(self, absorb: bool = True) -> "tuple[Form, Form | None]":
         """Polynomial forms for the numerator and, unless it is constant, the denominator.
@@ -76,11 +83,10 @@ class Form(Record, ABC):
         """At complex points of shape (..., m) and of the form's precision."""
 
         def kernel(schedule: Schedule, source: Source, z: Array) -> Array:
-            z = jnp.broadcast_to(z, (len(z), schedule.rows))
-            return schedule.by_chunks(lambda z: source.evaluate(schedule, z), z)
+            return schedule.by_chunks(partial(source._evaluate, schedule), schedule.spread(z))
 
         source, m = self._source(), z.shape[-1]
-        return map_rows(kernel, source, z, like=row(m, z.dtype), size=max(source.size, m))
+        return map_rows(kernel, source, z, like=row(m, z.dtype), size=max(source._size, m))
 
     @abstractmethod
     def derivative(self) -> "Form":
@@ -91,37 +97,37 @@ class Form(Record, ABC):
         """
 
     def __add__(self, other: Any) -> "Form":
-        return _combine(self, "+", other)
+        return Form._combine(self, "+", other)
 
     def __radd__(self, other: Any) -> "Form":
-        return _combine(other, "+", self)
+        return Form._combine(other, "+", self)
 
     def __sub__(self, other: Any) -> "Form":
-        return _combine(self, "-", other)
+        return Form._combine(self, "-", other)
 
     def __rsub__(self, other: Any) -> "Form":
-        return _combine(other, "-", self)
+        return Form._combine(other, "-", self)
 
     def __mul__(self, other: Any) -> "Form":
-        return _combine(self, "*", other)
+        return Form._combine(self, "*", other)
 
     def __rmul__(self, other: Any) -> "Form":
-        return _combine(other, "*", self)
+        return Form._combine(other, "*", self)
 
     def __truediv__(self, other: Any) -> "Form":
-        return _combine(self, "/", other)
+        return Form._combine(self, "/", other)
 
     def __rtruediv__(self, other: Any) -> "Form":
-        return _combine(other, "/", self)
+        return Form._combine(other, "/", self)
 
     def __matmul__(self, other: Any) -> "Form":
-        return _combine(self, "@", other)
+        return Form._combine(self, "@", other)
 
     def __rmatmul__(self, other: Any) -> "Form":
-        return _combine(other, "@", self)
+        return Form._combine(other, "@", self)
 
     def __neg__(self) -> "Form":
-        return _combine(-1, "*", self)
+        return Form._combine(-1, "*", self)
 
     def __call__(self, z: Any) -> Inexact[Array, "..."]:
         """The values at points of shape `(..., m)`, whose leading axes broadcast with the batch.
@@ -135,30 +141,9 @@ class Form(Record, ABC):
 
     def __repr__(self) -> str:
         parts = {name: getattr(self, name) for name in self._children + self._statics}
-        shown = (
-            f"{name}={describe(x)}"
-            for name, x in parts.items()
-            if x is not None and x is not False and name[0] != "_"
-        )
+        given = {k: x for k, x in parts.items() if x is not None and x is not False}
+        shown = (f"{name}={describe(x)}" for name, x in given.items() if name[0] != "_")
         return f"{type(self).__name__}({', '.join(shown)})"
-
-
-def _combine(left: Any, operator: str, right: Any) -> Form:
-    from .combination import combine  # A combination is itself a form.
-
-    return combine(left, operator, right)
-
-
-def lengthened(x: Any, length: int, repeating: bool = False) -> np.ndarray:
-    """With zeros added on the last axis, or else copies of the last entry."""
-    longer = np.empty((*x.shape[:-1], length), x.dtype)
-    longer[..., : x.shape[-1]], longer[..., x.shape[-1] :] = x, x[..., -1:] if repeating else 0
-    return longer
-
-
-def affine_series(coeffs: Array, scale: Array, offset: Array) -> Array:
-    """The coefficients of scale p + offset, in a basis whose first function is one."""
-    return scale * coeffs + jnp.where(np.arange(coeffs.shape[-1]) == 0, offset, 0)
 
 
 @jax.jit

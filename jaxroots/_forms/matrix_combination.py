@@ -9,8 +9,10 @@ import numpy as np
 from jax import Array
 
 from .._arguments import check_batches, numeric, with_precision
+from .._evaluation.composite import OPERATORS
 from .._evaluation.matrix.balancing import Units
-from .._evaluation.matrix.composite import MatrixPair
+from .._evaluation.matrix.composite import MatrixProduct, MatrixSum
+from .._evaluation.matrix.determinant import MatrixSource
 from .form import Form
 from .monomial import Monomial
 
@@ -33,9 +35,8 @@ def combine_matrices(left: Any, symbol: str, right: Any) -> Form:
             return x
         x = _constant(x, model)
         if x.ndim < 2:
-            raise ValueError(
-                f"{symbol} needs a matrix of order {model._order}, got shape {x.shape}"
-            )
+            order = model._order
+            raise ValueError(f"{symbol} needs a matrix of order {order}, got shape {x.shape}")
         return Monomial(x[..., None, :, :], matrix=True)
 
     a, b = as_matrix_form(left), as_matrix_form(right)
@@ -68,7 +69,7 @@ class MatrixCombination(Form):
         return self.left._order
 
     def _degrees(self) -> tuple[int, int]:
-        a, b = self.left._degrees()[0], self.right._degrees()[0]
+        a, b = self.left._size, self.right._size
         return a + b if self.symbol == "@" else max(a, b), 0
 
     def _batch_shape(self) -> tuple[int, ...]:
@@ -76,13 +77,9 @@ class MatrixCombination(Form):
 
     def _values(self, z: Array) -> Array:
         a, b = self.left._values(z), self.right._values(z)
-        return (
-            jnp.matmul(a, b, precision="highest")
-            if self.symbol == "@"
-            else a + b
-            if self.symbol == "+"
-            else a - b
-        )
+        if self.symbol == "@":
+            return jnp.matmul(a, b, precision="highest")
+        return OPERATORS[self.symbol](a, b)
 
     def derivative(self) -> Form:
         """The derivative, by the sum and product rules."""
@@ -110,8 +107,8 @@ class MatrixCombination(Form):
         left, right = Units(units.rows, inner), Units(-inner, units.columns)
         return self._with(left=self.left._scaled(left), right=self.right._scaled(right))
 
-    def _matrix_source(self, norms: Callable[[Array], Array]) -> Any:
-        right = -self.right if self.symbol == "-" else self.right
-        return MatrixPair.of(
-            self.left._matrix_source(norms), right._matrix_source(norms), self.symbol == "@"
-        )
+    def _matrix_source(self, norms: Callable[[Array], Array]) -> MatrixSource:
+        sides: Any = self.left, -self.right if self.symbol == "-" else self.right
+        parts = (side._matrix_source(norms) for side in sides)
+        kind = MatrixProduct if self.symbol == "@" else MatrixSum
+        return MatrixSource.of(kind, self._order, self._size, *parts)

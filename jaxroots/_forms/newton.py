@@ -1,6 +1,6 @@
 """The Newton basis."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 import jax
 import jax.numpy as jnp
@@ -8,19 +8,17 @@ import numpy as np
 from jax import Array, lax
 from jaxtyping import Inexact
 
-from .._arguments import check_length, check_not_empty, vectors
-from .._evaluation.clenshaw import Clenshaw
 from .._evaluation.newton import NestedProducts
 from .._evaluation.polynomial import Polynomial
-from .._evaluation.rotations import DualBasis, Rotated, newton_dual
+from .._evaluation.rotations import Rotated
 from .._evaluation.source import Source
 from .._execution import Schedule
-from .basis import Basis
-from .form import Form, affine_series, lengthened
-from .recurrence import Series, differentiated
+from ..linalg._barycentric import nodes_and_values
+from .basis import Series
+from .recurrence import differentiated
 
 
-class Newton(Basis):
+class Newton(Series):
     """`c[0] + c[1] (z - x[0]) + c[2] (z - x[0]) (z - x[1]) + ...`
 
     Args:
@@ -33,16 +31,12 @@ class Newton(Basis):
     """
 
     _children = ("nodes", "coeffs")
+    _lengths: ClassVar = {"coeffs": 0, "nodes": -1}
     nodes: Inexact[Array, "*#batch n"]
     coeffs: Inexact[Array, "*#batch n+1"]
 
     def __init__(self, nodes: Any, coeffs: Any, *, matrix: bool = False) -> None:
-        if matrix:
-            return self._set_matrices(nodes=nodes, coeffs=coeffs)
-        nodes, coeffs = vectors(nodes=nodes, coeffs=coeffs)
-        check_not_empty("coeffs", coeffs)
-        check_length("nodes", nodes, coeffs.shape[-1] - 1, "one fewer than coeffs")
-        self._set(nodes=nodes, coeffs=coeffs)
+        self._set_arrays(matrix, nodes=nodes, coeffs=coeffs)
 
     @classmethod
     def from_values(cls, nodes: Any, values: Any, *, reorder: bool = True) -> "Newton":
@@ -54,24 +48,17 @@ class Newton(Basis):
         >>> jrt.Newton.from_values([0, 3, 4], [2, 2, 6], reorder=False).coeffs
         Array([2., 0., 1.], dtype=float64)
         """
-        nodes, values = vectors(nodes=nodes, values=values)
-        check_not_empty("nodes", nodes)
-        check_length("values", values, nodes.shape[-1], "one for each node")
-        nodes, coeffs = _divided_differences(nodes, values, reorder)
+        nodes, coeffs = _divided_differences(*nodes_and_values(nodes, values), reorder)
         return cls(nodes[..., :-1], coeffs)
 
-    def _source(self) -> Source:
-        ones = jnp.ones(self.nodes.shape[-1], self.nodes.real.dtype)
-        return _NewtonSeries.of(self.coeffs, ones, self.nodes, None)
+    def _polynomial(self, schedule: Schedule) -> Polynomial:
+        return NestedProducts.on(schedule, self.coeffs, self.nodes)
 
-    def _padded(self, degree: int) -> Form:
-        return self._with(
-            coeffs=lengthened(self.coeffs, degree + 1),
-            nodes=lengthened(self.nodes, degree, repeating=True),
-        )
+    def _methods(self) -> tuple[str, ...]:
+        return "aberth", "dense"
 
-    def _affine(self, scale: Array, offset: Array) -> Form:
-        return self._with(coeffs=affine_series(self.coeffs, scale, offset))
+    def _by_rotations(self) -> Source:
+        return Rotated()._set(direct=self)
 
     def _derivative(self) -> "Newton":
         """The derivative, on all the nodes but the last. O(n^2)."""
@@ -96,23 +83,11 @@ def _divided_differences(nodes: Array, values: Array, reorder: bool) -> tuple[Ar
         def eliminate(d: Array, k: Array) -> tuple[Array, None]:
             return jnp.where(index > k, (d - d[k]) / jnp.where(index > k, x - x[k], 1), d), None
 
-        return lax.scan(eliminate, f[order].astype(jnp.result_type(x, f)), jnp.arange(len(x) - 1))[
-            0
-        ]
+        start = f[order].astype(jnp.result_type(x, f))
+        return lax.scan(eliminate, start, jnp.arange(len(x) - 1))[0]
 
     order = index
     if reorder:
         order = jnp.vectorize(leja_order, signature="(n)->(n)")(lax.stop_gradient(nodes))
         nodes = jnp.take_along_axis(nodes, order, axis=-1)
     return nodes, jnp.vectorize(differences, signature="(n),(n),(n)->(n)")(nodes, values, order)
-
-
-class _NewtonSeries(Series):
-    def polynomial(self, schedule: Schedule) -> Polynomial:
-        return NestedProducts.of(schedule, **vars(self))
-
-    def by_rotations(self) -> Source:
-        return Rotated()._set(direct=self)
-
-    def dual_basis(self, polynomial: Clenshaw) -> DualBasis:
-        return newton_dual(polynomial.beta, polynomial.coeffs)

@@ -1,6 +1,6 @@
-"""Any basis with a three-term recurrence, and the series classes of `numpy.polynomial`."""
+"""Any basis with a three-term recurrence."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 import jax
 import jax.numpy as jnp
@@ -8,17 +8,14 @@ import numpy as np
 from jax import Array, lax
 from jaxtyping import Inexact
 
-from .._arguments import check_length, check_not_empty, vectors
 from .._evaluation.clenshaw import Clenshaw
 from .._evaluation.polynomial import Polynomial
 from .._evaluation.source import Source
 from .._execution import Schedule
-from .basis import Basis
-from .form import Form, affine_series, lengthened
-from .monomial import Monomial
+from .basis import Series
 
 
-class Recurrence(Basis):
+class Recurrence(Series):
     """`c[0] phi_0 + ... + c[n] phi_n`, in the basis with `phi_0 = 1` and
 
         z phi_k = alpha[k] phi_(k+1) + beta[k] phi_k + gamma[k] phi_(k-1).
@@ -36,6 +33,7 @@ class Recurrence(Basis):
     """
 
     _children = ("coeffs", "alpha", "beta", "gamma")
+    _lengths: ClassVar = {"coeffs": 0, "alpha": -1, "beta": -1, "gamma": -1}
     coeffs: Inexact[Array, "*#batch n+1"]
     alpha: Inexact[Array, "*#batch n"]
     beta: Inexact[Array, "*#batch n"]
@@ -44,56 +42,22 @@ class Recurrence(Basis):
     def __init__(
         self, coeffs: Any, alpha: Any, beta: Any, gamma: Any, *, matrix: bool = False
     ) -> None:
-        if matrix:
-            return self._set_matrices(coeffs=coeffs, alpha=alpha, beta=beta, gamma=gamma)
-        coeffs, *terms = vectors(coeffs=coeffs, alpha=alpha, beta=beta, gamma=gamma)
-        check_not_empty("coeffs", coeffs)
-        for name, x in zip(self._children[1:], terms, strict=True):
-            check_length(name, x, coeffs.shape[-1] - 1, "one fewer than coeffs")
-        self._set(**dict(zip(self._children, (coeffs, *terms), strict=True)))
+        self._set_arrays(matrix, coeffs=coeffs, alpha=alpha, beta=beta, gamma=gamma)
 
     def _source(self) -> Source:
         alpha = jnp.where(self.alpha == 0, jnp.nan, self.alpha)  # The basis would be infinite.
-        return Series.of(self.coeffs, alpha, self.beta, self.gamma)
+        return Series._source(self._with(alpha=alpha))
 
-    def _padded(self, degree: int) -> Form:
-        terms = {
-            k: lengthened(getattr(self, k), degree, repeating=True) for k in self._children[1:]
-        }
-        return self._with(coeffs=lengthened(self.coeffs, degree + 1), **terms)
+    def _polynomial(self, schedule: Schedule) -> Polynomial:
+        return Clenshaw.of(schedule, self.coeffs, (self.alpha, self.beta, self.gamma))
 
-    def _affine(self, scale: Array, offset: Array) -> Form:
-        return self._with(coeffs=affine_series(self.coeffs, scale, offset))
+    def _methods(self) -> tuple[str, ...]:
+        return "aberth", "dense"
 
     def _derivative(self) -> "Recurrence":
         """The derivative, in the same basis. O(n^2)."""
         terms = self.alpha, self.beta, self.gamma
         return Recurrence(differentiated(self.coeffs, *terms), *(x[..., :-1] for x in terms))
-
-
-class Series(Source):
-    _children = ("coeffs", "alpha", "beta", "gamma")
-    coeffs: Array
-    alpha: Array
-    beta: Array
-    gamma: Array | None
-
-    @classmethod
-    def of(cls, coeffs: Array, alpha: Array, beta: Array, gamma: Array | None) -> Source:
-        if coeffs.shape[-1] == 1:
-            return Monomial(coeffs)._source()
-        return cls()._set(coeffs=coeffs, alpha=alpha, beta=beta, gamma=gamma)
-
-    @property
-    def size(self) -> int:
-        return self.coeffs.shape[-1] - 1
-
-    @property
-    def methods(self) -> tuple[str, ...]:
-        return "aberth", "dense"
-
-    def polynomial(self, schedule: Schedule) -> Polynomial:
-        return Clenshaw.of(schedule, **vars(self))
 
 
 @jax.jit

@@ -1,7 +1,7 @@
 """Secular equations."""
 
 from collections.abc import Callable
-from typing import Any
+from typing import Any, ClassVar
 
 import jax
 import jax.numpy as jnp
@@ -9,21 +9,18 @@ import numpy as np
 from jax import Array
 from jaxtyping import Inexact
 
-from .._arguments import check_length, check_not_empty, vectors
 from .._evaluation.matrix.balancing import Units
-from .._evaluation.partial_fractions import PartialFractions
+from .._evaluation.polynomial import Polynomial
 from .._evaluation.secular import SecularFractions
-from .._evaluation.source import Source
 from .._execution import Schedule
-from .._numerics.scaling import ldexp
+from .._numerics.scaling import Scaled, ldexp
 from ..linalg._weights import true_weights
-from .basis import Basis
 from .form import Form
-from .lagrange import Interpolant, Lagrange
+from .lagrange import AtNodes, Lagrange
 from .newton import Newton
 
 
-class Secular(Basis):
+class Secular(AtNodes):
     """`prod(z - s) (1 + sum(r / (z - s)))`, the characteristic polynomial of `diag(s) - r 1^T`.
 
     Args:
@@ -35,31 +32,30 @@ class Secular(Basis):
     Array([1., 2.], dtype=float64)
     """
 
-    _children = ("nodes", "residues")
+    _children = ("nodes", "residues", "_grid")
+    _lengths: ClassVar = {"nodes": 0, "residues": 0}
     _data = "residues"
     nodes: Inexact[Array, "*#batch n"]
     residues: Inexact[Array, "*#batch n"]
 
     def __init__(self, nodes: Any, residues: Any, *, matrix: bool = False) -> None:
-        if matrix:
-            return self._set_matrices(nodes=nodes, residues=residues)
-        nodes, residues = vectors(nodes=nodes, residues=residues)
-        check_not_empty("nodes", nodes)
-        check_length("residues", residues, nodes.shape[-1], "one for each node")
-        self._set(nodes=nodes, residues=residues)
+        self._set_arrays(matrix, nodes=nodes, residues=residues)
 
     def _degrees(self) -> tuple[int, int]:
-        return self.nodes.shape[-1], 0
+        return super()._degrees()[0] + 1, 0
 
-    def _interpolant(self) -> Form:
+    def _polynomial(self, schedule: Schedule) -> Polynomial:
+        return SecularFractions.on(schedule, self._grid, Scaled.of(self._sorted(self.residues)))
+
+    def _methods(self) -> tuple[str, ...]:
+        return "aberth", *(() if jnp.iscomplexobj(self._grid.nodes) else ("qr",)), "dqr", "dense"
+
+    def _interpolant(self) -> Any:
         """A matrix form as prod(z - s) I plus a Lagrange form, since I is not all ones."""
-        n, weights = self.nodes.shape[-1], true_weights(self.nodes)
-        values = ldexp(
-            self.residues / weights.mantissa[..., None, None], -weights.exponent[..., None, None]
-        )
-        lead = (np.arange(n + 1) == n)[:, None, None] * jnp.eye(
-            self._order, dtype=self.nodes.real.dtype
-        )
+        n, (weights, k) = self._size, true_weights(self.nodes)
+        values = ldexp(self.residues / weights[..., None, None], -k[..., None, None])
+        identity = jnp.eye(self._order, dtype=self.nodes.real.dtype)
+        lead = (np.arange(n + 1) == n)[:, None, None] * identity
         return Newton(self.nodes, lead, matrix=True) + Lagrange(self.nodes, values, matrix=True)
 
     def _values(self, z: Array) -> Array:
@@ -77,30 +73,6 @@ class Secular(Basis):
     def derivative(self) -> Form:
         return self._interpolant().derivative() if self.matrix else self._derivative()
 
-    def _source(self) -> Source:
-        return SecularEquation.of(self.nodes, self.residues)
-
     def _derivative(self) -> Lagrange:
         """The derivative, by its values at the nodes."""
         return Lagrange(self.nodes, jax.jvp(self, (self.nodes,), (jnp.ones_like(self.nodes),))[1])
-
-
-class SecularEquation(Interpolant):
-    """The values of the interpolant that it inherits from are the residues."""
-
-    @property
-    def size(self) -> int:
-        return self.values.shape[-1]
-
-    @property
-    def methods(self) -> tuple[str, ...]:
-        return tuple(name for name in super().methods if name != "qz")
-
-    def polynomial(self, schedule: Schedule) -> PartialFractions:
-        fractions = super().polynomial(schedule)
-        return SecularFractions(**{**vars(fractions), "degree": fractions.degree + 1})
-
-    def _weighted(self, values: Any) -> Any:
-        return values, values, (values,)
-
-    evaluate, by_rotations = Source.evaluate, Source.by_rotations

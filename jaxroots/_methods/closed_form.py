@@ -11,9 +11,9 @@ from itertools import combinations
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
-from .._execution.cpu.releases import is_known
 from .._execution.indexing import choose, repeat
 from .._numerics.complex import (
     join,
@@ -27,11 +27,7 @@ from .._numerics.complex import (
 )
 from .._numerics.double_word import two_product
 from .._numerics.scaling import eps
-
-
-def highest_degree() -> int:
-    """Above three, the formulas beat the iteration only if they are compiled as one loop."""
-    return 5 if is_known() else 3
+from .method import Options
 
 
 def closed_form(c: Sequence[Array]) -> list[Array]:
@@ -189,3 +185,8 @@ def _ascending(roots: Sequence[Array]) -> list[Array]:
         swap = (y.real < x.real) | ((y.real == x.real) & (y.imag < x.imag))
         roots[i], roots[j] = jnp.where(swap, y, x), jnp.where(swap, x, y)
     return roots
+
+
+def has_formula(degree: int, dtype: np.dtype, options: Options) -> bool:
+    plain = options.by_formula and not options.polish and options.max_iter is None
+    return plain and degree in _FORMULAS and dtype.kind != "c"

@@ -3,14 +3,14 @@
 import jax.numpy as jnp
 import numpy as np
 
-from .._evaluation.polynomial import Deflation
+from .._execution import Tile
 from .._execution.indexing import pick, positions
 from .._numerics.complex import times
-from .method import Iterates
+from .method import Iterates, Options, Outcome, Problem
 
 
-def dense(deflation: Deflation) -> Iterates:
-    polynomial, known = deflation
+def dense(tile: Tile, problem: Problem, options: Options) -> Outcome:
+    polynomial, known = problem.quotient, problem.known
     matrix, center, unit = polynomial.dense()
     sought = positions(len(known)) < polynomial.degree
     # Rows and columns beyond the degree are zero, and LAPACK's balancing sets them aside exactly.
@@ -20,8 +20,5 @@ def dense(deflation: Deflation) -> Iterates:
     values = pick(values, jnp.argsort(values == 0, axis=0, stable=True).astype(np.int32))
     roots = times(values, unit) + center
     pending = sought & ~(finite & jnp.isfinite(roots))
-    return Iterates(
-        jnp.where(sought, jnp.where(pending, 0, roots), known),
-        pending,
-        jnp.zeros(roots.shape, np.int32),
-    )
+    roots = jnp.where(sought, jnp.where(pending, 0, roots), known)
+    return Outcome(Iterates.of(roots, pending))

@@ -5,28 +5,26 @@ from functools import partial
 import jax.numpy as jnp
 from jax import Array
 
-from .._evaluation.polynomial import Polynomial
-from .._execution import Schedule
+from .._execution import Schedule, Tile
 from .._execution.indexing import choose, largest, last, pick, positions, total
 from .._numerics.complex import nan_like, norm_max, norm_squared, times
 from .._numerics.scaling import complex_type, divide, eps, exponent, ldexp
+from .._status import Status, flagged
 from ..linalg._qz.generators import companion
 from ..linalg._qz.iteration import MAX_SWEEPS, eigenvalues
-from .method import Iterates
+from .method import Iterates, Options, Outcome, Problem
 
 
-def fast_qz(polynomial: Polynomial, max_iter: int | None) -> tuple[Iterates, Array]:
-    """The roots, and the rows that have no power series to offer.
-
-    Coefficients that are real to rounding get the real iteration, whatever their type.
-    """
+def fast_qz(tile: Tile, problem: Problem, options: Options) -> Outcome:
+    """Coefficients that are real to rounding get the real iteration, whatever their type."""
+    polynomial = problem.quotient
     (rising, suitable), center, unit = polynomial.power_series()
     degree = jnp.where(suitable, polynomial.degree, 0)
     power = positions(len(rising))
     falling = jnp.where(power <= degree, pick(rising, degree - power), 0)
     falling = ldexp(falling, -exponent(largest(norm_max(falling))))
     falling = times(falling, 1 / jnp.sqrt(total(norm_squared(falling))))
-    solve = partial(_solve, polynomial.schedule, MAX_SWEEPS if max_iter is None else max_iter)
+    solve = partial(_solve, tile.schedule, options.max_iter or MAX_SWEEPS)
     if jnp.iscomplexobj(falling):
         real = largest(jnp.abs(falling.imag)) <= 2 * eps(falling)
         found = solve(falling.real, jnp.where(real, degree, 0))
@@ -36,18 +34,16 @@ def fast_qz(polynomial: Polynomial, max_iter: int | None) -> tuple[Iterates, Arr
     else:
         found = solve(falling, degree)
     failed = ~suitable & (polynomial.degree > 0)
-    return Iterates(
-        times(found.roots, unit) + center, found.pending | failed, found.iterations
-    ), failed
+    found = Iterates(times(found.roots, unit) + center, found.pending | failed, found.iterations)
+    return Outcome(found, flagged(Status.NOT_CONVERGED, failed, Status.UNSUITABLE_NODES))
 
 
 def _solve(schedule: Schedule, max_sweeps: int, falling: Array, degree: Array) -> Iterates:
     order = jnp.clip(last(falling != 0), 0, degree)  # The other roots are exactly zero.
     own = positions(len(falling) - 1)
     falling = jnp.where(positions(len(falling)) <= order, falling, 0)
-    alpha, beta, pending, sweeps = eigenvalues(
-        schedule, *companion(falling, order), order, max_sweeps, negligible=0
-    )
+    a, b = companion(falling, order)
+    alpha, beta, pending, sweeps = eigenvalues(schedule, a, b, order, max_sweeps, negligible=0)
     roots = jnp.where(own < order, divide(alpha, beta), jnp.zeros((), complex_type(falling)))
     # The leading coefficient is not zero, so a root at infinity is one that was lost.
     pending |= (own < order) & ~jnp.isfinite(roots)

@@ -8,12 +8,11 @@ its roots can be found to full precision.
 from dataclasses import replace
 
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 
-from .._evaluation.clenshaw import Clenshaw
 from .._evaluation.composite import Composite, Operation
-from .._execution import Tile
+from .._evaluation.newton import NestedProducts
+from .._execution import Schedule
 from .._execution.indexing import choose, count, positions
 from .._numerics.complex import nan_like, norm_sum, rough_cis, times
 from .._numerics.scaling import eps
@@ -21,24 +20,20 @@ from .aberth.iteration import MAX_STEPS, iterate_carefully
 from .method import Iterates
 
 
-def of_real_part(tile: Tile, found: Iterates, asymmetry: Array, scale: Array) -> Iterates:
+def of_real_part(schedule: Schedule, found: Iterates, asymmetry: Array, scale: Array) -> Iterates:
     """Roots that are symmetric to rounding, in the rows where `asymmetry` was more than that."""
-    schedule, z = replace(tile.schedule, compact=True), found.roots
+    schedule, z = replace(schedule, compact=True), found.roots
     n, present = len(z), ~jnp.isnan(z.real)
     lopsided = jnp.any(present & (asymmetry > eps(z) ** 0.75 * (norm_sum(z) + scale)), axis=0)
     lopsided &= ~found.pending.any(axis=0)
 
     def solve(found: Iterates) -> Iterates:
-        degree, ones = count(present), jnp.ones((n, 1), scale.dtype)
-        coeffs = (positions(n + 1) == degree).astype(scale.dtype)
+        coeffs = (positions(n + 1) == count(present)).astype(scale.dtype)
         nodes = jnp.where(present, z, z[0])  # The absent slots are the last.
-        product, mirrored = (
-            Clenshaw.of(schedule, coeffs, ones, x, None).lowered(0) for x in (nodes, nodes.conj())
-        )
+        both = [NestedProducts.on(schedule, coeffs, x).lowered(0) for x in (nodes, nodes.conj())]
         start = z + times(rough_cis(0.382 * positions(n).astype(scale.dtype)), asymmetry / 4)
-        state = Iterates(start, present & lopsided, jnp.zeros(z.shape, np.int32))
-        real_part = Composite.of(schedule, [product, mirrored], Operation("+", 0, 1))
-        solved, _ = iterate_carefully(real_part, state, MAX_STEPS, jnp.int32(0))
+        real_part = Composite.of(schedule, both, Operation("+", 0, 1))
+        solved, _ = iterate_carefully(real_part, Iterates.of(start, present & lopsided), MAX_STEPS)
         roots = jnp.where(present, solved.roots, nan_like(z))
         return choose(lopsided, Iterates(roots, solved.pending, found.iterations), found)
 

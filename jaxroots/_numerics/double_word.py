@@ -83,8 +83,8 @@ class DoubleWord(NamedTuple):
             head, error + (times(self.tail, a) + times(other.tail, b)), top
         ).normalized()
 
-    def minus(self, other: "DoubleWord") -> "DoubleWord":
-        return self.plus(DoubleWord(-other.head, -other.tail, other.exponent))
+    def negated(self) -> "DoubleWord":
+        return DoubleWord(-self.head, -self.tail, self.exponent)
 
     @jax.jit
     def times(self, other: "DoubleWord") -> "DoubleWord":
@@ -107,46 +107,3 @@ class DoubleWord(NamedTuple):
     def spread(self, shape: tuple[int, ...], dtype: np.dtype) -> "DoubleWord":
         parts = self.head.astype(dtype), self.tail.astype(dtype), self.exponent
         return DoubleWord(*(jnp.broadcast_to(x, shape) for x in parts))
-
-
-class Jet(NamedTuple):
-    """A value, and its derivative unless that is not wanted."""
-
-    value: DoubleWord
-    slope: DoubleWord | None
-
-    @staticmethod
-    def constant(value: DoubleWord, like: Array, with_slope: bool) -> "Jet":
-        zero = DoubleWord.of(jnp.zeros_like(like))
-        return Jet(value.spread(like.shape, like.dtype), zero if with_slope else None)
-
-    def plus(self, other: "Jet") -> "Jet":
-        return Jet(
-            self.value.plus(other.value),
-            self.slope and other.slope and self.slope.plus(other.slope),
-        )
-
-    def minus(self, other: "Jet") -> "Jet":
-        slope = self.slope and other.slope and self.slope.minus(other.slope)
-        return Jet(self.value.minus(other.value), slope)
-
-    def shifted(self, constant: DoubleWord) -> "Jet":
-        return Jet(self.value.plus(constant), self.slope)
-
-    def scaled(self, constant: DoubleWord) -> "Jet":
-        return Jet(self.value.times(constant), self.slope and self.slope.times(constant))
-
-    def times_linear(self, difference: DoubleWord) -> "Jet":
-        """Times z - x, given its value."""
-        return Jet(
-            self.value.times(difference),
-            self.slope and self.slope.times(difference).plus(self.value),
-        )
-
-    def times(self, other: "Jet") -> "Jet":
-        slope = (
-            self.slope
-            and other.slope
-            and self.slope.times(other.value).plus(self.value.times(other.slope))
-        )
-        return Jet(self.value.times(other.value).normalized(), slope)

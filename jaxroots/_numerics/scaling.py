@@ -127,3 +127,9 @@ def modulus(z: Array) -> Array:
         return jnp.abs(z)
     unit = unit_of(z)
     return lax.sqrt(norm_squared(times(z, inverse_power(unit)))) * unit
+
+
+def in_one_unit(x: Scaled) -> tuple[Array, Array]:
+    """Plain numbers of which the largest in a column is about one, and their unit's exponent."""
+    shift = jnp.where(jnp.all(x.mantissa == 0, axis=0), 0, x.top())
+    return x.relative_to(shift), shift

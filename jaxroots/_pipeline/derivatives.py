@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -10,39 +10,33 @@ from jax import Array, lax
 from jax.custom_derivatives import SymbolicZero
 
 from .._evaluation.polynomial import Polynomial, Sample
-from .._evaluation.source import Source
+from .._evaluation.source import Source, finite_part
 from .._execution import Schedule, map_rows, row
 from .._execution.indexing import rarely
 from .._numerics.complex import norm_sum
 from .._numerics.scaling import divide, eps
-
-Data = TypeVar("Data")
-Extras = TypeVar("Extras")
+from .answer import Answer
 
 
 def with_implicit_derivative(
-    find: Callable[[Source, Any], tuple[Array, Extras]],
-    source: Source,
-    guess: Any,
-    tolerance: float,
-) -> tuple[Array, Extras]:
-    """`find(source, guess)`, whose first result is roots, made differentiable to any order.
+    find: Callable[[Source, Any], Answer], source: Source, guess: Any, tolerance: float
+) -> Answer:
+    """`find(source, guess)`, with roots that are differentiable to any order.
 
     The rule calls the solver for its roots, so differentiating the rule applies it again.
     """
 
     @jax.custom_jvp
-    def solve(source: Source, guess: Any) -> tuple[Array, Extras]:
+    def solve(source: Source, guess: Any) -> Answer:
         return find(source, guess)
 
     @partial(solve.defjvp, symbolic_zeros=True)
     def _(primals: Any, tangents: Any) -> Any:
-        z, extras = solve(*primals)
+        answer = solve(*primals)
         changes = [None if isinstance(t, SymbolicZero) else t for t in jax.tree.leaves(tangents[0])]
-        kernel = partial(_tangent, tolerance=tolerance)
-        n = z.shape[-1]
+        kernel, z, n = partial(_tangent, tolerance=tolerance), answer.roots, answer.roots.shape[-1]
         dz = map_rows(kernel, primals[0], changes, z, like=row(n, z.dtype), size=n)
-        return (z, extras), (dz, jax.tree.map(_no_change, extras))
+        return answer, jax.tree.map(_no_change, answer)._replace(roots=dz)
 
     return solve(source, lax.stop_gradient(guess))
 
@@ -51,33 +45,23 @@ def _no_change(x: Array) -> SymbolicZero:
     return SymbolicZero(jax.typeof(x).to_tangent_aval())
 
 
-def finite_part(source: Data) -> Data:
-    """A tile with zeros for NaN and infinity, so that failed rows compute harmless numbers."""
-    return jax.tree.map(lambda x: jnp.where(jnp.isfinite(x), x, 0), source)
-
-
 def _tangent(
     schedule: Schedule, source: Source, changes: Sequence[Array | None], z: Array, tolerance: float
 ) -> Array:
     leaves, structure = jax.tree.flatten(source)
-    moving = {
-        k: change
-        for k, change in enumerate(changes)
-        if change is not None and change.dtype != jax.dtypes.float0
-    }
-    z = jnp.broadcast_to(z, (len(z), schedule.rows))
-    valid = ~jnp.isnan(z.real)
+    given = {k: t for k, t in enumerate(changes) if t is not None and t.dtype != jax.dtypes.float0}
+    moving = {k: schedule.spread(t) for k, t in given.items()}
+    valid = ~jnp.isnan(schedule.spread(z).real)
     z = jnp.where(valid, z, 0)
 
     def newton(view: Callable[[Polynomial], Polynomial]) -> tuple[Array, Sample]:
         def evaluate(moved: dict[int, Array]) -> tuple[Array, Sample]:
             data = jax.tree.unflatten(structure, [moved.get(k, x) for k, x in enumerate(leaves)])
-            sample = schedule.by_chunks(view(finite_part(data).polynomial(schedule)).sample, z)
+            sample = schedule.by_chunks(view(finite_part(data)._polynomial(schedule)).sample, z)
             return sample.value, sample
 
-        spread = {k: jnp.broadcast_to(t, (len(t), schedule.rows)) for k, t in moving.items()}
-        at = {k: jnp.broadcast_to(leaves[k], t.shape) for k, t in spread.items()}
-        _, change, sample = jax.jvp(evaluate, (at,), (spread,), has_aux=True)
+        at = {k: schedule.spread(leaves[k]) for k in moving}
+        _, change, sample = jax.jvp(evaluate, (at,), (moving,), has_aux=True)
         simple = valid & (sample.slope != 0)
         gain = divide(-sample.unit.astype(z.dtype), jnp.where(simple, sample.slope, 1))
         return jnp.where(simple, change * gain, 0), sample
@@ -108,8 +92,4 @@ def _is_multiple(schedule: Schedule, z: Array, valid: Array, sample: Sample) -> 
     flat = 4 * eps(z) * (1 + len(z) ** 0.5) * sample.bound
     reach = jnp.where(norm_sum(sample.slope) <= flat, eps(z) ** 0.25 * sample.unit, 0)
     reach += 64 * eps(z) * norm_sum(z)
-
-    def close(_: Array, x: Array) -> tuple[Array, ...]:
-        return ((norm_sum(z - x) <= reach).astype(reach.dtype),)
-
-    return schedule.sum(close, z)[0] > 1
+    return schedule.count(lambda _, x: norm_sum(z - x) <= reach, z) > 1

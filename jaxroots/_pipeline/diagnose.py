@@ -1,18 +1,38 @@
-"""How good the computed roots are: backward errors, condition numbers and inclusion disks."""
+"""The stage that rates the roots: backward errors, condition numbers and inclusion disks."""
 
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 
-from .._evaluation.compensated import Compensated
+from .._evaluation.compensated import compensated
 from .._evaluation.polynomial import Polynomial
+from .._evaluation.source import Source
+from .._execution import row
 from .._execution.indexing import count, largest, positions, total
+from .._methods.method import Options
 from .._numerics.complex import join, times
-from .._numerics.scaling import Scaled, eps, inverse_power, modulus
+from .._numerics.scaling import Scaled, eps, inverse_power, modulus, real_type
+from .._status import Status
 from ..linalg._weights import node_product
+from .answer import Answer
+from .screen import at_roots
 
 
-def error_and_condition(polynomial: Polynomial, z: Array) -> tuple[Array, Array]:
+def diagnose(source: Source, answer: Answer, options: Options) -> Answer:
+    z = answer.roots
+    radius = error = condition = z.real
+
+    def figures(polynomial: Polynomial, z: Array) -> list[Array]:
+        return [_radii(polynomial, z, options.rounded), *_error_and_condition(polynomial, z)]
+
+    if source._size:
+        like = [row(source._size, real_type(z))] * 3
+        radius, error, condition = at_roots(figures, [source], z, like=like, options=options)
+    radius = jnp.where((answer.status == Status.OK)[..., None] | jnp.isnan(z), radius, jnp.inf)
+    more = dict(valid=~jnp.isnan(z), backward_error=error, condition=condition, radius=radius)
+    return answer._replace(details=answer.details | more)
+
+
+def _error_and_condition(polynomial: Polynomial, z: Array) -> tuple[Array, Array]:
     sample = polynomial.sample(z, exact=True)
     sway = modulus(times(z, inverse_power(sample.unit))) * modulus(sample.slope)
     residual = modulus(sample.value)
@@ -20,7 +40,7 @@ def error_and_condition(polynomial: Polynomial, z: Array) -> tuple[Array, Array]
     return jnp.where(residual == 0, 0, error), jnp.where(sway == 0, jnp.inf, sample.bound / sway)
 
 
-def inclusion_radii(polynomial: Polynomial, z: Array, rounded: bool) -> Array:
+def _radii(polynomial: Polynomial, z: Array, rounded: bool) -> Array:
     """n |p(z_i)| / |c prod(z_i - z_j)|, with c the leading coefficient and all errors allowed for.
 
     Smith, "Error bounds for zeros of a polynomial based upon Gerschgorin's theorems". At any point
@@ -31,29 +51,23 @@ def inclusion_radii(polynomial: Polynomial, z: Array, rounded: bool) -> Array:
     own, region = positions(n), polynomial.region()
     exact = polynomial.is_known_root(z) & (not rounded)
 
-    def earlier_twins(j: Array, x: Array) -> tuple[Array, ...]:
-        return (((j < own) & (x == z)).astype(np.int32),)
-
+    twins = schedule.count(lambda j, x: (j < own) & (x == z), z)
     # Equal points are moved apart, and their disks grow by as much.
-    apart = jnp.where(exact, 0, schedule.sum(earlier_twins, z)[0] * (4 * eps(z)))
+    apart = jnp.where(exact, 0, twins * (4 * eps(z)))
     apart = apart.astype(z.real.dtype) * jnp.where(z == 0, region.scale, modulus(z))
     points = jnp.where(present, z + join(0 * apart, apart), region.center)
     extent = jnp.maximum(largest(modulus(points - region.center)), region.scale + region.focus)
     # Far out, unless canceled terms would take over there.
-    far = jnp.minimum(
-        extent * jnp.where(polynomial.surplus > 0, 4, 2**20).astype(extent.dtype),
-        jnp.finfo(z.dtype).max / 2,
-    )
+    surplus = polynomial.cancels & (count(present) < polynomial.degree)
+    far = jnp.minimum(jnp.where(surplus, 4 * extent, 2**20 * extent), jnp.finfo(z.dtype).max / 2)
     everywhere = jnp.concatenate([points, (region.center + far)[None].astype(z.dtype)])
 
-    sample, power = Compensated.of(polynomial, with_slope=False).absolute(everywhere)
+    sample, power = compensated(polynomial, with_slope=False)(everywhere)
     noise = (4 * (n + 1) ** 2 * eps(z) + 2 * rounded) * sample.bound
     product = node_product(schedule, everywhere, points, present, positions(n + 1))
     size = modulus(sample.value)
-    above, below = (
-        Scaled.of(x / modulus(product.mantissa), power - product.exponent)
-        for x in (size + noise, size - noise)
-    )
+    size, noise, power = *(x / modulus(product[0]) for x in (size, noise)), power - product[1]
+    above, below = Scaled.of(size + noise, power), Scaled.of(size - noise, power)
     unit = below.exponent[n]
     quotients = jnp.where(present & ~exact, above.relative_to(unit)[:n], 0)
     lead = below.mantissa[n] - total(quotients / modulus(everywhere[n] - points))

@@ -5,7 +5,7 @@ perhaps over a common factor, for z of shape (..., k). Vectors here have shape (
 """
 
 from collections.abc import Callable
-from functools import partial
+from functools import partial, reduce
 from typing import Any
 
 import jax
@@ -13,12 +13,40 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from .._execution import row
+from .._evaluation.matrix.balancing import Units
+from .._evaluation.matrix.determinant import SMALL, MatrixSource
+from .._evaluation.source import finite_part
+from .._execution import Schedule, map_rows, row
 from .._execution.indexing import choose, rarely
 from .._execution.library import factorized, on_matrices, solve
-from .._numerics.scaling import eps, exponent, ldexp
+from .._numerics.complex import nan_like, times
+from .._numerics.scaling import eps, exponent, inverse_power, ldexp, real_type
+from .._solution import Eigensolution
 
 Evaluate = Callable[[Any, Array], tuple[Array, Array, Array]]
+
+
+def matrices_at(source: MatrixSource, z: Array) -> tuple[Array, Array, Array]:
+    """The `Evaluate` of a matrix polynomial, whose size is sum(||A_k|| |phi_k(z)|)."""
+    m, k = source.order, z.shape[-1]
+
+    def kernel(schedule: Schedule, source: MatrixSource, z: Array) -> list[Array]:
+        value, slope, bound, unit, *_ = finite_part(source).matrix(schedule).at(schedule.spread(z))
+        matrices = value, times(slope, inverse_power(unit))
+        return [*(jnp.moveaxis(x, 2, 0).reshape(k * m * m, -1) for x in matrices), bound]
+
+    like = [row(k * m * m, z.dtype), row(k * m * m, z.dtype), row(k, real_type(z))]
+    value, slope, bound = map_rows(kernel, source, z, like=like, size=k * m * m, on_device=False)
+    return value.reshape(*bound.shape, m, m), slope.reshape(*bound.shape, m, m), bound
+
+
+def frobenius_norms(a: Array) -> Array:
+    """Without overflow. Short sums are written out, which is quicker than reducing a short axis."""
+    m, sizes = a.shape[-1], abs(a).reshape(*a.shape[:-2], a.shape[-1] ** 2)
+    parts = [sizes] if m > SMALL else jnp.split(sizes, m * m, axis=-1)
+    largest = reduce(jnp.maximum, parts).max(axis=-1, keepdims=True)
+    squares = sum(jnp.square(x / jnp.where(largest == 0, 1, largest)) for x in parts)
+    return largest[..., 0] * jnp.sqrt(jnp.sum(squares, axis=-1))
 
 
 def apply(a: Array, x: Array) -> Array:
@@ -64,7 +92,7 @@ def _inverse_iteration(a: Array, start: Array) -> tuple[Array, Array]:
     return right[..., 0], step(right, True)[..., 0]
 
 
-def mended(a: Array, sizes: Array, x: Array) -> tuple[Array, Array]:
+def _mended(a: Array, sizes: Array, x: Array) -> tuple[Array, Array]:
     """Null vectors of matrices of norm one, and their residuals. `sizes` is that of each entry.
 
     Scaling a vector back from a balanced problem can enlarge its residual. It then takes another
@@ -101,14 +129,17 @@ def in_units(x: Array, exponents: Array) -> Array:
     return normalized(ldexp(x, exponents - top))
 
 
-def _is_simple(z: Array) -> Array:
-    """Finite, and apart from the others by more than rounding."""
-    z = lax.stop_gradient(z)
-    close = abs(z[..., None] - z[..., None, :]) <= 64 * eps(z) * abs(z)[..., None]
-    return jnp.isfinite(z) & (close.sum(axis=-1) == 1)
+def _perturbed(evaluate: Evaluate, data: Any, change: Any, z: Array) -> tuple[Array, Any, Array]:
+    """Which eigenvalues are finite and simple, the sample there, and the change of its value."""
+    fixed = lax.stop_gradient(z)
+    close = abs(fixed[..., None] - fixed[..., None, :]) <= 64 * eps(z) * abs(fixed)[..., None]
+    simple = jnp.isfinite(fixed) & (close.sum(axis=-1) == 1)
+    points = jnp.where(simple, z, _harmless(fixed))
+    sample, changes = jax.jvp(lambda data: evaluate(data, points), (data,), (change,))
+    return simple, sample, changes[0]
 
 
-def safe_points(z: Array) -> Array:
+def _safe_points(z: Array) -> Array:
     """Zero for NaN, and for infinity a point so far out that only the leading term counts."""
     far = jnp.finfo(z.dtype).max ** 0.75
     return jnp.where(jnp.isfinite(z), z, jnp.where(jnp.isnan(z), 0, far))
@@ -123,11 +154,8 @@ def eigenvalues(evaluate: Evaluate, data: Any, z: Array) -> Array:
 @eigenvalues.defjvp
 def _(evaluate: Evaluate, primals: Any, tangents: Any) -> tuple[Array, Array]:
     data, z = primals[0], eigenvalues(evaluate, *primals)
-    (x, y), simple = eigenvectors(evaluate, data, z), _is_simple(z)
-    points = jnp.where(simple, z, lax.stop_gradient(_harmless(z)))
-    (_, slope, _), (change, _, _) = jax.jvp(
-        lambda data: evaluate(data, points), (data,), tangents[:1]
-    )
+    x, y = eigenvectors(evaluate, data, z)
+    simple, (_, slope, _), change = _perturbed(evaluate, data, tangents[0], z)
     top, bottom = ((y.conj() * apply(a, x)).sum(axis=-1) for a in (change, slope))
     simple &= bottom != 0
     return z, jnp.where(simple, -top / jnp.where(simple, bottom, 1), 0)
@@ -146,18 +174,15 @@ def _harmless(z: Array) -> Array:
 @partial(jax.custom_jvp, nondiff_argnums=(0,))
 def eigenvectors(evaluate: Evaluate, data: Any, z: Array) -> tuple[Array, Array]:
     """The right and left vectors for eigenvalues that carry their own derivative."""
-    value, _, size = evaluate(data, jnp.where(jnp.isnan(z), _harmless(z), safe_points(z)))
+    value, _, size = evaluate(data, jnp.where(jnp.isnan(z), _harmless(z), _safe_points(z)))
     return jax.tree.map(lambda x: jnp.where(jnp.isfinite(x), x, 1), null_vectors(value, size))
 
 
 @eigenvectors.defjvp
 def _(evaluate: Evaluate, primals: Any, tangents: Any) -> Any:
     (data, z), (data_change, dz) = primals, tangents
-    (x, y), simple = eigenvectors(evaluate, data, z), _is_simple(z)
-    points = jnp.where(simple, z, lax.stop_gradient(_harmless(z)))
-    (value, slope, size), (change, _, _) = jax.jvp(
-        lambda d: evaluate(d, points), (data,), (data_change,)
-    )
+    x, y = eigenvectors(evaluate, data, z)
+    simple, (value, slope, size), change = _perturbed(evaluate, data, data_change, z)
     size = lax.stop_gradient(jnp.where(size > 0, size, 1))[..., None, None]
     value, change = (
         value / size,
@@ -166,13 +191,34 @@ def _(evaluate: Evaluate, primals: Any, tangents: Any) -> Any:
 
     def moved(a: Array, change: Array, x: Array, y: Array) -> Array:
         # T + y x^H is nonsingular, and inverts T on the vectors that matter here.
-        bordered = jnp.where(
-            simple[..., None, None],
+        bordered, identity = (
             a + y[..., None] * x.conj()[..., None, :],
             jnp.eye(x.shape[-1], dtype=a.dtype),
         )
+        bordered = jnp.where(simple[..., None, None], bordered, identity)
         step = on_matrices(_solved, bordered, -apply(change, x), like=row(x.shape[-1], x.dtype))
         return jnp.where(simple[..., None], jax.jvp(normalized, (x,), (step,))[1], 0)
 
     sides = (value, adjoint(value)), (change, adjoint(change)), (x, y), (y, x)
     return (x, y), tuple(moved(*map(jnp.stack, sides)))  # Both in one library call.
+
+
+def eigensolution(z: Array, vectors: Any, units: Units, given: Any, status: Array) -> Eigensolution:
+    """From the vectors of the balanced problem, and a function that evaluates the given one."""
+    point, absent = lax.stop_gradient(_safe_points(z)), jnp.isnan(z)
+    value, slope, size = lax.stop_gradient(given(point))
+    a = value / jnp.where(size > 0, size, 1)[..., None, None]
+    sizes = abs(a) + abs(slope * (point / jnp.where(size > 0, size, 1))[..., None, None])
+    vectors = in_units(vectors[0], units.columns), in_units(vectors[1], units.rows)
+    (x, y), residuals = _mended(*map(jnp.stack, ((a, adjoint(a)), (sizes, sizes.mT), vectors)))
+    sway = lax.stop_gradient(abs(point * (y.conj() * apply(slope, x)).sum(axis=-1)))
+    condition = jnp.where(jnp.isinf(z) | (sway == 0), jnp.inf, size / sway)
+    return Eigensolution(
+        eigenvalues=z,
+        right=jnp.where(absent[..., None], nan_like(x), x).mT,
+        left=jnp.where(absent[..., None], nan_like(y), y).mT,
+        valid=jnp.isfinite(z),
+        backward_error=jnp.where(absent, jnp.nan, residuals.max(axis=0)),
+        condition=jnp.where(absent, jnp.nan, condition),
+        status=status,
+    )

@@ -8,7 +8,7 @@ rows and columns are first brought to one size, since no one scaling suits eigen
 
 import functools
 from dataclasses import dataclass, replace
-from typing import ClassVar
+from typing import Any, ClassVar, Self
 
 import jax.numpy as jnp
 import numpy as np
@@ -20,35 +20,49 @@ from ..._execution.library import factorized, solve
 from ..._numerics.complex import multiply_add, norm_squared, times
 from ..._numerics.scaling import eps, exponent, inverse_power, power_of_two, unit_of
 from ..polynomial import Polynomial, Region, Sample, Sketch
+from ..source import Source
+from .degree import finite_eigenvalues
 from .polynomial import MatrixPolynomial
 
 SMALL = 6  # Up to this order, elimination is written out across the batch.
 
 
+class MatrixSource(Source):
+    """Matrix polynomials as a kernel takes them, with the class that evaluates their parts."""
+
+    _children = ("parts",)
+    _statics = ("kind", "order", "degree")
+    parts: tuple[Any, ...]
+    kind: Any
+    order: int
+    degree: int
+
+    @classmethod
+    def of(cls, kind: type, order: int, degree: int, *parts: Any) -> Self:
+        return cls()._set(parts=parts, kind=kind, order=order, degree=degree)
+
+    def matrix(self, schedule: Schedule) -> MatrixPolynomial:
+        return self.kind.of(*self.parts, schedule=schedule, order=self.order, degree=self.degree)
+
+    @property
+    def _size(self) -> int:
+        return self.order * self.degree
+
+    def _polynomial(self, schedule: Schedule) -> Polynomial:
+        finite = finite_eigenvalues(matrix := self.matrix(schedule))
+        common = {"size": self._size, "degree": jnp.maximum(finite, 0), "is_zero": finite < 0}
+        return Determinant(schedule=schedule, matrix=matrix, **common)
+
+
 @dataclass(frozen=True, kw_only=True)
 class Determinant(Polynomial):
-    repeats: ClassVar[bool] = True
+    """It has samples only: the determinant itself is never formed."""
+
+    is_determinant: ClassVar[bool] = True
     matrix: MatrixPolynomial
-
-    @property
-    def size(self) -> int:
-        return self.matrix.order * self.matrix.degree
-
-    @property
-    def is_zero(self) -> Array:
-        return self.degree < 0
 
     def region(self) -> Region:
         return self.matrix.region()
-
-    def lowered(self, tolerance: float) -> Polynomial:
-        return self
-
-    def absolute(self, z: Array, exact: bool = False) -> tuple[Sample, Array]:
-        raise NotImplementedError("the determinant itself is never formed")
-
-    def starting_points(self) -> Array:
-        raise NotImplementedError("they are the matrix polynomial's")
 
     def sketch(self) -> Sketch | None:
         rough = self.matrix.in_single_precision()
@@ -71,14 +85,19 @@ class Determinant(Polynomial):
             return lax.map(lambda point: Sample(*(x[0] for x in self.sample(point[None]))), z)
         value, slope, bound, unit, _, sizes = self.matrix.at(z)
         # With no floor, a row that is a multiple of z would not look small until z was zero.
-        sizes, shrinks = sizes + eps(z) * bound, []
-        for axis in (1, 0):
-            shrinks.append(inverse_power(unit_of(sizes.max(axis, keepdims=True))))
-            sizes *= shrinks[-1]
-        value, slope = (functools.reduce(times, shrinks, x) for x in (value, slope))
+        sizes, value, slope = equilibrated(sizes + eps(z) * bound, (1, 0), value, slope)
         inverse = _inverse(value)
         least, bound = lax.rsqrt(_squares(inverse)), lax.sqrt(_squares(sizes) / len(sizes))
         return Sample(least.astype(z.dtype), times(_trace(inverse, slope), least), bound, unit)
+
+
+def equilibrated(sizes: Array, axes: tuple[int, int], *matrices: Array) -> list[Array]:
+    """All scaled by the powers of two that bring the rows, then the columns, of `sizes` to one."""
+    scaled = [sizes, *matrices]
+    for axis in axes:
+        shrink = inverse_power(unit_of(scaled[0].max(axis, keepdims=True)))
+        scaled = [times(x, shrink) for x in scaled]
+    return scaled
 
 
 def _squares(a: Array) -> Array:
@@ -127,12 +146,7 @@ def _inverse(a: Array) -> Array:
         adjugate = jnp.stack([jnp.stack([a[1, 1], -a[0, 1]]), jnp.stack([-a[1, 0], a[0, 0]])])
         determinant = a[0, 0] * a[1, 1] - a[0, 1] * a[1, 0]
         # Where the whole matrix vanishes, the adjugate would hide it.
-        whole = (
-            norm_squared(a[0, 0])
-            + norm_squared(a[0, 1])
-            + norm_squared(a[1, 0])
-            + norm_squared(a[1, 1])
-        )
+        whole = functools.reduce(jnp.add, (norm_squared(a[k]) for k in np.ndindex(2, 2)))
         shrink = power_of_two(-(exponent(whole) >> 1), a)
         inverse = times(adjugate, shrink) * _floored(times(determinant, shrink))
         return jnp.where(whole == 0, eps(a) ** -1.5, inverse)
@@ -143,9 +157,8 @@ def _gauss_jordan(a: Array) -> Array:
     """The inverse, with partial pivoting. Rows are exchanged by selection, which vectorizes."""
     m = len(a)
     index = lax.broadcasted_iota(np.int32, (m, 1, 1), 0)
-    both = jnp.concatenate(
-        [a, jnp.broadcast_to(jnp.eye(m, dtype=a.dtype)[..., None, None], a.shape)], axis=1
-    )
+    identity = jnp.broadcast_to(jnp.eye(m, dtype=a.dtype)[..., None, None], a.shape)
+    both = jnp.concatenate([a, identity], axis=1)
     for k in range(m):
         sizes = [norm_squared(both[i, 0]) for i in range(k, m)]
         chosen, best = jnp.full(sizes[0].shape, k, np.int32), sizes[0]

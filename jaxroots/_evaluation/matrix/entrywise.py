@@ -4,41 +4,26 @@ The m^2 entries, and the norms of the coefficients as one more, become rows of a
 """
 
 from dataclasses import dataclass
+from typing import Any, Self
 
 import jax
 import jax.numpy as jnp
 from jax import Array
 
-from ..._execution import Schedule
 from ..._numerics.complex import times
 from ..._numerics.scaling import Scaled, inverse_power, ldexp
 from ..polynomial import Polynomial, Region
-from ..source import Source
 from ..stack import Stack, for_each_member
-from .polynomial import MatrixPolynomial, MatrixSample, MatrixSource
-
-
-class Entrywise(MatrixSource):
-    _children = ("entries",)
-    _statics = ("order", "degree")
-    entries: Stack
-
-    @classmethod
-    def of(cls, entries: Source, order: int) -> MatrixSource:
-        """From a scalar source whose last batch axis runs over the entries."""
-        return cls()._set(entries=Stack.of(entries, order**2 + 1), order=order, degree=entries.size)
-
-    def has_repeated_nodes(self) -> Array:
-        return self.entries.source.has_repeated_nodes()
-
-    def polynomial(self, schedule: Schedule) -> MatrixPolynomial:
-        entries = self.entries.polynomial(schedule)
-        return _Entries(schedule=schedule, order=self.order, degree=self.degree, entries=entries)
+from .polynomial import MatrixPolynomial, MatrixSample
 
 
 @dataclass(frozen=True, kw_only=True)
-class _Entries(MatrixPolynomial):
+class Entrywise(MatrixPolynomial):
     entries: Polynomial
+
+    @classmethod
+    def of(cls, entries: Stack, **common: Any) -> Self:
+        return cls(entries=entries.polynomial(common["schedule"]), **common)
 
     def at(self, z: Array) -> MatrixSample:
         m, rows = self.order, self.schedule.rows

@@ -1,42 +1,18 @@
 """Matrix polynomials in the monomial basis."""
 
 from dataclasses import dataclass, replace
+from typing import Any, Self
 
 import jax.numpy as jnp
-import numpy as np
 from jax import Array, lax
 
-from ..._execution import Schedule
-from ..._execution.indexing import first, largest, last, pick, positions
+from ..._execution.indexing import choose, first, largest, last, pick, positions
 from ..._numerics.complex import multiply_add, norm_sum, times
 from ..._numerics.scaling import Scaled, exponent, modulus, power_of_two, single
-from ..horner import Reversal
+from ..horner import Reversal, region_of_series
 from ..polynomial import Region
 from ..starting_points import newton_polygon, polar, rough_log2
-from .polynomial import Expansion, MatrixPolynomial, MatrixSample, MatrixSource
-
-
-class MatrixCoefficients(MatrixSource):
-    _children = ("coeffs", "norms")
-    _statics = ("order", "degree")
-    coeffs: Array
-    norms: Array
-
-    @classmethod
-    def of(cls, coeffs: Array, norms: Array) -> MatrixSource:
-        flat = coeffs.reshape(*coeffs.shape[:-3], int(np.prod(coeffs.shape[-3:])))
-        return cls()._set(
-            coeffs=flat, norms=norms, order=coeffs.shape[-1], degree=coeffs.shape[-3] - 1
-        )
-
-    def polynomial(self, schedule: Schedule) -> MatrixPolynomial:
-        m, shift = self.order, exponent(largest(self.norms))
-        shrink = power_of_two(-shift, self.norms)
-        coeffs = times(self.coeffs, shrink).reshape(self.degree + 1, m, m, -1)
-        norms = self.norms * shrink
-        return MatrixHorner(
-            schedule=schedule, order=m, degree=self.degree, coeffs=coeffs, norms=norms, shift=shift
-        )
+from .polynomial import Expansion, MatrixPolynomial, MatrixSample
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,43 +21,36 @@ class MatrixHorner(MatrixPolynomial):
     norms: Array
     shift: Array
 
+    @classmethod
+    def of(cls, flat: Array, norms: Array, **common: Any) -> Self:
+        m, shift = common["order"], exponent(largest(norms))
+        shrink = power_of_two(-shift, norms)
+        coeffs = times(flat, shrink).reshape(len(norms), m, m, -1)
+        return cls(coeffs=coeffs, norms=norms * shrink, shift=shift, **common)
+
     def at(self, z: Array) -> MatrixSample:
         point = Reversal.of(z)
         x, radius = point.x, modulus(lax.stop_gradient(point.x))
 
         def step(state: tuple[Array, ...], *terms: Array) -> tuple[Array, ...]:
             (value, slope, bound, sizes), (low, high, low_norm, high_norm) = state, terms
-            c, norm = (
-                jnp.where(point.outside, high, low),
-                jnp.where(point.outside, high_norm, low_norm),
-            )
+            c, norm = choose(point.outside, (high, high_norm), (low, low_norm))
             c = c.reshape(self.order, self.order, *c.shape[-2:])
             value, slope = multiply_add(value, x, c), multiply_add(slope, x, value)
-            return (
-                value,
-                slope,
-                bound * radius + norm,
-                sizes * radius + norm_sum(lax.stop_gradient(c)),
-            )
+            sizes = sizes * radius + norm_sum(lax.stop_gradient(c))
+            return value, slope, bound * radius + norm, sizes
 
         flat = self.coeffs.reshape(len(self.coeffs), -1, 1, self.coeffs.shape[-1])
         zero = jnp.zeros((self.order, self.order, *x.shape), x.dtype)
         data = flat[::-1], flat, self.norms[::-1], self.norms
-        value, slope, bound, sizes = self.schedule.fold(
-            step, (zero, zero, 0 * radius, zero.real), *data
-        )
-        degree = jnp.int32(self.degree)
-        power = point.power(degree, self.degree)
+        start, degree = (zero, zero, 0 * radius, zero.real), jnp.int32(self.degree)
+        value, slope, bound, sizes = self.schedule.fold(step, start, *data)
+        slope, power = point.slope(value, slope, degree), point.power(degree, self.degree)
         factor = Scaled(power.mantissa, power.exponent + self.shift)
-        return MatrixSample(
-            value, point.slope(value, slope, degree), bound, point.unit, factor, sizes
-        )
+        return MatrixSample(value, slope, bound, point.unit, factor, sizes)
 
     def region(self) -> Region:
-        low, high = first(self.norms > 0), last(self.norms > 0)
-        drop = exponent(pick(self.norms, low[None])) - exponent(pick(self.norms, high[None]))
-        scale = power_of_two(drop[0] // jnp.maximum(high - low, 1), self.norms)
-        return Region(jnp.zeros_like(scale), jnp.zeros_like(scale), scale, anchored=False)
+        return region_of_series(self.norms)
 
     def in_single_precision(self) -> tuple[MatrixPolynomial, Array]:
         fits = jnp.minimum(self.norms[0], self.norms[-1]) > 2.0**-20
@@ -94,7 +63,7 @@ class MatrixHorner(MatrixPolynomial):
         lead = (positions(self.degree + 1) == self.degree).astype(self.norms.dtype)
         return Expansion(self.coeffs, self.norms, lead, times_z)
 
-    def starting_points(self, finite: Array) -> tuple[Array, Array]:
+    def starting_points(self) -> tuple[Array, Array]:
         """The Newton polygon of the norms, with m points for each of its own (Bini and Noferini).
 
         Each zero coefficient at the low end gives m eigenvalues that are exactly zero.

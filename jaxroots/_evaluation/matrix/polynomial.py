@@ -13,7 +13,6 @@ from ..._execution import Schedule
 from ..._numerics.complex import times
 from ..._numerics.scaling import Scaled, complex_type, ldexp, real_type
 from ..polynomial import Region
-from ..source import Record
 
 
 class MatrixSample(NamedTuple):
@@ -60,7 +59,7 @@ class MatrixPolynomial(ABC):
     @abstractmethod
     def region(self) -> Region: ...
 
-    def starting_points(self, finite: Array) -> tuple[Array, Array] | None:
+    def starting_points(self) -> tuple[Array, Array] | None:
         """Guesses at the finite eigenvalues and which are exact, if the data suggests any."""
         return None
 
@@ -78,13 +77,10 @@ class MatrixPolynomial(ABC):
         segment, dtype = (region.focus > 0) | real_nodes, complex_type(region.scale)
         circle = jnp.asarray(np.exp(2j * angles), dtype)
         nodes = jnp.where(segment, np.cos(angles).astype(dtype), circle)
-        weights = jnp.where(
-            segment, (np.sin(angles) * (-1) ** np.arange(count)[:, None]).astype(dtype), circle
-        )
+        signed = np.sin(angles) * (-1) ** np.arange(count)[:, None]
+        weights = jnp.where(segment, signed.astype(dtype), circle)
         unit = region.scale + region.focus
-        sample = self.at(
-            jnp.broadcast_to(region.center + nodes * unit, (count, self.schedule.rows))
-        )
+        sample = self.at(self.schedule.spread(region.center + nodes * unit))
         m, k = sample.factor
         top = Scaled.of(sample.bound * abs(m), k).top()
         values, bounds = ldexp(sample.value * m, k - top), ldexp(sample.bound * abs(m), k - top)
@@ -93,27 +89,13 @@ class MatrixPolynomial(ABC):
     def expansion(self) -> Expansion:
         nodes, weights, values, bounds, *_ = self.samples()
         # Factors that vanish at well-spread points keep the rest of the data in proportion.
-        points = jnp.where(self.region().focus > 0, nodes, 0)
+        segment = self.region().focus > 0
+        points = jnp.where(segment, nodes, 0)
         spread = jnp.asarray(np.argsort(np.argsort((0.5 + 0.618034 * np.arange(len(nodes))) % 1)))
 
         def times_z(data: Array, count: Array) -> Array:
-            factor = (nodes - points[spread[count % len(nodes)]]) * jnp.where(
-                self.region().focus > 0, 2, 1
-            )
+            factor = (nodes - points[spread[count % len(nodes)]]) * jnp.where(segment, 2, 1)
             factor = factor.reshape(len(nodes), *(1,) * (data.ndim - 2), -1)
             return data * factor if jnp.iscomplexobj(data) else times(data, abs(factor))
 
         return Expansion(values, 2 * bounds.astype(real_type(values)), weights, times_z)
-
-
-class MatrixSource(Record, ABC):
-    """A matrix form as a kernel takes it."""
-
-    order: int
-    degree: int
-
-    @abstractmethod
-    def polynomial(self, schedule: Schedule) -> MatrixPolynomial: ...
-
-    def has_repeated_nodes(self) -> Array:
-        return jnp.zeros(1, bool)

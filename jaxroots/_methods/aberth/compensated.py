@@ -6,51 +6,62 @@ steps as long as the distance between the points. With the noise pushed down, th
 move on.
 """
 
+import math
+from functools import partial
+from typing import Any
+
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 
-from ..._evaluation.compensated import Compensated
-from ..._evaluation.polynomial import Polynomial
+from ..._evaluation.compensated import compensated
+from ..._evaluation.polynomial import Polynomial, Sample
 from ..._execution.indexing import choose
+from ..._numerics.complex import norm_sum, times
+from ..._numerics.scaling import eps, inverse_power
 from ..method import Iterates
-from .iteration import MAX_STEPS, iterate_carefully
-from .mirror import is_lopsided, with_symmetry
+from .iteration import MAX_STEPS
+from .mirror import is_lopsided
+from .step import careful_step
+from .sweeps import Rule, sweep_until_final
 
 _POLISH_STEPS = 12
 
 
-def polished(
-    polynomial: Polynomial, found: Iterates, noisy: Array, settled: Array, real: bool
-) -> Iterates:
-    """For the settled rows that are not noisy. Of an exactly conjugate pair, one is enough."""
-    rows, z = settled & ~noisy, found.roots
-    copied = (z.imag < 0) & ~is_lopsided(z) & real
-    compensated = Compensated.of(polynomial, with_slope=False)
-    found = _continued(compensated, found, rows, _POLISH_STEPS, copied)
-    return with_symmetry(polynomial.schedule, found, noisy) if real else found
+def polished(plain: Polynomial, found: Iterates, rows: Array, real: bool) -> Iterates:
+    """For rows whose roots are isolated. Of an exactly conjugate pair, one is enough."""
+    absolute, n = compensated(plain, with_slope=False), plain.size
+
+    def sample(z: Array) -> Sample:
+        """With the bound raised to what one more step is sure to remove, which saves a sweep."""
+        value, slope, bound, unit = absolute(z)[0]
+        gain = jnp.clip(jnp.nan_to_num(norm_sum(slope) / (16 * n * bound)), 0, eps(z) ** -0.2)
+        removable = gain * norm_sum(times(z, inverse_power(unit))) * norm_sum(slope)
+        return Sample(value, slope, 4 * bound + removable / (1 + math.sqrt(n)), unit)
+
+    copied = (found.roots.imag < 0) & ~is_lopsided(found.roots) & real
+    return choose(rows, _continued(plain, sample, found, rows & ~copied, _POLISH_STEPS), found)
 
 
 def rescued(polynomial: Polynomial, found: Iterates, rows: Array, max_iter: int | None) -> Iterates:
     """For the given rows alone, at no cost if there are none."""
-    steps = MAX_STEPS + polynomial.size // 2 if max_iter is None else max_iter
 
     def rescue(context: tuple[Polynomial, Array], found: Iterates) -> Iterates:
-        return _continued(Compensated.of(context[0], with_slope=True), found, context[1], steps)
+        plain, rows = context
+        absolute = compensated(plain, with_slope=True)
+
+        def sample(z: Array) -> Sample:
+            value, slope, bound, unit = absolute(z)[0]
+            return Sample(value, slope, 4 * bound, unit)
+
+        return _continued(plain, sample, found, rows, max_iter or MAX_STEPS + plain.size // 2)
 
     return polynomial.schedule.row_by_row(rows, rescue, (polynomial, rows), found)
 
 
-def _continued(
-    polynomial: Compensated, found: Iterates, rows: Array, steps: int, left: Array | bool = False
-) -> Iterates:
+def _continued(plain: Polynomial, sample: Any, found: Iterates, due: Array, steps: int) -> Iterates:
     """A row that does not converge again is reported, since roots may be missing from it."""
-    z = found.roots
+    z, rule = found.roots, Rule(sample, partial(careful_step, repeats=False), 0, slips=True)
     # Known roots that repeat are exact, and must not be pushed apart.
-    start = Iterates(
-        z,
-        rows & ~jnp.isnan(z.real) & ~polynomial.plain.is_known_root(z) & ~jnp.asarray(left),
-        jnp.zeros(z.shape, np.int32),
-    )
-    again, _ = iterate_carefully(polynomial, start, steps, jnp.int32(0), predict=False)
-    return choose(rows, again._replace(iterations=found.iterations + again.iterations), found)
+    start = Iterates.of(z, due & ~jnp.isnan(z.real) & ~plain.is_known_root(z))
+    again, _ = sweep_until_final(plain.schedule, rule, start, steps)
+    return again._replace(iterations=found.iterations + again.iterations)

@@ -5,20 +5,21 @@ second, which on a well-conditioned problem takes one sweep.
 """
 
 from functools import partial
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from ..._evaluation.polynomial import Deflation, Polynomial, Sketch
+from ..._evaluation.polynomial import Polynomial, Sketch
 from ..._execution import Tile
 from ..._execution.indexing import choose, count, positions
 from ..._numerics.complex import nan_like, norm_sum, times
 from ..._numerics.scaling import eps, inverse_power
-from ..method import Iterates
+from ..method import Iterates, Options, Outcome, Problem
 from .mirror import is_lopsided, with_symmetry
+from .options import Aberth
 from .starts import from_annuli, from_data, from_power_method
 from .step import ISOLATED, ROUGH_ABSENT, careful_step, rough_step
 from .sweeps import Rule, sweep_until_final
@@ -32,35 +33,24 @@ _STARTS = {"auto": from_data, "annuli": from_annuli, "power": from_power_method}
 Guesses = Literal["cold", "warm", "close"]
 
 
-def aberth(
-    tile: Tile,
-    deflation: Deflation,
-    init: Array | None,
-    max_iter: int | None,
-    start_by: str,
-    close: bool,
-    real: bool,
-) -> tuple[Iterates, Array, Array]:
-    """All the roots, the rows handed back, and the rows in which some roots drown in noise."""
-    schedule, (polynomial, known) = tile.schedule, deflation
-    limit = MAX_STEPS + len(known) // 2 if max_iter is None else max_iter
-    if init is None:
-        sought = positions(len(known)) < polynomial.degree
-        start = _STARTS[start_by](polynomial)
+def aberth(tile: Tile, problem: Problem, options: Options) -> Outcome:
+    polynomial, known, method = problem.quotient, problem.known, options.method
+    assert isinstance(method, Aberth)
+    if problem.guesses is None:
+        start, sought = _STARTS[method.start](polynomial), positions(len(known)) < polynomial.degree
     else:
-        start, sought, known = warm_start(schedule, deflation, init)
-    shape = (len(known), schedule.rows)
-    start, sought = jnp.broadcast_to(start, shape), jnp.broadcast_to(sought, shape)
-    state = Iterates(jnp.where(sought, start, nan_like(start)), sought, jnp.zeros(shape, np.int32))
-
-    guesses = "cold" if init is None else "close" if close else "warm"
-    found, late, noisy = iterate(tile, polynomial, state, limit, guesses, real)
-    return found._replace(roots=jnp.where(sought, found.roots, known)), late, noisy
+        start, sought, known = warm_start(polynomial, known, problem.guesses)
+    start, sought = map(tile.schedule.spread, (start, sought))
+    state = Iterates.of(jnp.where(sought, start, nan_like(start)), sought)
+    limit = options.max_iter or MAX_STEPS + len(known) // 2
+    guesses = "cold" if problem.guesses is None else "close" if options.tracking else "warm"
+    found, *rest = iterate(tile, polynomial, state, limit, guesses, problem.real)
+    return Outcome(found._replace(roots=jnp.where(sought, found.roots, known)), *rest)
 
 
 def iterate(
     tile: Tile, polynomial: Polynomial, state: Iterates, limit: int, guesses: Guesses, real: bool
-) -> tuple[Iterates, Array, Array]:
+) -> Outcome:
     """Both phases. Points that are not pending stay where they are, and repel unless NaN.
 
     The roots of a `real` polynomial are made symmetric, but for noisy and unconverged rows.
@@ -78,20 +68,15 @@ def iterate(
         found, noisy = iterate_carefully(polynomial, state, limit, tile.spare - count(late))
         found = with_symmetry(schedule, found, noisy) if real else found
     late |= jnp.any(found.pending & (found.iterations < limit), axis=0) & (schedule.rows > 1)
-    return found, late, noisy & ~late
+    return Outcome(found, noisy=noisy & ~late, unfinished=late)
 
 
 def iterate_carefully(
-    polynomial: Polynomial,
-    start: Iterates,
-    limit: int,
-    spare: Array,
-    predict: bool = True,
-    dormant: Array | bool = False,
+    polynomial: Polynomial, start: Iterates, limit: int, spare: Any = 0, dormant: Any = False
 ) -> tuple[Iterates, Array]:
     """The second phase alone. Slots that hold NaN take no part."""
-    step = partial(careful_step, repeats=polynomial.repeats)
-    rule = Rule(polynomial.sample, step, ISOLATED if predict else 0, slips=True)
+    step = partial(careful_step, repeats=polynomial.is_determinant)
+    rule = Rule(polynomial.sample, step, ISOLATED, slips=True)
     with jax.named_scope("careful"):
         return sweep_until_final(polynomial.schedule, rule, start, limit, spare, dormant)
 
@@ -112,9 +97,7 @@ def _by_upper_half(
     """
 
     def once(state: _Pass) -> _Pass:
-        found, noisy = iterate_carefully(
-            polynomial, state.found, limit, jnp.int32(0), dormant=state.dormant
-        )
+        found, noisy = iterate_carefully(polynomial, state.found, limit, dormant=state.dormant)
         noisy |= state.noisy
         symmetric = with_symmetry(polynomial.schedule, found, noisy)
         unmoved = state.dormant & (found.iterations == start.iterations)
@@ -144,12 +127,8 @@ def _roughly(
 
     schedule = tile.schedule.in_turn()
     # Convergence is cubic, so after steps this short one careful step reaches rounding level.
-    rule = Rule(
-        partial(sketch.sample, schedule),
-        rough_step,
-        settled=eps(start.roots) ** (2 / 9) / 6,
-        slips=False,
-    )
+    settled = eps(start.roots) ** (2 / 9) / 6
+    rule = Rule(partial(sketch.sample, schedule), rough_step, settled, slips=False)
     with jax.named_scope("rough"):
         found, _ = sweep_until_final(schedule, rule, state, steps, tile.spare)
     late = jnp.any(found.pending & (found.iterations < steps), axis=0)

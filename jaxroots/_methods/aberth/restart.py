@@ -6,19 +6,17 @@ that passes every root on its way out, and leaves one of them at each that is fr
 """
 
 import jax.numpy as jnp
-import numpy as np
-from jax import Array
 
 from ..._evaluation.polynomial import Polynomial
 from ..._execution.indexing import choose, count, count_before
 from ..._numerics.complex import norm_sum, rough_cis, times
-from ..method import Iterates
+from ..method import Iterates, Outcome
 from .iteration import iterate_carefully
 from .step import ISOLATED
 
 
-def restarted(polynomial: Polynomial, found: Iterates, rows: Array, limit: int) -> Iterates:
-    """For the given rows alone, at no cost if there are none."""
+def restarted(polynomial: Polynomial, outcome: Outcome, limit: int) -> Outcome:
+    """For the noisy rows alone, at no cost if there are none."""
 
     def restart(polynomial: Polynomial, found: Iterates) -> Iterates:
         z, region = found.roots, polynomial.region()
@@ -28,9 +26,11 @@ def restarted(polynomial: Polynomial, found: Iterates, rows: Array, limit: int) 
         turns = (count_before(adrift) + 0.3) / count(adrift)
         radius = jnp.maximum(1.1 * region.focus, region.scale / 8)
         start = region.point(times(rough_cis(turns.astype(radius.dtype)), radius))
-        state = Iterates(jnp.where(adrift, start, z), adrift, jnp.zeros(z.shape, np.int32))
-        again, _ = iterate_carefully(polynomial, state, limit, jnp.int32(0))
+        state = Iterates.of(jnp.where(adrift, start, z), adrift)
+        again, _ = iterate_carefully(polynomial, state, limit)
         again = again._replace(iterations=found.iterations + again.iterations)
         return choose(again.pending.any(axis=0), found._replace(pending=adrift), again)
 
-    return polynomial.schedule.row_by_row(rows, restart, polynomial, found)
+    rows = ~outcome.found.pending.any(axis=0) & outcome.noisy
+    found = polynomial.schedule.row_by_row(rows, restart, polynomial, outcome.found)
+    return outcome._replace(found=found)

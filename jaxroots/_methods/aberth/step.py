@@ -30,15 +30,18 @@ class Step(NamedTuple):
     slip: Array | None = None  # As the stride, but with |z|^2 / n added to that squared distance.
 
 
-def rough_step(
-    schedule: Schedule,
-    sample: tuple[Array, Array],
-    z: Array,
-    slot: Array,
-    others: tuple[Array, Array],
-    age: Array,
-) -> Step:
+class Movers(NamedTuple):
+    """Some roots that are to take a step."""
+
+    z: Array
+    slot: Array
+    age: Array  # The steps that each has taken.
+    others: tuple[Array, ...]  # The real and imaginary parts of all the roots, these included.
+
+
+def rough_step(schedule: Schedule, sample: tuple[Array, Array], movers: Movers) -> Step:
     """A step in single precision with no guard on the range. If it fails, the root stays put."""
+    z, slot, _, others = movers
 
     def terms(j: Array, x: Array, y: Array) -> tuple[Array, ...]:
         dx, dy = z.real - x, y - z.imag
@@ -57,21 +60,16 @@ def rough_step(
     return Step(moved, stride, jnp.where(goes_on, np.float32(1), 0))
 
 
-def careful_step(
-    schedule: Schedule,
-    sample: Sample,
-    z: Array,
-    slot: Array,
-    others: tuple[Array, Array],
-    age: Array,
-    repeats: bool,
-) -> Step:
+def careful_step(schedule: Schedule, sample: Sample, movers: Movers, repeats: bool) -> Step:
     """A step that is safe at any scale. Approximations that are NaN exert no push.
 
     A root is final if its backward error is at rounding level, or is bound to be after this step:
     the new error is at most |step|^2 sum(error_j / |z - z_j|^2) over the other roots. If s^2
-    is the row's longest slip, error_j is at most s sqrt(|z - z_j|^2 + |z_j|^2 / n).
+    is the row's longest slip, error_j is at most s (|z - z_j| + |z_j| / sqrt(n)). The first parts
+    of that sum add in quadrature, and a close pair attains the second; so the square of the factor
+    by which the step shrinks the value is at most 2 s^2 stride (1 + span).
     """
+    z, slot, age, others = movers
     n = len(others[0])
     shrink = inverse_power(sample.unit)
     point = times(z, shrink)
@@ -98,9 +96,9 @@ def careful_step(
     moved = jnp.where(final & ~(stride < 1e-3), z, jnp.where(works, moved, aside))
     stride = jnp.where(works & (stride < 1), stride, 1)
     span = norm_squared(point) * (crowding + 1) / n
-    # A close pair attains the bound's `span` part. At high degree the noise is too wide for that.
-    margin = 256 if n > 40 else 1
-    doubt = 32 * (margin * span + n) * (residual * stride) * residual
+    # What is left must be a quarter of one rounding of the terms, not of their typical noise.
+    roundings = sample.residual(z, 0)
+    doubt = 2 * 4**2 * (1 + span) * (roundings * stride) * roundings
     # Rounding can make a value zero by chance, so the noise sets a floor to the stride.
     reach = norm_sum(step) + eps(z) / 4 * sample.bound / norm_sum(sample.slope)
     floor = reach * reach * crowding

@@ -23,14 +23,14 @@ from ..._execution.indexing import (
 )
 from ..._numerics.complex import join
 from ..method import Iterates
-from .step import ISOLATED, SETTLED, Step
+from .step import ISOLATED, SETTLED, Movers, Step
 
 
 class Rule(NamedTuple):
     """How a phase evaluates the polynomial at some points, and steps from what it finds."""
 
     sample: Callable[[Array], Any]
-    step: Callable[[Schedule, Any, Array, Array, tuple[Array, Array], Array], Step]
+    step: Callable[[Schedule, Any, Movers], Step]
     settled: float  # No error is predicted in a row that has a longer stride.
     slips: bool  # Whether its steps have a slip. If not, `settled` alone decides.
 
@@ -49,8 +49,8 @@ def sweep_until_final(
     rule: Rule,
     start: Iterates,
     limit: int,
-    spare: Array,
-    dormant: Array | bool = False,
+    spare: Any = 0,
+    dormant: Any = False,
 ) -> tuple[Iterates, Array]:
     """Step each pending root up to `limit` times, until at most `spare` rows have work left.
 
@@ -63,8 +63,8 @@ def sweep_until_final(
         return (roots.doubt > 0) & (roots.iterations < limit)
 
     def improve(roots: _Roots, some: _Roots, slot: Array) -> _Roots:
-        z, others = join(some.re, some.im), (roots.re, roots.im)
-        step = rule.step(schedule, rule.sample(z), z, slot, others, some.iterations)
+        z = join(some.re, some.im)
+        step = rule.step(schedule, rule.sample(z), Movers(z, slot, some.iterations, roots[:2]))
         z = step.roots
         new = _Roots(z.real, z.imag, step.stride, step.doubt, step.slip, some.iterations + 1)
         return choose(is_active(some), new, some)
@@ -106,11 +106,8 @@ def sweep_until_final(
     re, im = start.roots.real, start.roots.imag
     doubt = jnp.where(start.pending, jnp.where(dormant, -1, jnp.inf), 0).astype(re.dtype)
     none = jnp.zeros_like(re)
-    roots = lax.while_loop(
-        lambda roots: count(is_active(roots).any(axis=0)) > spare,
-        sweep,
-        _Roots(re, im, none, doubt, none if rule.slips else None, start.iterations),
-    )
+    roots = _Roots(re, im, none, doubt, none if rule.slips else None, start.iterations)
+    roots = lax.while_loop(lambda roots: count(is_active(roots).any(axis=0)) > spare, sweep, roots)
     pending = (roots.doubt != 0) & (roots.doubt > 0).any(axis=0)
     found = Iterates(join(roots.re, roots.im), pending, roots.iterations)
     return found, largest(roots.stride) >= SETTLED

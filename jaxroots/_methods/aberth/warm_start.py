@@ -1,23 +1,14 @@
 """Starting from the caller's guesses, so that each root stays in its guess's slot."""
 
-from typing import NamedTuple
-
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from ..._evaluation.polynomial import Deflation
-from ..._execution import Schedule
+from ..._evaluation.polynomial import Polynomial
 from ..._execution.indexing import count_before, pick, positions, repeat, where_largest
 from ..._numerics.complex import norm_sum, times
 from ..._numerics.scaling import eps
 from .starts import from_data
-
-
-class WarmStart(NamedTuple):
-    start: Array
-    sought: Array
-    known: Array  # What the other slots hold.
 
 
 def nearest_slots(init: Array, roots: Array, start: Array) -> Array:
@@ -38,25 +29,19 @@ def nearest_slots(init: Array, roots: Array, start: Array) -> Array:
     return repeat(n - start.min(), assign, jnp.full(init.shape, -1, np.int32))
 
 
-def warm_start(schedule: Schedule, deflation: Deflation, init: Array) -> WarmStart:
-    """Give the known and the missing roots their slots, and start the others from the rest.
+def warm_start(polynomial: Polynomial, known: Array, init: Array) -> tuple[Array, Array, Array]:
+    """The starting points, their slots, and the known and the missing roots in the other slots.
 
     Guesses that are not finite, or that repeat an earlier one, give way to cold starting points.
     """
-    polynomial, known = deflation
-    init = jnp.broadcast_to(init, (len(known), schedule.rows))
-    own, finite = positions(len(known)), jnp.isfinite(init)
+    schedule, own, finite = polynomial.schedule, positions(len(known)), jnp.isfinite(init)
     source = nearest_slots(init, known, polynomial.degree)
     sought = source < 0
-    placed = pick(known, source)
 
     re, im = (jnp.where(sought, init.real, jnp.nan), init.imag)
     near = 64 * eps(init) * norm_sum(init)
 
-    def repeats(j: Array, x: Array, y: Array) -> tuple[Array, ...]:
-        return (((j < own) & (jnp.abs(x - re) + jnp.abs(y - im) <= near)).astype(np.int32),)
-
-    (twins,) = schedule.sum(repeats, re, im)
+    twins = schedule.count(lambda j, x, y: (j < own) & (abs(x - re) + abs(y - im) <= near), re, im)
     unusable = sought & (~finite | (twins > 0))
 
     def mend(start: Array) -> Array:
@@ -65,4 +50,4 @@ def warm_start(schedule: Schedule, deflation: Deflation, init: Array) -> WarmSta
         beside = init + times(cold - init, 2.0**-7)
         return jnp.where(unusable, jnp.where(finite, beside, cold), start)
 
-    return WarmStart(schedule.rarely(unusable, mend, init), sought, placed)
+    return schedule.rarely(unusable, mend, init), sought, pick(known, source)

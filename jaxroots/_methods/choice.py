@@ -1,0 +1,46 @@
+"""From the name of a method to the algorithm, for a given source."""
+
+from typing import Any
+
+from .._arguments import check_memory
+from .._evaluation.matrix.determinant import SMALL, MatrixSource
+from .._evaluation.source import Source, data_type
+from .aberth.iteration import aberth
+from .aberth.options import Aberth
+from .dense import dense
+from .determinant import on_determinant
+from .method import Method, Options
+from .qr import structured_qr
+from .qz import fast_qz
+
+
+def method_for(source: Source, options: Options) -> Method:
+    name, n = options.method, source._size
+    if isinstance(source, MatrixSource):
+        return _for_matrices(source, name)
+    if isinstance(name, Aberth) or n == 0:
+        return Method(aberth, n, keeps_slots=True)
+    if name not in source._methods():
+        raise ValueError(f"method {name!r} does not apply to this form; {source._methods()} do")
+    if name == "dense":
+        advice = 'use "aberth", which needs O(n)'
+        check_memory(f'method="dense" at degree {n}', n * n, data_type(source), advice)
+        return Method(dense, max(n, n * n // 16), library=n, serial=True)
+    if name == "qz":  # A quotient's nodes would no longer lie evenly on their circle.
+        return Method(fast_qz, n, serial=True, deflates=False)
+    return Method(structured_qr, n, serial=True, keeps_pairs=False)
+
+
+def _for_matrices(source: MatrixSource, name: Any) -> Method:
+    m, n, work = source.order, source._size, matrix_work(source.order, source.degree, name)
+    if m <= SMALL and name != "dense":
+        return Method(on_determinant, work)
+    what = f"a matrix polynomial of order {m} and degree {source.degree}"
+    check_memory(what, 4 * n * n, data_type(source), "use a sparse solver for a few eigenvalues")
+    return Method(on_determinant, work, library=n + 2 * m, serial=m > SMALL)
+
+
+def matrix_work(order: int, degree: int, name: Any) -> int:
+    """The degree of a scalar problem that costs about as much."""
+    size = order * degree
+    return max(size, size * order**2 // 64) if order > SMALL or name == "dense" else size

@@ -1,0 +1,33 @@
+"""The stage that turns what a method found into an answer: roots, NaN, and a status."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from .._execution.indexing import positions
+from .._methods.method import Outcome, Problem
+from .._numerics.complex import nan_like
+from .._status import DEFERRED, Status, flagged
+
+
+class Answer(NamedTuple):
+    roots: Array
+    status: Array
+    details: dict[str, Any]  # Those fields of a `Solution` that are wanted, one entry a root.
+
+    def arranged(self, arrange: Callable[[Array], Array]) -> "Answer":
+        return Answer(arrange(self.roots), self.status, jax.tree.map(arrange, self.details))
+
+
+def conclude(problem: Problem, outcome: Outcome) -> Answer:
+    (z, pending, iterations), quotient = outcome.found, problem.quotient
+    usable = problem.status == Status.OK
+    status = flagged(problem.status, pending.any(axis=0), outcome.failure)
+    status = flagged(status, usable & quotient.schedule.deferred_rows(), DEFERRED)
+    z = jnp.where(pending, nan_like(z), z)
+    if quotient.is_determinant:
+        z = jnp.where(usable & (positions(len(z)) >= quotient.degree), jnp.inf, z)
+    return Answer(z, status[None], {"iterations": iterations})

@@ -1,0 +1,97 @@
+"""Before the stages: from the arguments of a scalar verb to checked problems and their sources."""
+
+import numbers
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from .._arguments import (
+    check_batches,
+    check_length,
+    check_max_iter,
+    check_not_empty,
+    unmoved_vectors,
+    vectors,
+    with_precision,
+)
+from .._evaluation.horner import Powers
+from .._evaluation.source import Source, batch_shape_of, data_type
+from .._execution import direct
+from .._forms.basis import lengthened
+from .._forms.form import Form
+from .._forms.monomial import Monomial
+from .._forms.numpy_series import as_form
+from .._methods.aberth.options import Aberth
+from .._methods.closed_form import has_formula
+from .._methods.method import Options
+from .._numerics.scaling import complex_type
+from .._status import warn
+
+_METHODS = ("auto", "aberth", "qr", "dqr", "qz", "dense")
+
+
+def as_problem(name: str, p: Any) -> Form | Array:
+    """A scalar form, or bare coefficients."""
+    if (problem := as_form(p)) is None:
+        (problem,) = unmoved_vectors(**{name: p})
+        check_not_empty(name, problem)
+        batch = problem.shape[:-1] if problem.shape[-1] == 1 else ()
+    elif problem.matrix:
+        advice = "its eigenvalues come from polyeig or polyeigvals"
+        raise TypeError(f"{name} is a matrix form; {advice}")
+    else:
+        batch = problem._batch_shape() if problem._degrees() == (0, 0) else ()
+    if batch and batch[-1] > 1:
+        warn(
+            f"{name} is read as a batch of constants, since the last axis holds the terms; "
+            "if it is one polynomial in a column, pass column.ravel()"
+        )
+    return problem
+
+
+def checked_options(
+    method: Any, degree_tol: Any = None, max_iter: Any = None, **more: Any
+) -> Options:
+    if not isinstance(method, Aberth) and method not in _METHODS:
+        raise ValueError(f"method must be one of {_METHODS}, got {method!r}")
+    check_max_iter(max_iter)
+    if not (degree_tol is None or (isinstance(degree_tol, numbers.Real) and 0 <= degree_tol < 1)):
+        raise ValueError(f"degree_tol must be a Python number in [0, 1), got {degree_tol!r}")
+    if not isinstance(polish := more.get("polish", False), bool | np.bool_):
+        raise TypeError(f"polish must be True or False, got {polish!r}")
+    chosen = Aberth() if method in ("auto", "aberth") else method
+    return Options(chosen, degree_tol, max_iter, by_formula=method == "auto", **more)
+
+
+def sources_of(p: Form | Array, absorb: bool = True) -> tuple[Source, Source | None]:
+    """The numerator and the denominator, in one precision."""
+    if not isinstance(p, Form):
+        return Powers.of(p, descending=True), None
+    top, bottom = with_precision(p, jnp.result_type(*jax.tree.leaves(p)))._fraction(absorb)
+    return top._source(), bottom and bottom._source()
+
+
+def checked_guesses(init: Array | None, top: Source) -> Array | None:
+    if init is not None:
+        init = vectors(init=init)[0].astype(complex_type(data_type(top)))
+        check_length("init", init, top._size, "one for each root")
+        check_batches(p=batch_shape_of(top), init=init.shape[:-1])
+    return init
+
+
+def run(solver: direct.Solver, p: Form | Array, more: Any, options: Options, warm: bool) -> Any:
+    """`solver((p, more), options)`. Unless it is `warm`, it may be padded or done by formula."""
+    size = p._size if isinstance(p, Form) else p.shape[-1] - 1
+    coeffs = p.coeffs if isinstance(p, Monomial) else p
+    quick = not (warm or isinstance(coeffs, Form)) and has_formula(size, coeffs.dtype, options)
+    pad = _padded if isinstance(options.method, Aberth) and not warm else None
+    return direct.call(solver, (p, more), options, size, pad=pad, shortcut=quick)
+
+
+def _padded(data: tuple[Any, Any], size: int) -> tuple[Any, Any] | None:
+    p, more = data
+    p = p._padded(size) if isinstance(p, Form) else lengthened(p[..., ::-1], size + 1)[..., ::-1]
+    return None if p is None else (p, more)

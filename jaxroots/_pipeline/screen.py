@@ -1,0 +1,66 @@
+"""The first stage: set aside unusable rows, find the true degree, and divide out known roots."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from .._evaluation.degree import true_degree
+from .._evaluation.polynomial import Polynomial
+from .._evaluation.source import Source, data_type, finite_part
+from .._execution import Schedule, map_rows
+from .._methods.method import Method, Options, Problem
+from .._numerics.complex import nan_like
+from .._numerics.scaling import complex_type
+from .._status import Status, flagged
+from ..linalg._weights import Grid
+
+
+def screen(
+    schedule: Schedule, source: Source, init: Any, method: Method, options: Options
+) -> Problem:
+    dtype = data_type(source)
+    polynomial = finite_part(source)._polynomial(schedule)
+    status, tolerance = status_of(source, polynomial), options.tolerance(dtype)
+    polynomial = polynomial.lowered(tolerance)
+    if polynomial.cancels:
+        degree = true_degree(polynomial, tolerance)
+        status = flagged(status, (status == Status.OK) & (degree < 0), Status.ZERO_POLYNOMIAL)
+        surplus = jnp.where(degree < 0, 0, polynomial.degree - degree)
+        polynomial = replace(polynomial, surplus=surplus)
+    quotient, known = polynomial.deflated() if method.deflates else (polynomial, None)
+    usable = (status == Status.OK) & ~schedule.deferred_rows()
+    quotient = replace(quotient, degree=jnp.where(usable, quotient.degree, 0))
+    nothing = jnp.full((polynomial.size, 1), nan_like(jnp.zeros((), complex_type(dtype))))
+    known = nothing if known is None else jnp.where(usable, known, nothing)
+    guesses = None if init is None else schedule.spread(init)
+    return Problem(polynomial, quotient, known, guesses, status, real=dtype.kind != "c")
+
+
+def status_of(source: Source, polynomial: Polynomial) -> Array:
+    """What the data of a tile shows outright."""
+    everywhere = Status.SINGULAR if polynomial.is_determinant else Status.ZERO_POLYNOMIAL
+    status = flagged(Status.OK, polynomial.is_zero, everywhere)
+    for part in jax.tree.leaves(source, is_leaf=lambda x: isinstance(x, Grid)):
+        if isinstance(part, Grid):
+            status = flagged(status, (part.spacing == 0).any(axis=0), Status.REPEATED_NODES)
+    for x in jax.tree.leaves(source):
+        status = flagged(status, ~jnp.isfinite(x).all(axis=0), Status.NONFINITE_INPUT)
+    return status
+
+
+def at_roots(
+    function: Callable[..., Any], sources: list[Source], *arrays: Array, like: Any, options: Options
+) -> Any:
+    """For the stages after a solve: `function(*polynomials, *tiles)` over the batch."""
+
+    def kernel(schedule: Schedule, sources: list[Source], *tiles: Array) -> Any:
+        tolerance = options.tolerance(data_type(sources))
+        polynomials = (finite_part(s)._polynomial(schedule).lowered(tolerance) for s in sources)
+        return function(*polynomials, *map(schedule.spread, tiles))
+
+    size = max(source._size for source in sources)
+    return map_rows(kernel, sources, *arrays, like=like, size=size, effort=options.effort)
