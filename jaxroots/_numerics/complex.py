@@ -78,10 +78,8 @@ def rough_cis(turns: Array) -> Array:
     """exp(2 pi i turns) to five digits. XLA's sine is a scalar library call on CPUs."""
     t = (turns - jnp.floor(turns + 0.5)) * (np.pi / 2)
     s = t * t
-    quarter = join(
-        1 + s * (-1 / 2 + s * (1 / 24 + s * (-1 / 720 + s / 40320))),
-        t * (1 + s * (-1 / 6 + s * (1 / 120 - s / 5040))),
-    )
+    cosine = 1 + s * (-1 / 2 + s * (1 / 24 + s * (-1 / 720 + s / 40320)))
+    quarter = join(cosine, t * (1 + s * (-1 / 6 + s * (1 / 120 - s / 5040))))
     half = quarter * quarter
     return half * half
 

@@ -68,20 +68,16 @@ class DoubleWord(NamedTuple):
     def normalized(self) -> "DoubleWord":
         head, tail = two_sum(self.head, self.tail)
         head, k = Scaled.of(head)
-        return DoubleWord(
-            head,
-            times(tail, power_of_two(-k, tail)),
-            jnp.where(head == 0, _OF_ZERO, self.exponent + k),
-        )
+        tail = times(tail, power_of_two(-k, tail))
+        return DoubleWord(head, tail, jnp.where(head == 0, _OF_ZERO, self.exponent + k))
 
     @jax.jit
     def plus(self, other: "DoubleWord") -> "DoubleWord":
         top = jnp.maximum(self.exponent, other.exponent)
         a, b = (power_of_two(x.exponent - top, x.head) for x in (self, other))
         head, error = two_sum(times(self.head, a), times(other.head, b))
-        return DoubleWord(
-            head, error + (times(self.tail, a) + times(other.tail, b)), top
-        ).normalized()
+        tail = error + (times(self.tail, a) + times(other.tail, b))
+        return DoubleWord(head, tail, top).normalized()
 
     def minus(self, other: "DoubleWord") -> "DoubleWord":
         return self.plus(DoubleWord(-other.head, -other.tail, other.exponent))
@@ -121,10 +117,8 @@ class Jet(NamedTuple):
         return Jet(value.spread(like.shape, like.dtype), zero if with_slope else None)
 
     def plus(self, other: "Jet") -> "Jet":
-        return Jet(
-            self.value.plus(other.value),
-            self.slope and other.slope and self.slope.plus(other.slope),
-        )
+        value = self.value.plus(other.value)
+        return Jet(value, self.slope and other.slope and self.slope.plus(other.slope))
 
     def minus(self, other: "Jet") -> "Jet":
         slope = self.slope and other.slope and self.slope.minus(other.slope)
@@ -138,15 +132,10 @@ class Jet(NamedTuple):
 
     def times_linear(self, difference: DoubleWord) -> "Jet":
         """Times z - x, given its value."""
-        return Jet(
-            self.value.times(difference),
-            self.slope and self.slope.times(difference).plus(self.value),
-        )
+        value = self.value.times(difference)
+        return Jet(value, self.slope and self.slope.times(difference).plus(self.value))
 
     def times(self, other: "Jet") -> "Jet":
-        slope = (
-            self.slope
-            and other.slope
-            and self.slope.times(other.value).plus(self.value.times(other.slope))
-        )
-        return Jet(self.value.times(other.value).normalized(), slope)
+        (u, du), (v, dv) = self, other
+        slope = du and dv and du.times(v).plus(u.times(dv))
+        return Jet(u.times(v).normalized(), slope)

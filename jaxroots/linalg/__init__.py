@@ -1,7 +1,14 @@
 """Pencils, reductions and structured eigenvalue solvers, on O(n) arrays with batch axes."""
 
-from ._backward_error import backward_error, backward_error_bound
-from ._barycentric import companion_pair, deflate, degree, leading_coefficients, reduce_pair
+from ._barycentric import (
+    backward_error,
+    backward_error_bound,
+    companion_pair,
+    deflate,
+    degree,
+    leading_coefficients,
+    reduce_pair,
+)
 from ._block import BlockPair, block_error_bounds, block_pair
 from ._dual import dual_basis_pencil, lagrange_dual_basis, newton_dual_basis
 from ._eigenvalues import Eigenvalues, dqr_eigenvalues, qr_eigenvalues

@@ -1,7 +1,8 @@
-"""The barycentric companion pair: balancing, reduction, degree and deflation.
+"""The barycentric companion pair: balancing, reduction, deflation and backward errors.
 
 Lawrence, "Fast reduction of generalized companion matrix pairs for barycentric Lagrange
-interpolants", and section 3.3 of his thesis, "Eigenvalue methods for interpolation bases".
+interpolants", and section 3.3 of his thesis, "Eigenvalue methods for interpolation bases". The
+backward error and its bound are Theorem 4, (3.35) and (3.37) there.
 """
 
 from functools import partial
@@ -14,13 +15,14 @@ from jax import Array, lax
 
 from .._arguments import check_length, check_not_empty, vectors
 from .._execution import Schedule, map_rows, row
-from .._execution.indexing import first, pick, positions, running_sum
-from .._numerics.scaling import eps, real_type
-from .._status import Status
+from .._execution.indexing import first, pick, positions, running_sum, total
+from .._numerics.complex import norm_squared
+from .._numerics.scaling import Scaled, complex_type, eps, modulus, real_type
+from .._status import Status, flagged
 from ._chase import Bordered, by_givens, by_lanczos, growth_limit
 from ._comrade import without_infinite
 from ._matrices import CompanionPair, ReducedPair, TridiagonalPlusRankOne
-from ._weights import plain_weights, true_weights
+from ._weights import barycentric_weights, node_product, plain_weights, true_weights
 
 _REDUCTIONS = {"givens": by_givens, "lanczos": by_lanczos}
 
@@ -92,25 +94,19 @@ def reduce_pair(pair: CompanionPair, method: str = "givens") -> ReducedPair:
         u, v = abs(u), v * jnp.where(u == 0, 1, u / abs(u))
 
     def kernel(_: Schedule, *data: Array) -> Bordered:
-        matrix = _REDUCTIONS[method](*data)
+        diagonal, below, top, growth = _REDUCTIONS[method](*data)
         if not jnp.iscomplexobj(nodes):  # Signs are free; make the subdiagonal positive.
-            flipped = running_sum((matrix.below < 0).astype(np.int32)) % 2 == 1
-            matrix = matrix._replace(
-                below=abs(matrix.below), row=jnp.where(flipped, -matrix.row, matrix.row)
-            )
-        return matrix._replace(growth=matrix.growth[None])
+            flipped = running_sum((below < 0).astype(np.int32)) % 2 == 1
+            below, top = abs(below), jnp.where(flipped, -top, top)
+        return Bordered(diagonal, below, top, growth[None])
 
     n = nodes.shape[-1]
-    like = Bordered(
-        row(n, nodes.dtype),
-        row(n, nodes.dtype),
-        row(n, jnp.result_type(nodes, v)),
-        row(1, real_type(v)),
-    )
+    band = row(n, nodes.dtype)
+    like = Bordered(band, band, row(n, jnp.result_type(nodes, v)), row(1, real_type(v)))
     *arrays, growth = map_rows(kernel, nodes, u, v, like=like, size=n, serial=True)
     finite = jnp.isfinite(nodes + u + v).all(axis=-1, keepdims=True)
-    status = jnp.where(growth <= growth_limit(growth), Status.OK.value, Status.BREAKDOWN.value)
-    status = jnp.where(finite, status, Status.NONFINITE_INPUT.value).astype(np.int32)
+    status = flagged(Status.BREAKDOWN, growth <= growth_limit(growth), Status.OK)
+    status = flagged(status, ~finite, Status.NONFINITE_INPUT)
     diagonal, below, top = (jnp.where(status == Status.OK, x, jnp.nan) for x in arrays)
     return ReducedPair(diagonal, below, top, growth[..., 0], status[..., 0])
 
@@ -128,9 +124,8 @@ def leading_coefficients(nodes: Any, values: Any, count: int) -> Array:
     """
     nodes, values = nodes_and_values(nodes, values)
     terms = true_weights(nodes).relative_to(0) * values
-    return lax.scan(lambda t, _: (t * nodes, t.sum(axis=-1)), terms, length=count)[1].transpose(
-        *range(1, terms.ndim), 0
-    )
+    _, moments = lax.scan(lambda t, _: (t * nodes, t.sum(axis=-1)), terms, length=count)
+    return jnp.moveaxis(moments, 0, -1)
 
 
 @jax.jit
@@ -150,13 +145,8 @@ def degree(pair: ReducedPair, tolerance: float | None = None) -> Array:
     """
     count = pair.row.shape[-1]
     limit = 4 * count**0.5 * eps(pair.row) if tolerance is None else tolerance
-    return (
-        count
-        - 1
-        - first(
-            jnp.moveaxis(~(abs(unit_norm(pair.row)) <= limit), -1, 0).reshape(count, -1)
-        ).reshape(pair.row.shape[:-1])
-    )
+    nonzero = jnp.moveaxis(~(abs(unit_norm(pair.row)) <= limit), -1, 0)
+    return count - 1 - first(nonzero.reshape(count, -1)).reshape(pair.row.shape[:-1])
 
 
 @jax.jit
@@ -180,10 +170,81 @@ def deflate(pair: ReducedPair, tolerance: float | None = None) -> TridiagonalPlu
         shifted = zip((diagonal, below, top), (source, source[1:], source), strict=True)
         return [jnp.where(k <= n, pick(x, k), 0) for x, k in shifted]
 
-    like = [
-        row(n, pair.diagonal.dtype),
-        row(max(n - 1, 0), pair.diagonal.dtype),
-        row(n, pair.row.dtype),
-    ]
-    diagonal, below, top = map_rows(kernel, *pair[:3], order[..., None], like=like, size=n)
-    return TridiagonalPlusRankOne(diagonal, below, top, order)
+    dtype = pair.diagonal.dtype
+    like = [row(n, dtype), row(max(n - 1, 0), dtype), row(n, pair.row.dtype)]
+    parts = map_rows(kernel, *pair[:3], order[..., None], like=like, size=n)
+    return TridiagonalPlusRankOne(*parts, order=order)
+
+
+def _unit(x: Scaled) -> tuple[Array, Scaled]:
+    """A column of unit norm, and its former norm."""
+    plain = x.relative_to(x.top())
+    norm = jnp.sqrt(total(norm_squared(plain)))
+    return plain / norm, Scaled(norm, x.top())
+
+
+def backward_error(nodes: Any, values: Any, roots: Any) -> Array:
+    """How far the polynomial with exactly these roots is from each value, over the values' norm.
+
+    Its constant factor is the one that fits best. Roots that are NaN are left out.
+
+    Args:
+        nodes: shape `(..., n + 1)`.
+        values: shape `(..., n + 1)`.
+        roots: shape `(..., m)`.
+
+    Returns:
+        Shape `(..., n + 1)`.
+
+    >>> bool(jrt.linalg.backward_error([0, 3, 4], [2, 2, 6], [1, 2]).max() < 1e-15)
+    True
+    """
+    nodes, values = nodes_and_values(nodes, values)
+    return _backward_error(*vectors(nodes=nodes, values=values, roots=roots))
+
+
+@jax.jit
+def _backward_error(nodes: Array, values: Array, roots: Array) -> Array:
+    def kernel(schedule: Schedule, nodes: Array, values: Array, roots: Array) -> Array:
+        product = node_product(schedule, nodes, roots, jnp.isfinite(roots), jnp.full((1, 1), -1))
+        (rebuilt, _), (given, _) = _unit(product), _unit(Scaled.of(values))
+        return modulus(given - rebuilt * total(rebuilt.conj() * given))
+
+    n, points = nodes.shape[-1], nodes.astype(complex_type(nodes))
+    return map_rows(kernel, points, values, roots, like=row(n, real_type(nodes)), size=n)
+
+
+@jax.jit
+def backward_error_bound(pair: CompanionPair) -> Array:
+    """A first-order bound on `backward_error` at each node, for the eigenvalues of this pair.
+
+    It assumes a solver whose own backward error is at most sqrt(n) eps times the pair's norm.
+
+    Returns:
+        Shape `(..., n + 1)`.
+
+    >>> bound = jrt.linalg.backward_error_bound(jrt.linalg.companion_pair([0, 3, 4], [2, 2, 6]))
+    >>> bool(bound.max() < 1e-12)
+    True
+    """
+    data = vectors(**pair._asdict())
+    n = data[0].shape[-1]
+
+    def kernel(schedule: Schedule, x: Array, w: Array, f: Array) -> Array:
+        own, ww, ff = positions(n), norm_squared(w), norm_squared(f)
+
+        def terms(j: Array, y: Array, v: Array, g: Array) -> tuple[Array, ...]:
+            inverse = jnp.where((j == own) | (j >= n), 0, 1 / (x - y))
+            size = ff * ww + norm_squared(g) * ww + ff * norm_squared(v)
+            return norm_squared(inverse) * size, v * g * inverse
+
+        squares, slope = schedule.sum(terms, x, w, f)
+        inverse = barycentric_weights(schedule, x, np.ones((n, 1), bool))  # pyright: ignore[reportArgumentType]
+        product = Scaled(1 / modulus(inverse.mantissa), -inverse.exponent)
+        _, values = _unit(product.times(Scaled.of(w * f)))
+        length = jnp.sqrt(ff + ww + squares + norm_squared(slope))
+        adjugate = product.relative_to(values.exponent) * length
+        norm = jnp.sqrt(total(norm_squared(x) + ww + ff + 1))
+        return (modulus(x) + 1) * adjugate / values.mantissa * ((n - 1) ** 0.5 * eps(x) * norm)
+
+    return map_rows(kernel, *data, like=row(n, real_type(data[0])), size=n)

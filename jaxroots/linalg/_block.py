@@ -3,22 +3,22 @@
 Lawrence, "Eigenvalue methods for interpolation bases", chapter 4.
 """
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
+from jax.numpy.linalg import norm
 from jaxtyping import Inexact
 
 from .._arguments import numeric, vectors, with_precision
 from .._execution.library import spectral_norms
-from ._matrices import Pencil
+from ._matrices import Pencil, concatenated
 from ._weights import plain_weights
 
-
-def _matmul(a: Array, b: Array) -> Array:
-    return jnp.matmul(a, b, precision="highest")
+_matmul = partial(jnp.matmul, precision="highest")
 
 
 def _kron(a: Array, m: int) -> Array:
@@ -28,11 +28,6 @@ def _kron(a: Array, m: int) -> Array:
 
 def _side_by_side(blocks: Array) -> Array:
     return blocks.swapaxes(-3, -2).reshape(*blocks.shape[:-3], blocks.shape[-1], -1)
-
-
-def _stacked(*rows: Array) -> Array:
-    batch = np.broadcast_shapes(*(x.shape[:-2] for x in rows))
-    return jnp.concatenate([jnp.broadcast_to(x, batch + x.shape[-2:]) for x in rows], axis=-2)
 
 
 class BlockPair(NamedTuple):
@@ -50,11 +45,10 @@ class BlockPair(NamedTuple):
         """The two matrices, of order (n + 2) m, with 2 m spurious infinite eigenvalues."""
         count, m = self.row.shape[-3:-1]
         nodes, column = jnp.broadcast_arrays(self.nodes, self.column)
-        below = jnp.concatenate(
-            [column[..., None], nodes[..., None] * jnp.eye(count, dtype=nodes.dtype)], -1
-        )
+        inner = nodes[..., None] * jnp.eye(count, dtype=nodes.dtype)
+        below = jnp.concatenate([column[..., None], inner], -1)
         top = _side_by_side(jnp.concatenate([0 * self.row[..., :1, :, :], self.row], axis=-3))
-        a = _stacked(top, _kron(below, m))
+        a = concatenated([top, _kron(below, m)], -2)
         return Pencil(a, jnp.zeros_like(a) + np.diag(np.arange((count + 1) * m) >= m))
 
     def deflated(self) -> Pencil:
@@ -65,15 +59,13 @@ class BlockPair(NamedTuple):
         """
         count, m = self.row.shape[-3:-1]
         first = np.arange(count) == 0
-        u = self.column / jnp.linalg.norm(self.column, axis=-1, keepdims=True)
+        u = self.column / norm(self.column, axis=-1, keepdims=True)
         u = u + first * jnp.where(u[..., :1] == 0, 1, jnp.sign(u[..., :1]))
-        q = (
-            jnp.eye(count, dtype=u.dtype)
-            - u[..., None] * (u.conj() / abs(u[..., :1]))[..., None, :]
-        )
+        dual = u.conj() / abs(u[..., :1])
+        q = jnp.eye(count, dtype=u.dtype) - u[..., None] * dual[..., None, :]
         inner = _matmul(q * self.nodes[..., None, :], q)
         top = _side_by_side(jnp.einsum("...jab,...jk->...kab", self.row, q, precision="highest"))
-        a = _stacked(top, _kron(inner[..., 1:, :], m))
+        a = concatenated([top, _kron(inner[..., 1:, :], m)], -2)
         rest = jnp.linalg.qr(a[..., :m], mode="complete")[0][..., m:].conj().mT
         return Pencil(_matmul(rest, a[..., m:]), rest[..., m:])
 
@@ -91,10 +83,9 @@ def block_pair(nodes: Any, values: Any, *, balance: bool = True) -> BlockPair:
     Array([[3.]], dtype=float64)
     """
     (nodes,), values = vectors(nodes=nodes), numeric("values", values)
-    if values.ndim < 3 or values.shape[-3:] != (nodes.shape[-1], *values.shape[-1:] * 2):
-        raise ValueError(
-            f"values must have shape (..., {nodes.shape[-1]}, m, m), got {values.shape}"
-        )
+    count = nodes.shape[-1]
+    if values.ndim < 3 or values.shape[-3:] != (count, *values.shape[-1:] * 2):
+        raise ValueError(f"values must have shape (..., {count}, m, m), got {values.shape}")
     nodes, values = with_precision([nodes, values], jnp.result_type(nodes, values))
     pair = BlockPair(nodes, plain_weights(nodes), -values)
     return balanced(pair, spectral_norms(values)) if balance else pair
@@ -104,7 +95,7 @@ def balanced(pair: BlockPair, norms: Array) -> BlockPair:
     largest = norms.max(axis=-1, keepdims=True)
     sizes = jnp.sqrt(abs(pair.column) * jnp.where(norms == 0, 1, norms / largest))
     factor = abs(pair.column) / sizes
-    length = jnp.linalg.norm(sizes, axis=-1, keepdims=True)
+    length = norm(sizes, axis=-1, keepdims=True)
     row = pair.row * (factor / (length * jnp.where(largest == 0, 1, largest)))[..., None, None]
     return BlockPair(pair.nodes, pair.column / (factor * length), row)
 
@@ -145,16 +136,14 @@ def block_error_bounds(
     (a, b), m, z = pair.dense(), pair.row.shape[-1], jnp.asarray(eigenvalues)
     # The node polynomial is a factor of G, H and the basis' condition number alike.
     inverse = 1 / (z[..., None] - pair.nodes[..., None, :])
-    terms = abs(inverse * pair.column[..., None, :]) * spectral_norms(pair.row)[..., None, :]
-    condition = terms.sum(axis=-1)
+    basis = inverse * pair.column[..., None, :]
+    condition = (abs(basis) * spectral_norms(pair.row)[..., None, :]).sum(axis=-1)
     blocks = _side_by_side(pair.row[..., None, :, :, :] * inverse[..., None, None])
     g = jnp.hypot(1, spectral_norms(blocks))
-    h = jnp.hypot(1, jnp.linalg.norm(inverse * pair.column[..., None, :], axis=-1))
+    h = jnp.hypot(1, norm(basis, axis=-1))
 
     def bound(factor: Array, a: Array, z: Array, vectors: Array) -> Array:
-        residual = jnp.linalg.norm(
-            _matmul(b, vectors) * z[..., None, :] - _matmul(a, vectors), axis=-2
-        )
-        return factor * residual / (condition * jnp.linalg.norm(vectors[..., :m, :], axis=-2))
+        residual = norm(_matmul(b, vectors) * z[..., None, :] - _matmul(a, vectors), axis=-2)
+        return factor * residual / (condition * norm(vectors[..., :m, :], axis=-2))
 
     return bound(g, a, z, jnp.asarray(right)), bound(h, a.conj().mT, z.conj(), jnp.asarray(left))

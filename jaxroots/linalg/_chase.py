@@ -7,6 +7,7 @@ interpolants", sections 3 to 5. The transformation Q is orthogonal, Q^T Q = I, e
     [ u  D   ]   ->   [ t e1  T ]       g = Q^T v
 """
 
+from functools import partial
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -46,18 +47,13 @@ def by_givens(nodes: Array, u: Array, v: Array) -> Bordered:
 
     Trailing nodes with u = 0 stay apart from the rest.
     """
-    nodes, u, v = jnp.broadcast_arrays(
-        nodes, u.astype(nodes.dtype), v.astype(jnp.result_type(v, nodes))
-    )
-    n = len(nodes)
+    n, v = len(nodes), v.astype(jnp.result_type(v, nodes))
+    nodes, u, v = jnp.broadcast_arrays(nodes, u.astype(nodes.dtype), v)
 
     def add_node(count: Array, done: Bordered) -> Bordered:
         def chase(k: Array, at: _Bulge) -> tuple[_Bulge, tuple[Array, ...]]:
             rotation = Rotation.onto_first(at.above, at.bulge, unitary=False)
-
-            def turn(a: Array, b: Array) -> tuple[Array, Array]:
-                return rotation.rows(a, b, unitary=False)
-
+            turn = partial(rotation.rows, unitary=False)
             left, right = turn(at.diagonal, at.below), turn(at.below, entry(done.diagonal, k + 1))
             diagonal, above = turn(left[0], right[0])
             further = jnp.where(k + 2 < n, entry(done.below, k + 2), 0)
@@ -88,10 +84,8 @@ def by_lanczos(nodes: Array, u: Array, v: Array) -> Bordered:
         q = residual / length
         diagonal = total(q * nodes * q)
         growth = total(norm_squared(q))
-        found = Bordered(
-            diagonal, length, total(q * v), jnp.where(jnp.isnan(growth), jnp.inf, growth)
-        )
+        found = Bordered(diagonal, length, total(q * v), growth)
         return (q, (nodes - diagonal) * q - length * before), found
 
     found = lax.scan(step, (times(u, 0), u), length=len(nodes))[1]
-    return found._replace(growth=found.growth.max(axis=0))
+    return found._replace(growth=jnp.where(jnp.isnan(found.growth), jnp.inf, found.growth).max(0))

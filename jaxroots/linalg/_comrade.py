@@ -39,7 +39,7 @@ def reduced(nodes: Array, residues: Array, live: Array) -> Bordered:
     )[0]
 
 
-def upside_down(diagonal: Array, below: Array, row: Array, start: Array, stop: Array) -> Comrade:
+def upside_down(diagonal: Array, below: Array, row: Array, start: int, stop: Array) -> Comrade:
     """Rows start to stop - 1 of T + e_start row^T, reversed as the QR iteration wants them."""
     source = stop - 1 - positions(len(diagonal))
     return Comrade(pick(diagonal, source), pick(below, source), pick(row, source), stop - start)
@@ -59,14 +59,12 @@ def of_interpolant(nodes: Array, residues: Array, count: Array) -> tuple[Comrade
     """For sum(r / (z - x)) over the first `count` nodes; also the growth."""
     matrix = reduced(nodes, residues, positions(len(nodes)) < count)
     row = without_infinite(matrix, jnp.zeros_like(count))
-    comrade = upside_down(matrix.diagonal, matrix.below, row, jnp.int32(1), count)
-    return Comrade(
-        comrade.diagonal[:-1], comrade.above[:-1], comrade.row[:-1], comrade.order
-    ), matrix.growth
+    diagonal, above, row, order = upside_down(matrix.diagonal, matrix.below, row, 1, count)
+    return Comrade(diagonal[:-1], above[:-1], row[:-1], order), matrix.growth
 
 
 def of_secular(nodes: Array, residues: Array, count: Array) -> tuple[Comrade, Array]:
     """For 1 + sum(r / (z - x)) over the first `count` nodes; also the growth."""
     matrix = reduced(nodes, residues, positions(len(nodes)) < count)
     row = -matrix.below[0] * matrix.row
-    return upside_down(matrix.diagonal, matrix.below, row, jnp.int32(0), count), matrix.growth
+    return upside_down(matrix.diagonal, matrix.below, row, 0, count), matrix.growth

@@ -11,7 +11,7 @@ import numpy as np
 from jax import Array
 
 from .._arguments import check_not_empty, numeric, vectors
-from ._matrices import Pencil
+from ._matrices import Pencil, concatenated
 from ._weights import plain_weights
 
 
@@ -25,7 +25,7 @@ def newton_dual_basis(nodes: Any) -> Pencil:
     Array([0., 0.], dtype=float64)
     """
     x = vectors(nodes=nodes)[0][..., ::-1, None]
-    diagonal, above = _bidiagonal(x.shape[-2], x.dtype)
+    diagonal, above = (jnp.eye(x.shape[-2], x.shape[-2] + 1, k, x.dtype) for k in (0, 1))
     return Pencil(diagonal + x * above, above + 0 * x)
 
 
@@ -39,13 +39,9 @@ def lagrange_dual_basis(nodes: Any) -> Pencil:
     (nodes,) = vectors(nodes=nodes)
     check_not_empty("nodes", nodes)
     x, w = nodes[..., ::-1, None], plain_weights(nodes)[..., ::-1, None]
-    diagonal, above = _bidiagonal(x.shape[-2] - 1, x.dtype)
+    diagonal, above = (jnp.eye(x.shape[-2] - 1, x.shape[-2], k, x.dtype) for k in (0, 1))
     above = above * (w[..., :-1, :] / w[..., 1:, :])
     return Pencil(x[..., 1:, :] * above - x[..., :-1, :] * diagonal, above - diagonal)
-
-
-def _bidiagonal(n: int, dtype: Any) -> tuple[Array, Array]:
-    return jnp.eye(n, n + 1, dtype=dtype), jnp.eye(n, n + 1, 1, dtype=dtype)
 
 
 def dual_basis_pencil(left: Pencil, right: Pencil, u: Any, v: Any) -> Pencil:
@@ -73,10 +69,8 @@ def dual_basis_pencil(left: Pencil, right: Pencil, u: Any, v: Any) -> Pencil:
     batch = np.broadcast_shapes(corner.shape[:-2], left.a.shape[:-2], right.a.shape[:-2])
 
     def assemble(corner: Array, left: Array, right: Array) -> Array:
-        empty = jnp.zeros((right.shape[-2], left.shape[-2]), left.dtype)
+        empty = jnp.zeros((*batch, right.shape[-2], left.shape[-2]), left.dtype)
         blocks = [[corner, left.mT], [right, empty]]
-        return jnp.block(
-            [[jnp.broadcast_to(x, batch + x.shape[-2:]) for x in row] for row in blocks]
-        )
+        return concatenated([concatenated(row, -1) for row in blocks], -2)
 
     return Pencil(assemble(corner, left.a, right.a), assemble(0 * corner, left.b, right.b))

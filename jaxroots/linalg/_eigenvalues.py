@@ -1,6 +1,6 @@
 """The eigenvalues of structured matrices in O(n^2) time and O(n) memory."""
 
-from functools import partial
+from functools import partial, reduce
 from typing import Any, NamedTuple
 
 import jax
@@ -13,7 +13,7 @@ from .._arguments import check_length, check_not_empty, vectors
 from .._execution import Schedule, map_rows, row
 from .._numerics.complex import nan_like
 from .._numerics.scaling import complex_type, real_type
-from .._status import Status
+from .._status import Status, flagged
 from ._chase import growth_limit
 from ._comrade import of_secular, upside_down
 from ._matrices import BlockDiagonalPlusRankOne, DiagonalPlusRankOne, TridiagonalPlusRankOne
@@ -54,9 +54,8 @@ def qr_eigenvalues(matrix: Structured, max_iter: int = MAX_STEPS) -> Eigenvalues
     >>> jnp.sort(found.values.real).round(12)
     Array([1., 2.], dtype=float64)
     """
-    if isinstance(matrix, BlockDiagonalPlusRankOne) or any(
-        map(np.iscomplexobj, _symmetric_part(matrix))
-    ):
+    blocks = isinstance(matrix, BlockDiagonalPlusRankOne)
+    if blocks or any(map(np.iscomplexobj, _symmetric_part(matrix))):
         raise ValueError("matrix must be real apart from its rank-one term; use dqr_eigenvalues")
     return _solve(matrix, True, max_iter)
 
@@ -82,16 +81,13 @@ def dqr_eigenvalues(matrix: Structured, max_iter: int = MAX_STEPS) -> Eigenvalue
 
 def _symmetric_part(matrix: Any) -> tuple[Any, ...]:
     if not isinstance(matrix, Structured):
-        raise TypeError(
-            f"matrix must be one of the structured matrices, got {type(matrix).__name__}"
-        )
+        kind = type(matrix).__name__
+        raise TypeError(f"matrix must be one of the structured matrices, got {kind}")
     return matrix[:2] if isinstance(matrix, TridiagonalPlusRankOne) else matrix[:1]
 
 
 @partial(jax.jit, static_argnums=(1, 2))
-def _solve(
-    matrix: TridiagonalPlusRankOne | DiagonalPlusRankOne, unitary: bool, max_iter: int
-) -> Eigenvalues:
+def _solve(matrix: Structured, unitary: bool, max_iter: int) -> Eigenvalues:
     tridiagonal = len(_symmetric_part(matrix)) == 2
     data = lax.stop_gradient(vectors(**dict(zip(matrix._fields[:3], matrix, strict=False))))
     check_not_empty("diagonal", data[0])
@@ -101,30 +97,24 @@ def _solve(
     order = getattr(matrix, "order", None)
     order = jnp.asarray(n if order is None else order, np.int32)[..., None]
 
-    def kernel(
-        _: Schedule, diagonal: Array, second: Array, third: Array, order: Array
-    ) -> Eigenvalues:
-        finite = (
-            jnp.isfinite(diagonal).all(0) & jnp.isfinite(second).all(0) & jnp.isfinite(third).all(0)
-        )
+    def kernel(_: Schedule, data: list[Array], order: Array) -> Eigenvalues:
+        diagonal, second, third = data
+        finite = reduce(jnp.logical_and, (jnp.isfinite(x).all(axis=0) for x in data))
         count = jnp.where(finite, order[0], 0)
         if tridiagonal:
             below = jnp.concatenate([jnp.zeros((1, second.shape[1]), second.dtype), second])
-            comrade, growth = upside_down(diagonal, below, third, jnp.int32(0), count), 1
+            comrade, growth = upside_down(diagonal, below, third, 0, count), 1
         else:
             comrade, growth = of_secular(diagonal, -second * third, count)
         found = eigenvalues(comrade, unitary, max_iter)
         growth = jnp.maximum(growth, found.growth)
-        status = jnp.where(found.pending.any(axis=0), Status.NOT_CONVERGED.value, Status.OK.value)
-        status = jnp.where(growth <= growth_limit(growth), status, Status.BREAKDOWN.value)
-        status = jnp.where(finite, status, Status.NONFINITE_INPUT.value).astype(np.int32)
-        values = jnp.where(
-            found.pending | (status == Status.BREAKDOWN), nan_like(found.values), found.values
-        )
+        broken = ~(growth <= growth_limit(growth))
+        status = flagged(Status.OK, found.pending.any(axis=0), Status.NOT_CONVERGED)
+        status = flagged(flagged(status, broken, Status.BREAKDOWN), ~finite, Status.NONFINITE_INPUT)
+        values = jnp.where(found.pending | (broken & finite), nan_like(found.values), found.values)
         return Eigenvalues(values, found.iterations, growth[None], status[None])
 
-    like = Eigenvalues(
-        row(n, complex_type(dtype)), row(n, np.int32), row(1, real_type(dtype)), row(1, np.int32)
-    )
-    found = map_rows(kernel, *data, order, like=like, size=n, serial=True)
+    values, growth = row(n, complex_type(dtype)), row(1, real_type(dtype))
+    like = Eigenvalues(values, row(n, np.int32), growth, row(1, np.int32))
+    found = map_rows(kernel, data, order, like=like, size=n, serial=True)
     return found._replace(growth=found.growth[..., 0], status=found.status[..., 0])

@@ -14,10 +14,10 @@ from jaxtyping import Complex, Float, Int
 
 from .._arguments import check_length, vectors
 from .._execution import Schedule, map_rows, row
-from .._execution.indexing import count, pick, positions
+from .._execution.indexing import choose, count, pick, positions
 from .._numerics.complex import nan_like, norm_squared, norm_sum, times
 from .._numerics.scaling import Scaled, complex_type, eps
-from .._status import Status
+from .._status import Status, flagged
 from ._barycentric import nodes_and_values
 from ._comrade import of_secular
 from ._matrices import BlockDiagonalPlusRankOne, DiagonalPlusRankOne, interleaved
@@ -38,9 +38,8 @@ def generalised_companion(nodes: Any, values: Any) -> DiagonalPlusRankOne:
     nodes, values = nodes_and_values(nodes, values)
     weights = true_weights(nodes)
     residues = weights.times(Scaled.of(values)).relative_to(0)
-    return DiagonalPlusRankOne(
-        nodes, jnp.where(weights.mantissa == 0, jnp.nan, -residues), jnp.ones_like(nodes.real)
-    )
+    left = jnp.where(weights.mantissa == 0, jnp.nan, -residues)
+    return DiagonalPlusRankOne(nodes, left, jnp.ones_like(nodes.real))
 
 
 def real_generalised_companion(
@@ -57,9 +56,8 @@ def real_generalised_companion(
     >>> jnp.linalg.det(jrt.linalg.real_generalised_companion([1j], [3], [], []).dense()).round(12)
     Array(4., dtype=float64)
     """
-    pairs, above, reals, on = vectors(
-        pairs=pairs, pair_values=pair_values, reals=reals, real_values=real_values
-    )
+    data = vectors(pairs=pairs, pair_values=pair_values, reals=reals, real_values=real_values)
+    pairs, above, reals, on = data
     check_length("pair_values", above, pairs.shape[-1], "one for each pair")
     if jnp.iscomplexobj(reals):
         raise TypeError(f"reals must be real, got {reals.dtype}")
@@ -116,30 +114,20 @@ def refine_roots(p: Callable[[Array], Array], nodes: Any, *, max_rounds: int = 6
         # Once every root is isolated, corrections shrink fast until rounding errors stop them.
         sizes, floor = abs(residues), 4 * eps(nodes) * abs(roots)
         stalled = settled[..., 0] & ((sizes <= floor) | (sizes > old.corrections / 4)).all(axis=-1)
-        status = jnp.where(stalled, Status.OK.value, pending)
-        status = jnp.where(
-            jnp.isfinite(residues).all(axis=-1), status, Status.NONFINITE_INPUT.value
-        )
-        new = Refinement(
-            roots, jnp.where(settled, sizes, jnp.inf), old.rounds + 1, status.astype(np.int32)
-        )
-        goes_on = old.status == pending
-        return Refinement(
-            *(
-                jnp.where(goes_on.reshape(goes_on.shape + (1,) * (a.ndim - goes_on.ndim)), a, b)
-                for a, b in zip(new, old, strict=True)
-            )
-        )
+        status = flagged(pending, stalled, Status.OK)
+        status = flagged(status, ~jnp.isfinite(residues).all(axis=-1), Status.NONFINITE_INPUT)
+        corrections, goes_on = jnp.where(settled, sizes, jnp.inf), old.status == pending
+        roots, corrections = choose(goes_on[..., None], (roots, corrections), old[:2])
+        status = flagged(old.status, goes_on, status)
+        return Refinement(roots, corrections, old.rounds + goes_on, status)
 
     none = jnp.zeros(nodes.shape[:-1], np.int32)
+    start = Refinement(nodes, jnp.full_like(nodes.real, jnp.inf), none, none + pending)
     found = lax.while_loop(
-        lambda state: jnp.any((state.status == pending) & (state.rounds < max_rounds)),
-        one_round,
-        Refinement(nodes, jnp.full_like(nodes.real, jnp.inf), none, none + pending),
+        lambda s: jnp.any((s.status == pending) & (s.rounds < max_rounds)), one_round, start
     )
-    return found._replace(
-        roots=jnp.where((found.status == Status.OK)[..., None], found.roots, nan_like(nodes))
-    )
+    solved = (found.status == Status.OK)[..., None]
+    return found._replace(roots=jnp.where(solved, found.roots, nan_like(nodes)))
 
 
 def _solve_again(schedule: Schedule, nodes: Array, residues: Array) -> tuple[Array, Array]:
@@ -152,20 +140,14 @@ def _solve_again(schedule: Schedule, nodes: Array, residues: Array) -> tuple[Arr
     own = positions(len(nodes))
 
     def terms(j: Array, x: Array, r: Array) -> tuple[Array, ...]:
-        d = nodes - x
-        return (
-            r
-            * times(
-                d.conj(), 1 / jnp.where((j == own) | (j >= len(own)), jnp.inf, norm_squared(d))
-            ),
-        )
+        d, skipped = nodes - x, (j == own) | (j >= len(own))
+        return (r * times(d.conj(), 1 / jnp.where(skipped, jnp.inf, norm_squared(d))),)
 
     step = residues / (1 + schedule.sum(terms, nodes, residues)[0])
     settled = jnp.maximum(norm_sum(step), norm_sum(residues)) <= 1e-3 * spacing(schedule, nodes)
     order, active = schedule.argsort(settled.astype(np.int32)), count(~settled)
     center = pick(nodes, order[:1])
-    found = eigenvalues(
-        of_secular(pick(nodes, order) - center, pick(residues, order), active)[0], unitary=False
-    )
+    matrix, _ = of_secular(pick(nodes, order) - center, pick(residues, order), active)
+    found = eigenvalues(matrix, unitary=False)
     solved = (own < active) & ~found.pending & jnp.isfinite(found.values)
     return jnp.where(solved, found.values + center, pick(nodes - step, order)), (active == 0)[None]

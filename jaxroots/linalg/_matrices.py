@@ -20,13 +20,9 @@ class Pencil(NamedTuple):
 
 
 def _band(entries: Array, offset: int) -> Array:
-    n = entries.shape[-1] + abs(offset)
-    padded = jnp.concatenate(
-        [entries, jnp.zeros((*entries.shape[:-1], abs(offset)), entries.dtype)], -1
-    )
-    return jnp.eye(n, k=offset, dtype=entries.dtype) * (
-        padded[..., None] if offset >= 0 else padded[..., None, :]
-    )
+    padded = jnp.pad(entries, [(0, 0)] * (entries.ndim - 1) + [(0, abs(offset))])
+    ones = jnp.eye(padded.shape[-1], k=offset, dtype=entries.dtype)
+    return ones * (padded[..., None] if offset >= 0 else padded[..., None, :])
 
 
 def _bordered(inner: Array, column: Array, row: Array) -> Pencil:
@@ -110,9 +106,8 @@ class TridiagonalPlusRankOne(NamedTuple):
         matrix = matrix + jnp.where(index[:, None] == 0, self.row[..., None, :], 0)
         if self.order is None:
             return matrix
-        return jnp.where(
-            np.maximum.outer(index, index) < jnp.asarray(self.order)[..., None, None], matrix, 0
-        )
+        inside = np.maximum.outer(index, index) < jnp.asarray(self.order)[..., None, None]
+        return jnp.where(inside, matrix, 0)
 
 
 class DiagonalPlusRankOne(NamedTuple):
@@ -151,15 +146,9 @@ class BlockDiagonalPlusRankOne(NamedTuple):
     def dense(self) -> Array:
         """The matrix."""
         a, b = self.pairs.real, self.pairs.imag
-        diagonal, above = (
-            interleaved(a, a, self.reals),
-            interleaved(b, 0 * b, 0 * self.reals)[..., :-1],
-        )
-        return (
-            DiagonalPlusRankOne(diagonal, self.left, self.right).dense()
-            + _band(above, 1)
-            - _band(above, -1)
-        )
+        rest = DiagonalPlusRankOne(interleaved(a, a, self.reals), self.left, self.right)
+        above = interleaved(b, 0 * b, 0 * self.reals)[..., :-1]
+        return rest.dense() + _band(above, 1) - _band(above, -1)
 
     def diagonalised(self) -> DiagonalPlusRankOne:
         """A similar complex matrix, in which each block has become its two eigenvalues."""
@@ -176,7 +165,10 @@ class BlockDiagonalPlusRankOne(NamedTuple):
 def interleaved(first: Array, second: Array, rest: Array) -> Array:
     """first[0], second[0], first[1], ..., then the rest, along the last axis."""
     pairs = jnp.stack([first, second], axis=-1).reshape(*first.shape[:-1], 2 * first.shape[-1])
-    batch = np.broadcast_shapes(pairs.shape[:-1], rest.shape[:-1])
-    return jnp.concatenate(
-        [jnp.broadcast_to(x, batch + x.shape[-1:]) for x in (pairs, rest)], axis=-1
-    )
+    return concatenated([pairs, rest], -1, rank=1)
+
+
+def concatenated(parts: list[Array], axis: int, rank: int = 2) -> Array:
+    """Matrices, or arrays of another rank, whose batch axes broadcast."""
+    batch = np.broadcast_shapes(*(x.shape[:-rank] for x in parts))
+    return jnp.concatenate([jnp.broadcast_to(x, batch + x.shape[-rank:]) for x in parts], axis)

@@ -47,7 +47,7 @@ class Generators(NamedTuple):
     v: Array
 
 
-class _Triangular(NamedTuple):
+class _Lower(NamedTuple):
     """A and p after the rotations from the left, which make H lower triangular."""
 
     diagonal: Array
@@ -56,12 +56,10 @@ class _Triangular(NamedTuple):
     rotation: Rotation
 
 
-def _triangularize(
-    h: Generators, low: Array, high: Array, unitary: bool
-) -> tuple[_Triangular, Array]:
+def _triangularize(h: Generators, low: Array, high: Array, unitary: bool) -> tuple[_Lower, Array]:
     """Rotate rows (k, k - 1), from the bottom up, to clear the superdiagonal of H."""
 
-    def step(k: Array, state: tuple[Array, ...]) -> tuple[tuple[Array, ...], _Triangular]:
+    def step(k: Array, state: tuple[Array, ...]) -> tuple[tuple[Array, ...], _Lower]:
         diagonal, below, p, v_turned, growth = state
         d, above, p_up, v_up = (entry(x, k - 1) for x in h)
         v, inside = entry(h.v, k), (k > low) & (k < high)
@@ -73,25 +71,19 @@ def _triangularize(
         new_diagonal, above = rotation.rows(diagonal, above, unitary)
         p, p_up = rotation.rows(p, p_up, unitary)
         # Where the rank-one part dominates, take p from the zero that was just made.
-        dominates = (norm_sum(p) + norm_sum(p_up)) * norm_sum(v) > norm_sum(above) + norm_sum(
-            new_diagonal
-        )
+        rank_one = (norm_sum(p) + norm_sum(p_up)) * norm_sum(v)
+        dominates = rank_one > norm_sum(above) + norm_sum(new_diagonal)
         p_up = jnp.where(inside & dominates, divide(-above, v), p_up)
         _, v_turned = rotation.columns(v_turned, v_up, unitary)
         growth = growth if unitary else jnp.maximum(growth, rotation.growth())
         state = next_diagonal, next_below, p_up, v_turned, growth
-        return state, _Triangular(new_diagonal, below, p, rotation)
+        return state, _Lower(new_diagonal, below, p, rotation)
 
     top, bottom = low.min(), high.max() - 1
     below = adjoint(entry(h.above, bottom - 1), unitary)
-    start = (
-        entry(h.diagonal, bottom),
-        below,
-        entry(h.p, bottom),
-        entry(h.v, bottom),
-        jnp.ones_like(below.real),
-    )
-    blank = _Triangular(h.diagonal, h.above, h.p, Rotation(h.p, h.p))
+    diagonal, p, v = (entry(x, bottom) for x in (h.diagonal, h.p, h.v))
+    start = diagonal, below, p, v, jnp.ones_like(below.real)
+    blank = _Lower(h.diagonal, h.above, h.p, Rotation(h.p, h.p))
     (diagonal, _, p, _, growth), r = walk(step, start, blank, top + 1, bottom + 1, reverse=True)
     return r._replace(diagonal=put(r.diagonal, top, diagonal), p=put(r.p, top, p)), growth
 
@@ -111,12 +103,9 @@ def qr_step(h: Generators, low: Array, high: Array, unitary: bool) -> tuple[Gene
 
     top, bottom = low.min(), high.max() - 1
     start, blank = (entry(r.diagonal, bottom), entry(h.v, bottom)), (r.diagonal, 0 * h.above, h.v)
-    (first, v_first), (diagonal, above, v) = walk(
-        step, start, blank, top + 1, bottom + 1, reverse=True
-    )
-    return Generators(
-        put(diagonal, top, first), jnp.roll(above, -1, axis=0), r.p, put(v, top, v_first)
-    ), growth
+    end, (diagonal, above, v) = walk(step, start, blank, top + 1, bottom + 1, reverse=True)
+    diagonal, above = put(diagonal, top, end[0]), jnp.roll(above, -1, axis=0)
+    return Generators(diagonal, above, r.p, put(v, top, end[1])), growth
 
 
 def _corner(h: Generators, low: Array, unitary: bool) -> tuple[Array, Array, Array, Array]:
@@ -129,10 +118,8 @@ def _nearer_eigenvalue(a: Array, b: Array, c: Array, d: Array) -> Array:
     """Wilkinson's shift: the eigenvalue of [[a, b], [c, d]] that is nearer a."""
     mean = jnp.sqrt(norm_max(b)) * jnp.sqrt(norm_max(c))
     k = exponent(jnp.maximum(norm_max(a - d), mean))
-    half, bc = (
-        times(a - d, power_of_two(-k - 1, a)),
-        times(b, power_of_two(-k, a)) * times(c, power_of_two(-k, a)),
-    )
+    half = times(a - d, power_of_two(-k - 1, a))
+    bc = times(b, power_of_two(-k, a)) * times(c, power_of_two(-k, a))
     root = square_root(half * half + bc)
     larger = half + jnp.where((half * root.conj()).real < 0, -root, root)
     return a + jnp.where(larger == 0, 0, times(divide(bc, larger), power_of_two(k, a)))
@@ -151,9 +138,8 @@ def eigenvalues(matrix: Comrade, unitary: bool, max_steps: int = MAX_STEPS) -> S
     n, dtype = len(matrix.diagonal), complex_type(matrix.diagonal)
     shape = np.broadcast_shapes(*(x.shape for x in matrix))
     own, high = positions(n), jnp.broadcast_to(matrix.order, shape[1:])
-    diagonal, row = (
-        jnp.where(own < high, x, 0).astype(dtype) for x in (matrix.diagonal, matrix.row)
-    )
+    diagonal = jnp.where(own < high, matrix.diagonal, 0).astype(dtype)
+    row = jnp.where(own < high, matrix.row, 0).astype(dtype)
     above = jnp.where(own < high - 1, matrix.above, 0).astype(dtype)
     norm = largest(norm_sum(diagonal) + 2 * norm_sum(above))
 
@@ -164,21 +150,16 @@ def eigenvalues(matrix: Comrade, unitary: bool, max_steps: int = MAX_STEPS) -> S
         shift = _nearer_eigenvalue(*corner)
         # A huge shift would wipe out A, so plain steps get the chance to find a smaller root first.
         shift = jnp.where((norm_sum(shift) > 8 * norm) & (steps < 4), 0, shift)
-        odd = times(
-            rough_cis(0.382 * (steps + low).astype(norm.dtype)),
-            jnp.minimum(norm_sum(corner[1]), norm + norm_sum(shift)),
-        )
-        shift = jnp.where(
-            (refusals > 0) | (steps % 12 == 11), shift + odd + refusals * 0.01 * norm, shift
-        )
+        direction = rough_cis(0.382 * (steps + low).astype(norm.dtype))
+        odd = times(direction, jnp.minimum(norm_sum(corner[1]), norm + norm_sum(shift)))
+        stuck = (refusals > 0) | (steps % 12 == 11)
+        shift = jnp.where(stuck, shift + odd + refusals * 0.01 * norm, shift)
 
         moves = working & (low < high - 1) & (norm_sum(corner[1]) > 0)
         window = jnp.where(moves, low, high - 1).clip(0), jnp.where(moves, high, 1)
-        inside = (own >= low) & (own < high)
-        stepped, growth = qr_step(
-            h._replace(diagonal=h.diagonal - jnp.where(inside, shift, 0)), *window, unitary
-        )
-        stepped = stepped._replace(diagonal=stepped.diagonal + jnp.where(inside, shift, 0))
+        offset = jnp.where((own >= low) & (own < high), shift, 0)
+        stepped, growth = qr_step(h._replace(diagonal=h.diagonal - offset), *window, unitary)
+        stepped = stepped._replace(diagonal=stepped.diagonal + offset)
         accepted = moves & (growth <= growth_limit(norm))
         h = choose(accepted, stepped, h)
 
@@ -186,30 +167,19 @@ def eigenvalues(matrix: Comrade, unitary: bool, max_steps: int = MAX_STEPS) -> S
         small = norm_sum(coupling) <= eps(norm) * (norm + jnp.where(accepted, norm_sum(shift), 0))
         deflates = working & (small | (low == high - 1))
         here = working & (own == low)
-        found = Spectrum(
-            jnp.where(here, value, found.values),
-            found.pending & ~(here & deflates),
-            found.iterations + (here & moves),
-            jnp.where(accepted, jnp.maximum(found.growth, growth), found.growth),
-        )
+        values, pending = jnp.where(here, value, found.values), found.pending & ~(here & deflates)
+        growth = jnp.where(accepted, jnp.maximum(found.growth, growth), found.growth)
+        found = Spectrum(values, pending, found.iterations + (here & moves), growth)
         refusals = jnp.where(working, jnp.where(moves & ~accepted, refusals + 1, 0), refusals)
-        return _Iteration(
-            h, low + deflates, jnp.where(deflates, 0, steps + working), refusals, found
-        )
+        steps = jnp.where(deflates, 0, steps + working)
+        return _Iteration(h, low + deflates, steps, refusals, found)
 
     none, sought = jnp.zeros_like(high), jnp.broadcast_to(own < high, shape)
-    generators = Generators(
-        *jnp.broadcast_arrays(diagonal, above, (own == high - 1).astype(dtype), row)
-    )
-    blank = Spectrum(
-        jnp.full(shape, nan_like(row)), sought, jnp.zeros(shape, np.int32), jnp.ones_like(norm)
-    )
-    end = lax.while_loop(
-        lambda state: jnp.any((state.low < high) & (state.steps < max_steps)),
-        iterate,
-        _Iteration(generators, none, none, none, blank),
-    )
+    h = Generators(*jnp.broadcast_arrays(diagonal, above, (own == high - 1).astype(dtype), row))
+    unknown = jnp.full(shape, nan_like(row))
+    blank = Spectrum(unknown, sought, jnp.zeros(shape, np.int32), jnp.ones_like(norm))
+    start = _Iteration(h, none, none, none, blank)
+    end = lax.while_loop(lambda s: jnp.any((s.low < high) & (s.steps < max_steps)), iterate, start)
     values = jnp.where(end.found.pending, jnp.zeros((), dtype), end.found.values)
-    return end.found._replace(
-        values=values, growth=jnp.where(end.refusals > 0, jnp.inf, end.found.growth)
-    )
+    growth = jnp.where(end.refusals > 0, jnp.inf, end.found.growth)
+    return end.found._replace(values=values, growth=growth)

@@ -9,12 +9,8 @@ from .._numerics.complex import norm_squared
 from .._numerics.rotation import Rotation, to_unit_norm
 
 
-def _sum(x: Array, axis: int) -> Array:
-    return lax.reduce_sum(x, (axis,))
-
-
 def matmul(a: Array, b: Array) -> Array:
-    return _sum(a[:, :, None] * b[None], 1)
+    return lax.reduce_sum(a[:, :, None] * b[None], (1,))
 
 
 def adjoint(a: Array) -> Array:
@@ -52,14 +48,14 @@ def factorize(a: Array, rank: int) -> tuple[Array, Array]:
 
     rest = a
     for _ in range(rank):
-        sizes = _sum(norm_squared(rest), 0)
+        sizes = lax.reduce_sum(norm_squared(rest), (0,))
         pivot, size = jnp.zeros(sizes.shape[1:], np.int32), sizes[0]
         for k in range(1, a.shape[1]):
             pivot, size = jnp.where(sizes[k] > size, k, pivot), jnp.maximum(size, sizes[k])
         # A sum is stored. Plain XLA would recompute a select for each reader, rounding differently.
-        column = _sum(jnp.where(positions(a.shape[1]) == pivot, rest, 0), 1)[:, None]
+        column = lax.reduce_sum(jnp.where(positions(a.shape[1]) == pivot, rest, 0), (1,))[:, None]
         column = without_basis(column)  # Again, since it may be all rounding error.
-        square = _sum(norm_squared(column), 0)
+        square = lax.reduce_sum(norm_squared(column), (0,))
         usable = square > jnp.finfo(square.dtype).eps ** 4 + size / 4
         basis.append(jnp.where(usable, jnp.stack(to_unit_norm(list(column))), 0))
         rest = rest - basis[-1] * matmul(adjoint(basis[-1]), rest)

@@ -28,11 +28,9 @@ def node_product(schedule: Schedule, z: Array, nodes: Array, live: Array, skip: 
 
 def barycentric_weights(schedule: Schedule, nodes: Array, live: Array) -> Scaled:
     """1 / prod(x_j - x_k) over the live nodes; zero at the others and at repeated ones."""
-
-    def chunk(x: Array, j: Array) -> Scaled:
-        return node_product(schedule, x, nodes, live, j)
-
-    product, exponent = schedule.by_chunks(chunk, nodes, positions(len(nodes)))
+    product, exponent = schedule.by_chunks(
+        lambda x, j: node_product(schedule, x, nodes, live, j), nodes, positions(len(nodes))
+    )
     usable = live & (product != 0)
     product = jnp.where(usable, product, 1)
     inverse = times(product.conj(), 1 / norm_squared(product))
@@ -42,12 +40,8 @@ def barycentric_weights(schedule: Schedule, nodes: Array, live: Array) -> Scaled
 def spacing(schedule: Schedule, nodes: Array) -> Array:
     """About the distance from each node to its nearest neighbor."""
     own = positions(len(nodes))
-
-    def distance(j: Array, x: Array) -> Array:
-        return jnp.where(j == own, jnp.inf, norm_max(nodes - x))
-
-    nearest, _ = schedule.least(distance, nodes)
-    return jnp.where(nearest < jnp.inf, nearest, 1)
+    least, _ = schedule.least(lambda j, x: jnp.where(j == own, np.inf, norm_max(nodes - x)), nodes)
+    return jnp.where(least < jnp.inf, least, 1)
 
 
 def _gaps(ascending: Array) -> Array:
@@ -91,12 +85,12 @@ def slopes_at_nodes(nodes: Array, values: Array, sizes: Array) -> tuple[Array, A
     """
     grid, n = Grid.of(nodes), nodes.shape[-1]
 
-    def kernel(schedule: Schedule, grid: Grid, values: Array, sizes: Array) -> tuple[Array, Array]:
+    def kernel(schedule: Schedule, grid: Grid, values: Array, sizes: Array) -> tuple[Array, ...]:
         columns = (grid.nodes, *grid.weights, pick(values, grid.order), pick(sizes, grid.order))
 
-        def chunk(
-            i: Array, x: Array, w: Array, e: Array, f: Array, size: Array
-        ) -> tuple[Array, ...]:
+        def chunk(i: Array, *own: Array) -> tuple[Array, ...]:
+            x, w, e, f, size = own
+
             def terms(j: Array, *other: Array) -> tuple[Array, ...]:
                 other_x, other_w, other_e, other_f, other_size = other
                 counts = (j != i) & (j < n)
@@ -106,16 +100,14 @@ def slopes_at_nodes(nodes: Array, values: Array, sizes: Array) -> tuple[Array, A
 
             return schedule.sum(terms, *columns)
 
-        slopes, bounds = schedule.by_chunks(chunk, positions(n), *columns)
-        return slopes, bounds
+        return schedule.by_chunks(chunk, positions(n), *columns)
 
     like = row(n, jnp.result_type(nodes, values)), row(n, sizes.dtype)
     slopes, sizes = map_rows(kernel, grid, values, sizes, like=like, size=n)
     log_weights = grid.weights.exponent + jnp.log2(abs(lax.stop_gradient(grid.weights.mantissa)))
     before = np.arange(n - 1) < jnp.argmax(log_weights, axis=-1, keepdims=True)
-    x, slopes, sizes = (
-        jnp.where(before, a[..., :-1], a[..., 1:]) for a in (grid.nodes, slopes, sizes)
-    )
+    arrays = grid.nodes, slopes, sizes
+    x, slopes, sizes = (jnp.where(before, a[..., :-1], a[..., 1:]) for a in arrays)
     return x, slopes, sizes
 
 

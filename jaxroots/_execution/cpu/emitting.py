@@ -13,17 +13,13 @@ from jax.extend.mlir import ir
 from jax.interpreters import mlir
 
 from .functions import for_whole_function
-from .graph import Node
+from .graph import Ints, Node, Nodes
 from .releases import has_newer_emitter
 from .stablehlo import Loop, Tensor, declared, names, types
 
 
 def run_loop(
-    results: Sequence[Node],
-    shape: tuple[int, ...],
-    axes: tuple[int, ...],
-    stored: Container[Node],
-    value: Callable[[Node], Array],
+    results: Nodes, shape: Ints, axes: Ints, stored: Container[Node], value: Callable[[Node], Array]
 ) -> list[Array]:
     """The results, from the values of stored nodes. With `axes`, they are reductions."""
     loop = Loop(shape, stored)
@@ -71,8 +67,8 @@ def _as_fusion(loop: Loop, results: Sequence[Tensor]) -> tuple[str, list[Tensor]
 
 def _lower(context: Any, *operands: Any, loop: Loop, results: Any, as_fusion: bool) -> Any:
     """In a function that is not inlined, since only there may a fusion have several results."""
-    exported = context.module_context.lowering_parameters.for_export  # Then it must be StableHLO.
-    as_fusion = as_fusion and not exported
+    module = context.module_context
+    as_fusion = as_fusion and not module.lowering_parameters.for_export  # That must be StableHLO.
     body, results = _as_fusion(loop, results) if as_fusion else (loop.body, results)
     # As the function's root, the fusion would be marked for threads that it cannot use.
     results = [*results, Tensor("%none", (), np.dtype(np.int32))]
@@ -84,15 +80,11 @@ def _lower(context: Any, *operands: Any, loop: Loop, results: Any, as_fusion: bo
             return {names(results)} : {types(results)}
         }}"""
     )
-    context.module_context.module.body.append(function)
+    module.module.body.append(function)
     # Only a fusion is sure to read all its operands, as a function compiled whole must.
     requests = '{inlineable = "false"' + (', xla_cpu_small_call = "true"}' if as_fusion else "}")
-    attributes = {
-        "callee": ir.FlatSymbolRefAttr.get(
-            context.module_context.symbol_table.insert(function).value
-        ),
-        "mhlo.frontend_attributes": ir.Attribute.parse(requests),
-    }
+    callee = ir.FlatSymbolRefAttr.get(module.symbol_table.insert(function).value)
+    attributes = {"callee": callee, "mhlo.frontend_attributes": ir.Attribute.parse(requests)}
     outputs = [ir.Type.parse(x.type) for x in results]
     return list(ir.Operation.create("func.call", outputs, list(operands), attributes).results)[:-1]
 

@@ -18,6 +18,8 @@ REDUCTIONS = frozenset({"reduce_and", "reduce_max", "reduce_min", "reduce_or", "
 # These only say where a number is found, so every loop that reads one repeats it.
 VIEWS = frozenset("broadcast_in_dim constant imag iota real rev slice squeeze stored".split())
 
+Function = Callable[..., Any]
+Ints = tuple[int, ...]
 _serial = itertools.count()
 
 
@@ -27,12 +29,22 @@ class Node:
 
     name: str
     inputs: "tuple[Node, ...]"
-    shape: tuple[int, ...]
+    shape: Ints
     dtype: Any
-    function: Callable[..., Any]  # Of the inputs' values.
+    function: Function  # Of the inputs' values.
     params: dict[str, Any]
     graph: "Graph"
     serial: int = field(default_factory=lambda: next(_serial))  # Inputs come before their users.
+
+    @property
+    def number(self) -> np.generic:
+        """Of a constant."""
+        return np.frombuffer(self.params["bits"], self.dtype)[0]
+
+    @property
+    def is_fusible(self) -> bool:
+        """Whether a loop that uses it can compute it on the way."""
+        return self.name in ENTRYWISE or self.name == "broadcast_in_dim"
 
 
 class Parts(NamedTuple):
@@ -43,6 +55,7 @@ class Parts(NamedTuple):
 
 
 Value = Node | Parts
+Nodes = Sequence[Node]
 
 
 class Graph:
@@ -52,26 +65,18 @@ class Graph:
         self._nodes: dict[Hashable, Node] = {}
 
     def node(
-        self,
-        name: str,
-        inputs: Sequence[Node],
-        shape: Sequence[int],
-        dtype: Any,
-        function: Callable[..., Any],
-        /,
-        **params: Any,
+        self, name: str, inputs: Nodes, shape: Ints, dtype: Any, run: Function, /, **params: Any
     ) -> Node:
         key = name, *inputs, tuple(shape), dtype, *params.items()
-        if (node := self._nodes.get(key)) is None:
-            node = Node(name, tuple(inputs), tuple(shape), dtype, function, params, self)
-            self._nodes[key] = node
-        return node
+        if key not in self._nodes:
+            self._nodes[key] = Node(name, tuple(inputs), tuple(shape), dtype, run, params, self)
+        return self._nodes[key]
 
-    def given(self, shape: Sequence[int], dtype: Any, value: Any = None) -> Node:
+    def given(self, shape: Ints, dtype: Any, value: Any = None) -> Node:
         """An array from outside: an argument, or else this value."""
         return Node("given", (), tuple(shape), np.dtype(dtype), lambda: value, {}, self)
 
-    def constant(self, value: Any, dtype: Any, shape: Sequence[int] = ()) -> Value:
+    def constant(self, value: Any, dtype: Any, shape: Ints = ()) -> Value:
         number: Any = np.asarray(value, dtype)
         if number.dtype.kind == "c":
             re, im = (self.constant(x, x.dtype, shape) for x in (number.real, number.imag))
@@ -79,13 +84,13 @@ class Graph:
         fill = partial(lax.full, tuple(shape), number) if shape else lambda: number
         return self.node("constant", (), shape, number.dtype, fill, bits=number.tobytes())
 
-    def entrywise(self, function: Callable[..., Any], *inputs: Node, dtype: Any = None) -> Node:
+    def entrywise(self, function: Function, *inputs: Node, dtype: Any = None) -> Node:
         """`function` is one of `lax`."""
         name = function.__name__.removeprefix("bitwise_")
         shape = np.broadcast_shapes(*(x.shape for x in inputs))
         return self.node(name, inputs, shape, dtype or inputs[0].dtype, function)
 
-    def spread(self, x: Node, shape: tuple[int, ...]) -> Node:
+    def spread(self, x: Node, shape: Ints) -> Node:
         """An operand of an entrywise operation, at the shape of its result."""
         if x.shape == shape:
             return x
@@ -95,13 +100,11 @@ class Graph:
 
     def entry(self, x: Node, k: int) -> Node:
         """x[k]."""
-        axis = {"dimensions": (0,)}
-        params = {"start_indices": (k, *(0 for _ in x.shape[1:])), "strides": None}
-        params["limit_indices"] = (k + 1, *x.shape[1:])
-        x = self.node(
-            "slice", [x], (1, *x.shape[1:]), x.dtype, partial(lax.slice, **params), **params
-        )
-        return self.node("squeeze", [x], x.shape[1:], x.dtype, partial(lax.squeeze, **axis), **axis)
+        rest, axis = x.shape[1:], {"dimensions": (0,)}
+        params = {"start_indices": (k, *(0 for _ in rest)), "strides": None}
+        params["limit_indices"] = (k + 1, *rest)
+        x = self.node("slice", [x], (1, *rest), x.dtype, partial(lax.slice, **params), **params)
+        return self.node("squeeze", [x], rest, x.dtype, partial(lax.squeeze, **axis), **axis)
 
     def stored(self, x: Node) -> Node:
         """x, by way of memory."""
@@ -120,7 +123,7 @@ class Graph:
             return x.re.inputs[0]
         return self.node("complex", x, x.re.shape, np.result_type(x.re.dtype, 1j), lax.complex)
 
-    def result(self, operation: Node, k: int, shape: Sequence[int], dtype: Any) -> Node:
+    def result(self, operation: Node, k: int, shape: Ints, dtype: Any) -> Node:
         """One of several."""
         return self.node("result", [operation], shape, dtype, lambda results: results[k], k=k)
 
@@ -129,15 +132,11 @@ def parts(x: Value) -> tuple[Node, ...]:
     return x if isinstance(x, Parts) else (x,)
 
 
-def whole(pieces: Sequence[Node]) -> Value:
+def whole(pieces: Nodes) -> Value:
     return Parts(*pieces) if len(pieces) == 2 else pieces[0]
 
 
-def number(constant: Node) -> np.generic:
-    return np.frombuffer(constant.params["bits"], constant.dtype)[0]
-
-
-def ancestors(nodes: Sequence[Node], enters: Callable[[Node], bool]) -> list[Node]:
+def ancestors(nodes: Nodes, enters: Callable[[Node], bool]) -> list[Node]:
     """The nodes and all that they depend on through those that it `enters`, inputs first."""
     seen, waiting = set(nodes), list(nodes)
     while waiting:

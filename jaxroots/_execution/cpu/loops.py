@@ -5,22 +5,31 @@ compiling and running. Here an operation is computed once, as late as it can be,
 else of its shape that is due then.
 """
 
+import itertools
 import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Container, Sequence
 from dataclasses import dataclass, field
+from functools import partial, reduce
+from operator import or_
 
 import numpy as np
 from jax import Array
 
 from .emitting import run_loop
-from .graph import ENTRYWISE, REDUCTIONS, VIEWS, Node, ancestors
+from .graph import ENTRYWISE, REDUCTIONS, VIEWS, Ints, Node, ancestors
 from .releases import has_newer_emitter
-from .splitting import split
 
 _COSTLY = frozenset({"div", "exp", "log", "rem", "rsqrt", "sqrt"})
 _ROUNDING = _COSTLY | {"add", "mul", "sub"}
 _CHEAP = 4  # Exact operations that are repeated sooner than stored.
+_MOST_CHECKS = 128  # LLVM's limit, on pairs of arrays of which one is written.
+_MOST_LOADS = 96  # Past 100 comparisons it no longer sees that two loads are of one array.
+_MOST_OPERATIONS = 1500  # XLA aborts at 2000, constants and loads included.
+_SHORT = 64  # A loop of fewer trips gains too little from vectors to be cut for them.
+_PLACES = 32  # Where a cut is considered.
+_LOOP = 12  # What a loop costs, in arrays read or written.
+_union = partial(reduce, or_)
 
 
 @dataclass(eq=False)
@@ -28,11 +37,11 @@ class _Step:
     """A loop over `shape`, which may reduce `axes`; or, with no shape, what is left to XLA."""
 
     level: int  # A step needs no result of a higher level.
-    shape: tuple[int, ...] | None = None
-    axes: tuple[int, ...] = ()
+    shape: Ints | None = None
+    axes: Ints = ()
     results: list[Node] = field(default_factory=list)
 
-    def order(self) -> tuple[int, ...]:
+    def order(self) -> Ints:
         """Within a level, small arrays feed large ones, and those feed reductions and the rest."""
         if self.shape is None or self.axes:
             return self.level, 1, 0, 0
@@ -55,7 +64,7 @@ def evaluate(results: Sequence[Node], given: dict[Node, Array]) -> list[Array]:
         if not (due := [x for x in step.results if x not in stored]):
             continue
         if step.shape:
-            groups = [due] if step.axes else split(due, stored)
+            groups = [due] if step.axes else _split(due, stored)
             if step.axes or has_newer_emitter():  # That makes a reduction of every loop.
                 groups = [some for group in groups for some in _by_precision(group)]
             for some in groups:
@@ -63,9 +72,7 @@ def evaluate(results: Sequence[Node], given: dict[Node, Array]) -> list[Array]:
                 known.update(zip(some, found, strict=True))
                 stored.update(some)
         else:
-            for node in ancestors(
-                step.results, lambda node: not (node in known or node.name in VIEWS)
-            ):
+            for node in ancestors(step.results, lambda x: not (x in known or x.name in VIEWS)):
                 value(node)
         stored.update(step.results)
     return list(map(value, results))
@@ -81,10 +88,8 @@ def _by_precision(results: list[Node]) -> list[list[Node]]:
 
 def _steps(nodes: list[Node], results: Sequence[Node], draft: list[_Step]) -> list[_Step]:
     """What to compute and store, in order."""
-    earliest, cheap = (
-        _earliest_levels(nodes),
-        _cheap(nodes, {x for step in draft for x in step.results}),
-    )
+    earliest = _earliest_levels(nodes)
+    cheap = _cheap(nodes, {x for step in draft for x in step.results})
     steps: list[_Step] = []
     open_steps: dict[tuple[object, ...], _Step] = {}
 
@@ -92,10 +97,11 @@ def _steps(nodes: list[Node], results: Sequence[Node], draft: list[_Step]) -> li
     for step in draft:
         drafted[None if step.axes else step.shape].append(step.level)
 
-    def step_for(level: int, shape: tuple[int, ...], axes: tuple[int, ...] = ()) -> _Step:
+    def store(node: Node, level: int, shape: Ints, axes: Ints = ()) -> _Step:
         if (step := open_steps.get((level, shape, axes))) is None:
             steps.append(step := _Step(level, shape, axes))
             open_steps[level, shape, axes] = step
+        step.results.append(node)
         return step
 
     # For each node, the loops that could compute it, and the level by which others need it stored.
@@ -115,13 +121,11 @@ def _steps(nodes: list[Node], results: Sequence[Node], draft: list[_Step]) -> li
         elif node.name in ENTRYWISE:
             if node in due or not _joins(node, loops, node in cheap):
                 levels = (k for k in drafted[node.shape] if earliest[node] <= k <= level)
-                loops = [step_for(min(levels, default=int(level)), node.shape)]
-                loops[0].results.append(node)
+                loops = [store(node, min(levels, default=int(level)), node.shape)]
         else:
             level, loops = earliest[node], []
             if node.name in REDUCTIONS and 0 not in node.inputs[0].shape:
-                loops = [step_for(level, node.inputs[0].shape, tuple(node.params["axes"]))]
-                loops[0].results.append(node)
+                loops = [store(node, level, node.inputs[0].shape, tuple(node.params["axes"]))]
             else:
                 steps.append(_Step(level, results=[node]))
         for x in node.inputs:
@@ -133,10 +137,8 @@ def _steps(nodes: list[Node], results: Sequence[Node], draft: list[_Step]) -> li
 
 def _joins(node: Node, loops: Sequence[_Step], is_cheap: bool) -> bool:
     """Whether the loops that use a node should compute it themselves."""
-    if is_cheap:
-        return True
-    if len(loops) > 1:
-        return False
+    if is_cheap or len(loops) > 1:
+        return is_cheap
     return node.name not in _COSTLY or math.prod(node.shape) == math.prod(loops[0].shape or ())
 
 
@@ -146,10 +148,9 @@ def _earliest_levels(nodes: Sequence[Node]) -> dict[Node, int]:
     ready: dict[Node, int] = {}
     for node in nodes:
         level[node] = max((ready.get(x, 0) for x in node.inputs), default=0)
-        is_fused = node.name in ENTRYWISE or node.name == "broadcast_in_dim"
-        if node.name in VIEWS and not is_fused:
+        if node.name in VIEWS and not node.is_fusible:
             level[node] += any(_is_computed(x) and x in level for x in node.inputs)
-        ready[node] = level[node] + (not is_fused and node.name not in VIEWS)
+        ready[node] = level[node] + (not node.is_fusible and node.name not in VIEWS)
     return level
 
 
@@ -161,8 +162,70 @@ def _cheap(nodes: Sequence[Node], stored: set[Node]) -> set[Node]:
     """Those that round nothing, so that copies agree, and are a few operations from memory."""
     cost: dict[Node, float] = {}
     for node in nodes:
-        if node.name in ENTRYWISE or node.name == "broadcast_in_dim":
+        if node.is_fusible:
             rounds = node.name in _ROUNDING and node.dtype.kind == "f"
             own = math.inf if rounds else node.name in ENTRYWISE
             cost[node] = own + sum(cost.get(x, 0) for x in node.inputs if x not in stored)
     return {node for node, operations in cost.items() if operations <= _CHEAP}
+
+
+def _split(results: Sequence[Node], stored: Container[Node]) -> list[list[Node]]:
+    """The results of each of the loops that should compute these, in order.
+
+    LLVM vectorizes a loop with several results only behind run-time checks that no two of its
+    arrays overlap, and gives up if those are many. So a large one is cut where fewest values cross.
+    """
+    shape = results[0].shape
+
+    def is_computed(x: Node) -> bool:
+        return x not in stored and x.is_fusible
+
+    nodes = ancestors(results, is_computed)
+    own = [x for x in nodes if is_computed(x) and x.name in ENTRYWISE and x.shape == shape]
+    # Sets of nodes are the bits of an integer.
+    bit = {x: 1 << k for k, x in enumerate(dict.fromkeys([*own, *nodes]))}
+    arrays: dict[Node, int] = {}
+    reads: dict[Node, int] = {}  # For an operation, its loads and the operations that it uses.
+    for x in nodes:
+        if is_computed(x):
+            reads[x] = _union(bit[y] if bit[y] >> len(own) == 0 else reads[y] for y in x.inputs)
+        else:
+            source = _source(x, stored)
+            reads[x] = 0 if source.name in ("constant", "iota") else bit[x]
+            arrays[source] = arrays.get(source, 0) | reads[x]
+    demands = [_union(bit[x] for x in results), *(reads[x] for x in reversed(own))]
+    needed = list(itertools.accumulate(demands, or_))[::-1]
+
+    def outputs(a: int, b: int) -> int:
+        return needed[b] & (1 << b) - (1 << a)
+
+    def cost(a: int, b: int, read: int) -> float:
+        read &= ~((1 << b) - (1 << a))
+        ins = (read & (1 << a) - 1).bit_count() + sum(bool(read & x) for x in arrays.values())
+        outs, loads = outputs(a, b).bit_count(), read.bit_count()
+        checks = outs * ins + outs * (outs - 1) // 2
+        scalar = outs > 1 and (checks > _MOST_CHECKS or loads + outs > _MOST_LOADS)
+        if b - a + 4 * loads > _MOST_OPERATIONS and outs > 1:
+            return math.inf
+        # With no vectors, the traffic and the arithmetic take four times as long.
+        lost = 3 * (ins + outs + (b - a) // 2) * (scalar and math.prod(shape) >= _SHORT)
+        return _LOOP + ins + outs + lost
+
+    if cost(0, len(own), _union(reads[x] for x in own)) < _LOOP + len(own) // 2:
+        return [list(results)]
+    width = -(-len(own) // _PLACES)
+    windows = (range(k, min(k + width, len(own))) for k in range(1, len(own), width))
+    cuts = [0, *(min(w, key=lambda k: outputs(0, k).bit_count()) for w in windows), len(own)]
+    chunks = [_union(reads[x] for x in own[a:b]) for a, b in itertools.pairwise(cuts)]
+    best: list[tuple[float, list[int]]] = [(0, [0])]
+    for j in range(1, len(cuts)):
+        backward = enumerate(itertools.accumulate(chunks[j - 1 :: -1], or_), 1)
+        options = ((best[j - k], cost(cuts[j - k], cuts[j], read)) for k, read in backward)
+        best.append(min((total + more, [*path, cuts[j]]) for (total, path), more in options))
+    return [[x for x in own[a:b] if bit[x] & needed[b]] for a, b in itertools.pairwise(best[-1][1])]
+
+
+def _source(x: Node, stored: Container[Node]) -> Node:
+    while x not in stored and x.name in VIEWS and x.inputs:
+        (x,) = x.inputs
+    return x

@@ -8,19 +8,7 @@ import numpy as np
 from jax import Array, lax
 from jax.extend.core import jaxprs_in_params
 
-from .graph import (
-    ENTRYWISE,
-    REDUCTIONS,
-    VIEWS,
-    Graph,
-    Node,
-    Parts,
-    Value,
-    ancestors,
-    number,
-    parts,
-    whole,
-)
+from .graph import ENTRYWISE, REDUCTIONS, VIEWS, Graph, Node, Parts, Value, ancestors, parts, whole
 from .loops import evaluate
 
 _CALLS = frozenset("checkpoint closed_call custom_jvp_call jit remat2".split())
@@ -59,16 +47,13 @@ def _equation(graph: Graph, e: Any, xs: list[Value]) -> Sequence[Value]:
     name = e.primitive.name
     if name in _CALLS:
         return read(graph, e.params.get("jaxpr") or e.params["call_jaxpr"], xs)
-    if name in _IDENTITIES:
-        return xs
-    if name in REDUCTIONS and not e.params["axes"]:
+    if name in _IDENTITIES or (name in REDUCTIONS and not e.params["axes"]):
         return xs
     if name in _CONTROL:
         return _CONTROL[name](graph, e, xs)
     bind = partial(e.primitive.bind, **e.params)
     if e.primitive.multiple_results:
-        inputs = list(map(graph.joined, xs))
-        operation = graph.node(name, inputs, (), None, bind, **e.params)
+        operation = graph.node(name, list(map(graph.joined, xs)), (), None, bind, **e.params)
         types = [(v.aval.shape, v.aval.dtype) for v in e.outvars]
         return [graph.split(graph.result(operation, k, *t)) for k, t in enumerate(types)]
     return [_operation(graph, e, bind, xs)]
@@ -89,18 +74,16 @@ def _operation(graph: Graph, e: Any, bind: Callable[..., Array], xs: list[Any]) 
         return Parts(x.re, entrywise(lax.neg, x.im)) if name == "conj" else x[name == "imag"]
     if isinstance(x, Parts) and name in ("eq", "ne"):
         compare, both = (lax.eq, lax.bitwise_and) if name == "eq" else (lax.ne, lax.bitwise_or)
-        return entrywise(
-            both, *(entrywise(compare, *p, dtype=dtype) for p in zip(*xs, strict=True))
-        )
+        tests = (entrywise(compare, *pair, dtype=dtype) for pair in zip(*xs, strict=True))
+        return entrywise(both, *tests)
 
     def node(inputs: Sequence[Node], dtype: Any) -> Any:
         if name in VIEWS and inputs and inputs[0].name == "constant":
-            return graph.constant(number(inputs[0]), dtype, shape)
+            return graph.constant(inputs[0].number, dtype, shape)
         if name == "add_any":
             return entrywise(lax.add, *inputs)
-        return graph.node(
-            name, inputs, shape, dtype, bind, **({} if name in ENTRYWISE else e.params)
-        )
+        params = {} if name in ENTRYWISE else e.params
+        return graph.node(name, inputs, shape, dtype, bind, **params)
 
     if name in _LINEAR and dtype.kind == "c":
         real = np.finfo(dtype).dtype
@@ -127,7 +110,7 @@ def _converted(graph: Graph, x: Any, dtype: np.dtype) -> Any:
         return x
     if x.name == "constant":
         with np.errstate(all="ignore"):
-            return graph.constant(number(x).astype(dtype), dtype, x.shape)
+            return graph.constant(x.number.astype(dtype), dtype, x.shape)
     convert = partial(lax.convert_element_type, new_dtype=dtype)
     return graph.node("convert_element_type", [x], x.shape, dtype, convert)
 
@@ -135,9 +118,7 @@ def _converted(graph: Graph, x: Any, dtype: np.dtype) -> Any:
 class _Body:
     """A function of some state, within a loop or a branch. It may use the nodes around it."""
 
-    def __init__(
-        self, function: Callable[[Graph, list[Value]], Sequence[Value]], state: Any
-    ) -> None:
+    def __init__(self, function: Callable[..., Sequence[Value]], state: Any) -> None:
         graph = Graph()
         self.arguments = [graph.given(x.shape, x.dtype) for x in _flat(state)]
         self.results = _flat(function(graph, _regrouped(iter(self.arguments), state)))
@@ -159,9 +140,7 @@ def _regrouped(nodes: Iterator[Node], like: Sequence[Value]) -> list[Value]:
     return [whole([next(nodes) for _ in parts(x)]) for x in like]
 
 
-def _control(
-    graph: Graph, run: Callable[..., Any], bodies: Sequence[_Body], operands: Sequence[Node]
-) -> Iterator[Node]:
+def _control(graph: Graph, run: Any, bodies: list[_Body], operands: list[Node]) -> Iterator[Node]:
     """The results of `run(what the bodies borrow, operands)`, like those of the last body."""
     borrowed = list(dict.fromkeys(x for body in bodies for x in body.borrowed))
 
@@ -181,18 +160,18 @@ def _loop(graph: Graph, test: Any, step: Any, state: list[Value]) -> list[Value]
     return _regrouped(_control(graph, run, [test, step], _flat(state)), state)
 
 
+def _closure(program: Any, fixed: list[Value]) -> Callable[[Graph, list[Value]], list[Value]]:
+    return lambda graph, state: read(graph, program, fixed + state)
+
+
 def _while(graph: Graph, e: Any, xs: list[Value]) -> list[Value]:
     a, b = e.params["cond_nconsts"], e.params["cond_nconsts"] + e.params["body_nconsts"]
-    return _loop(
-        graph,
-        lambda graph, state: read(graph, e.params["cond_jaxpr"], xs[:a] + state),
-        lambda graph, state: read(graph, e.params["body_jaxpr"], xs[a:b] + state),
-        xs[b:],
-    )
+    test, step = _closure(e.params["cond_jaxpr"], xs[:a]), _closure(e.params["body_jaxpr"], xs[a:b])
+    return _loop(graph, test, step, xs[b:])
 
 
 def _cond(graph: Graph, e: Any, xs: list[Value]) -> list[Value]:
-    branches = [_Body(lambda g, _, p=p: read(g, p, xs[1:]), []) for p in e.params["branches"]]
+    branches = [_Body(_closure(p, xs[1:]), []) for p in e.params["branches"]]
 
     def run(outside: dict[Node, Array], index: list[Array]) -> list[Array]:
         return lax.switch(index[0], [partial(branch, outside) for branch in branches])
@@ -230,17 +209,14 @@ def _scan(graph: Graph, e: Any, operands: list[Value]) -> list[Value]:
     def trip(graph: Graph, state: list[Any]) -> list[Value]:
         start, stride = state[0], graph.constant(-block if backward else block, np.int32)
         new = steps(graph, state[1 : carried + 1], start, range(block)[:: -1 if backward else 1])
-        written = [
-            whole([_put(graph, a, start, b) for a, b in zip(parts(y), parts(item), strict=True)])
-            for y, item in zip(state[carried + 1 :], new[carried:], strict=True)
-        ]
+        outputs = zip(state[carried + 1 :], new[carried:], strict=True)
+        written = [_put(graph, y, start, item) for y, item in outputs]
         return [graph.entrywise(lax.add, start, stride), *new[:carried], *written]  # pyright: ignore[reportArgumentType]
 
     def unfinished(graph: Graph, state: list[Any]) -> list[Value]:
         end: Any = graph.constant(-1 if backward else n, np.int32)
-        return [
-            graph.entrywise(lax.gt if backward else lax.lt, state[0], end, dtype=np.dtype(bool))
-        ]
+        before = lax.gt if backward else lax.lt
+        return [graph.entrywise(before, state[0], end, dtype=np.dtype(bool))]
 
     first = graph.constant(n - odd - block if backward else odd, np.int32)
     return _loop(graph, unfinished, trip, [first, *state, *ys])[1:]
@@ -267,9 +243,10 @@ def _entry(graph: Graph, x: Node, start: Node | None, block: int, k: int) -> Nod
     return graph.entry(x, k)
 
 
-def _put(graph: Graph, x: Node, index: Node, item: Node) -> Node:
+def _put(graph: Graph, x: Value, index: Node, item: Value) -> Value:
     function = partial(lax.dynamic_update_index_in_dim, axis=0, allow_negative_indices=False)
-    return graph.node("put", [x, item, index], x.shape, x.dtype, function)
+    pairs = zip(parts(x), parts(item), strict=True)
+    return whole([graph.node("put", [a, b, index], a.shape, a.dtype, function) for a, b in pairs])
 
 
 def operations(program: Any) -> int:

@@ -6,8 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .addresses import Index, address
-from .graph import ENTRYWISE, Node, number
+from .graph import ENTRYWISE, VIEWS, Ints, Node
 
 _NAMES = {
     "bitcast_convert_type": "bitcast_convert",
@@ -24,12 +23,59 @@ _NAMES = {
 }
 _COMPARISONS = frozenset({"eq", "ge", "gt", "le", "lt", "ne"})
 _INTEGER = np.dtype(np.int32)
-_Place = tuple[Node, tuple[int, ...]]  # A node, and the axis of the loop for each of its own.
+_Place = tuple[Node, Ints]  # A node, and the axis of the loop for each of its own.
+
+
+class Index(NamedTuple):
+    """start + stride * (the loop's counter on `axis`). With no stride, the axis is 0."""
+
+    start: int = 0
+    stride: int = 0
+    axis: int = 0
+
+
+class Address(NamedTuple):
+    source: Node  # A stored node, a constant or an iota.
+    part: str  # "real" or "imag" of a complex source, or nothing.
+    indices: tuple[Index, ...]
+
+
+def address(node: Node, axes: Sequence[int], stored: Container[Node]) -> Address:
+    """Where a loop finds the entries of a node whose own axes run along these of the loop.
+
+    Each view has one address however it was written. XLA aborts on a fusion two of whose operands
+    it finds to be equal.
+    """
+    part, indices = "", [Index(0, 1, axis) for axis in axes]
+    while True:
+        indices = [Index() if n == 1 else i for i, n in zip(indices, node.shape, strict=True)]
+        if node in stored or node.name not in VIEWS or not node.inputs:
+            return Address(node, part, tuple(indices))
+        params = node.params
+        match node.name:
+            case "real" | "imag":
+                part = node.name
+            case "broadcast_in_dim":
+                indices = [indices[k] for k in params["broadcast_dimensions"]]
+            case "rev":
+                for k in params["dimensions"]:
+                    start, stride, axis = indices[k]
+                    indices[k] = Index(node.shape[k] - 1 - start, -stride, axis)
+            case "slice":
+                steps = params["strides"] or [1] * len(indices)
+                indices = [
+                    Index(first + step * i.start, step * i.stride, i.axis)
+                    for i, first, step in zip(indices, params["start_indices"], steps, strict=True)
+                ]
+            case "squeeze":
+                for k in sorted(params["dimensions"]):
+                    indices.insert(k, Index())
+        (node,) = node.inputs
 
 
 class Tensor(NamedTuple):
     name: str
-    shape: tuple[int, ...]
+    shape: Ints
     dtype: np.dtype
 
     @property
@@ -38,7 +84,7 @@ class Tensor(NamedTuple):
 
 
 @cache
-def _type(shape: tuple[int, ...], dtype: np.dtype) -> str:
+def _type(shape: Ints, dtype: np.dtype) -> str:
     bits = 8 * dtype.itemsize
     element = {"b": "i1", "c": f"complex<f{bits // 2}>", "u": f"ui{bits}"}.get(dtype.kind)
     return f"tensor<{''.join(f'{n}x' for n in shape)}{element or f'{dtype.kind}{bits}'}>"
@@ -57,16 +103,14 @@ def declared(tensors: Iterable[Tensor]) -> str:
 
 
 def _arrays(**attributes: Sequence[int]) -> str:
-    return ", ".join(
-        f"{key} = array<i64{':' if len(x) else ''} {', '.join(map(str, x))}>"
-        for key, x in attributes.items()
-    )
+    texts = {key: ", ".join(map(str, x)) for key, x in attributes.items()}
+    return ", ".join(f"{key} = array<i64{':' if x else ''} {x}>" for key, x in texts.items())
 
 
 class Text:
     """A run of operations, by default at the shape of a loop."""
 
-    def __init__(self, prefix: str, shape: tuple[int, ...]) -> None:
+    def __init__(self, prefix: str, shape: Ints) -> None:
         self.prefix, self.shape = prefix, shape
         self.lines: list[str] = []
 
@@ -74,17 +118,12 @@ class Text:
         return "\n".join(self.lines)
 
     def apply(
-        self,
-        name: str,
-        inputs: Sequence[Tensor],
-        dtype: Any,
-        attributes: str = "",
-        shape: Any = None,
+        self, name: str, inputs: Sequence[Tensor], dtype: Any, extra: str = "", shape: Any = None
     ) -> Tensor:
-        result = Tensor(
-            f"%{self.prefix}{len(self.lines)}", self.shape if shape is None else shape, dtype
-        )
-        call = f'"stablehlo.{_NAMES.get(name, name)}"({names(inputs)}) {{{attributes}}}'
+        """`extra` holds the attributes."""
+        shape = self.shape if shape is None else shape
+        result = Tensor(f"%{self.prefix}{len(self.lines)}", shape, dtype)
+        call = f'"stablehlo.{_NAMES.get(name, name)}"({names(inputs)}) {{{extra}}}'
         self.lines.append(f"{result.name} = {call} : ({types(inputs)}) -> {result.type}")
         return result
 
@@ -96,17 +135,15 @@ class Text:
     def spread(self, x: Tensor, axes: Sequence[int], shape: Any = None) -> Tensor:
         if x.shape == (self.shape if shape is None else shape):
             return x
-        return self.apply(
-            "broadcast_in_dim", [x], x.dtype, _arrays(broadcast_dimensions=axes), shape
-        )
+        attribute = _arrays(broadcast_dimensions=axes)
+        return self.apply("broadcast_in_dim", [x], x.dtype, attribute, shape)
 
     def indexed(self, x: Tensor, indices: Sequence[Index]) -> Tensor:
         """At the loop's shape."""
         sizes = tuple(self.shape[i.axis] if i.stride else 1 for i in indices)
         if sizes != x.shape:
-            ends = [
-                (i.start, i.start + i.stride * (n - 1)) for i, n in zip(indices, sizes, strict=True)
-            ]
+            spans = zip(indices, sizes, strict=True)
+            ends = [(i.start, i.start + i.stride * (n - 1)) for i, n in spans]
             limits = _arrays(
                 start_indices=list(map(min, ends)),
                 limit_indices=[max(pair) + 1 for pair in ends],
@@ -134,13 +171,10 @@ class Text:
         tests = self.compare("gt" if kind == "max" else "lt", b, a), self.compare("ne", b, b)
         return self.apply("select", [self.apply("or", tests, np.dtype(bool)), b, a], a.dtype)
 
-    def reduce(
-        self, terms: Sequence[Tensor], axes: tuple[int, ...], kinds: Sequence[str | None]
-    ) -> list[Tensor]:
+    def reduce(self, terms: list[Tensor], axes: Ints, kinds: Sequence[str | None]) -> list[Tensor]:
         """A kind is "sum", "max", "min", "and" or "or"; or None, which takes the last entry."""
-        starts = [
-            self.constant(_neutral(k, x.dtype), ()) for k, x in zip(kinds, terms, strict=True)
-        ]
+        neutral = map(_neutral, kinds, (x.dtype for x in terms))
+        starts = [self.constant(x, ()) for x in neutral]
         a, b = ([x._replace(name=f"%{side}{k}") for k, x in enumerate(starts)] for side in "ab")
         merge = Text("c", ())
         merged = list(map(merge._merged, kinds, a, b))
@@ -164,7 +198,7 @@ class Loop:
     entrywise on its `loads`.
     """
 
-    def __init__(self, shape: tuple[int, ...], stored: Container[Node]) -> None:
+    def __init__(self, shape: Ints, stored: Container[Node]) -> None:
         self.stored, self.reads, self.body = stored, Text("u", shape), Text("v", shape)
         self.operands: dict[Node, Tensor] = {}
         self._loads: dict[object, Tensor] = {None: self.reads.constant(np.int32(0))}
@@ -190,7 +224,7 @@ class Loop:
                 known[place] = self._operation(place[0], [known[x] for x in places])
         return [known[place] for place in wanted]
 
-    def _inputs(self, node: Node, axes: tuple[int, ...]) -> list[_Place] | None:
+    def _inputs(self, node: Node, axes: Ints) -> list[_Place] | None:
         if node in self.stored:
             return None
         if node.name == "broadcast_in_dim":
@@ -206,11 +240,11 @@ class Loop:
             return self.body.apply("select", [inputs[0], inputs[2], inputs[1]], node.dtype)
         return self.body.apply(node.name, inputs, node.dtype)
 
-    def _load(self, node: Node, axes: tuple[int, ...]) -> Tensor:
+    def _load(self, node: Node, axes: Ints) -> Tensor:
         source, part, indices = found = address(node, axes, self.stored)
         body, kind = self.body, node.dtype.type
         if source.name == "constant":
-            return body.constant(number(source))
+            return body.constant(source.number)
         if source.name == "iota":
             start, stride, axis = indices[source.params["dimension"]]
             if not stride:

@@ -51,9 +51,8 @@ def companion(falling: Array, degree: Array) -> tuple[Generators, Generators]:
     top, end = zero + (own == 0), zero + (own == degree - 1)
     axis = jnp.asarray(np.array([[1], [0]]), falling.dtype)
     through = (zero + 1)[:, None, None] * (axis[:, None] * axis)
-    a = Generators(
-        1 - top, top[:, None] * axis, through, end[:, None] * axis, top, falling[1:] + end
-    )
+    g, h = top[:, None] * axis, end[:, None] * axis
+    a = Generators(1 - top, g, through, h, top, falling[1:] + end)
     none = zero[:, None]
     edge = jnp.where(own == 0, falling[0], zero + 1)
     return a, Generators(edge, none, none[:, None], none, top, 1 - edge)

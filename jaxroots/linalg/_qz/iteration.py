@@ -1,5 +1,6 @@
 """Shifts and deflation (section 5), around the sweep."""
 
+from functools import partial
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -7,7 +8,7 @@ import numpy as np
 from jax import Array, lax
 
 from ..._execution import Schedule
-from ..._execution.indexing import largest, last, pick, positions
+from ..._execution.indexing import choose, largest, last, pick, positions, rarely
 from ..._numerics.complex import norm_max, norm_sum, rough_cis, times
 from ..._numerics.rotation import square_root
 from ..._numerics.scaling import complex_type, eps, exponent, power_of_two
@@ -28,25 +29,20 @@ class Bands(NamedTuple):
 
     @staticmethod
     def of(a: Generators, b: Generators) -> "Bands":
-        def following(x: Array) -> Array:
-            return jnp.concatenate([x[1:], x[:1]])
+        following = partial(jnp.roll, shift=-1, axis=0)
 
         def dot(x: Array, y: Array) -> Array:
             return x[:, 0] * y[:, 0] + x[:, 1] * y[:, 1]
 
         onward = jnp.stack([dot(a.b[:, k], following(a.h)) for k in (0, 1)], axis=1)
-        return Bands(
-            a.edge,
-            dot(a.g, a.h) - a.left * a.right,
-            dot(a.g, onward) - a.left * following(a.right),
-            b.edge,
-            b.g[:, 0] * following(b.h)[:, 0] - b.left * following(b.right),
-        )
+        a_diagonal = dot(a.g, a.h) - a.left * a.right
+        a_above = dot(a.g, onward) - a.left * following(a.right)
+        b_above = b.g[:, 0] * following(b.h)[:, 0] - b.left * following(b.right)
+        return Bands(a.edge, a_diagonal, a_above, b.edge, b_above)
 
     def corner(self, k: Array) -> "Corner":
-        (_, a21, a32), (a11, a22, _), (a12, _, _), (b11, b22, _), (b12, _, _) = (
-            pick(x, k + positions(3)) for x in self
-        )
+        near = (pick(x, k + positions(3)) for x in self)
+        (_, a21, a32), (a11, a22, _), (a12, _, _), (b11, b22, _), (b12, _, _) = near
         return Corner(a11, a12, a21, a22, a32, b11, b12, b22)
 
 
@@ -96,9 +92,8 @@ def choose_shift(bottom: Corner, sweeps: Array) -> Array:
     second = (distance[1] < distance[0]) | (beta[0] == 0)
     alpha, beta = (jnp.where(second, x[1], x[0]) for x in (alpha, beta))
     # A cyclic shift is a fixed point of the usual shifts; so, now and then, are other pencils.
-    stuck = (sweeps % 10 == 9) | (
-        (bottom.a11 == 0) & (bottom.a22 == 0) & (bottom.a12 == 0) & (sweeps == 0)
-    )
+    cyclic = (bottom.a11 == 0) & (bottom.a22 == 0) & (bottom.a12 == 0)
+    stuck = (sweeps % 10 == 9) | (cyclic & (sweeps == 0))
     odd = rough_cis(0.07 + 0.382 * sweeps.astype(beta.real.dtype))
     if jnp.iscomplexobj(bottom.a11):
         return jnp.stack([-jnp.where(stuck, odd, alpha), jnp.where(stuck, 1, beta), 0 * beta])
@@ -148,39 +143,28 @@ def eigenvalues(
         b = b._replace(edge=jnp.where(norm_sum(b.edge) <= negligible, 0, b.edge))
         bands = bands._replace(a_below=a.edge, b_diagonal=b.edge)
         low = last(split & (own < high))
-        top, bottom = (bands.corner(low), bands.corner(high - 2))
+        top, bottom = bands.corner(low), bands.corner(high - 2)
 
         deflates = working & (high - low <= 2)
-        pair = (jnp.where(own == low, x[0], x[1]) for x in top.eigenvalues())
-        alpha, beta = (
-            jnp.where(high - low == 1, x, y) for x, y in zip((top.a11, top.b11), pair, strict=True)
-        )
+        pair = tuple(jnp.where(own == low, x[0], x[1]) for x in top.eigenvalues())
+        alpha, beta = choose(high - low == 1, (top.a11, top.b11), pair)
         here = deflates & Window(low, high).holds(own)
-        found = Spectrum(
-            jnp.where(here, alpha, found.alpha),
-            jnp.where(here, beta, found.beta),
-            found.pending & ~here,
-            found.sweeps + ((own == high - 1) & working & ~deflates),
-        )
+        alpha, beta = choose(here, (alpha, beta), found[:2])
+        counted = (own == high - 1) & working & ~deflates
+        found = Spectrum(alpha, beta, found.pending & ~here, found.sweeps + counted)
 
         # Sweeps carry a zero of B to the top, where a shift at infinity splits it off.
         column = top.first_column(choose_shift(bottom, sweeps))
         column = jnp.where(top.b11 == 0, jnp.stack([top.a11, top.a21, 0 * top.a21]), column)
         moves = working & ~deflates
         window = Window(jnp.where(moves, low, len(own)), jnp.where(moves, high, 0))
-        a, b = lax.cond(
-            moves.any(),
-            lambda: sweep(schedule, a, b, window, column),
-            lambda: (a, b),
-        )
+        a, b = rarely(moves, lambda pencil: sweep(*pencil, window, column), (a, b))
         sweeps = jnp.where(deflates, 0, sweeps + (moves & (top.b11 != 0)))
         return _Iteration(a, b, jnp.where(deflates, low, high), sweeps, found)
 
     shape = a.edge.shape
     high, blank = jnp.broadcast_to(order, shape[1:]), jnp.zeros(shape, dtype)
     found = Spectrum(blank, blank, own < high, jnp.zeros(shape, np.int32))
-    return lax.while_loop(
-        lambda state: jnp.any((state.high > 0) & (state.sweeps < max_sweeps)),
-        iterate,
-        _Iteration(a, b, high, 0 * high, found),
-    ).found
+    start = _Iteration(a, b, high, 0 * high, found)
+    end = lax.while_loop(lambda s: jnp.any((s.high > 0) & (s.sweeps < max_sweeps)), iterate, start)
+    return end.found

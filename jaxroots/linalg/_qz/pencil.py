@@ -14,7 +14,7 @@ from ..._arguments import check_length, vectors
 from ..._execution import Schedule, map_rows, row
 from ..._numerics.complex import nan_like
 from ..._numerics.scaling import complex_type, eps
-from ..._status import Status
+from ..._status import Status, flagged
 from .._barycentric import unit_norm
 from .._matrices import Pencil
 from .generators import Generators, companion
@@ -67,9 +67,8 @@ def companion_pencil(coeffs: Any, *, normalise: bool = True) -> CompanionPencil:
         raise ValueError(f"coeffs needs at least two entries on its last axis, got {coeffs.shape}")
     tile = (unit_norm(coeffs) if normalise else coeffs).reshape(-1, coeffs.shape[-1]).T
     parts = CompanionPencil(*companion(tile, jnp.int32(len(tile) - 1)))
-    return jax.tree.map(
-        lambda x: jnp.moveaxis(x, -1, 0).reshape(coeffs.shape[:-1] + x.shape[:-1]), parts
-    )
+    batch = coeffs.shape[:-1]
+    return jax.tree.map(lambda x: jnp.moveaxis(x, -1, 0).reshape(batch + x.shape[:-1]), parts)
 
 
 def interpolation_pencil(values: Any) -> CompanionPencil:
@@ -91,18 +90,16 @@ def interpolation_pencil(values: Any) -> CompanionPencil:
     return companion_pencil(jnp.fft.irfft(values[..., : count // 2 + 1].conj(), count)[..., ::-1])
 
 
-def _on_tiles(
-    function: Callable[..., Any], pencil: CompanionPencil, *more: Array, like: Any
-) -> Any:
-    """Call `function(schedule, a, b, *more)` with the generators' own axes first."""
+def _on_tiles(run: Callable[..., Any], pencil: CompanionPencil, *more: Array, like: Any) -> Any:
+    """Call `run(schedule, a, b, *more)` with the generators' own axes first."""
     rank = pencil.a.edge.ndim - 1
     shapes = jax.tree.map(lambda x: jax.ShapeDtypeStruct(x.shape[rank:], x.dtype), pencil)
 
     def kernel(schedule: Schedule, flat: CompanionPencil, *more: Array) -> Any:
         def unfold(x: Array, own: Any) -> Array:
-            return jnp.broadcast_to(x, (len(x), schedule.rows)).reshape(*own.shape, schedule.rows)
+            return schedule.spread(x).reshape(*own.shape, schedule.rows)
 
-        result = function(schedule, *jax.tree.map(unfold, flat, shapes), *more)
+        result = run(schedule, *jax.tree.map(unfold, flat, shapes), *more)
         return jax.tree.map(lambda x: x.reshape(-1, schedule.rows), result)
 
     flat = jax.tree.map(lambda x: lax.stop_gradient(x).reshape(*x.shape[:rank], -1), pencil)
@@ -132,7 +129,7 @@ def qz_sweep(pencil: CompanionPencil, shift: Any) -> CompanionPencil:
     def kernel(schedule: Schedule, a: Generators, b: Generators, shift: Array) -> CompanionPencil:
         low = jnp.zeros(schedule.rows, np.int32)
         column = Bands.of(a, b).corner(low).first_column(shift)
-        return CompanionPencil(*sweep(schedule, a, b, Window(low, low + n), column))
+        return CompanionPencil(*sweep(a, b, Window(low, low + n), column))
 
     like = jax.tree.map(lambda x: row(int(np.prod(x.shape[rank:])), dtype), pencil)
     flat = _on_tiles(kernel, pencil, shift, like=like)
@@ -177,14 +174,11 @@ def qz_eigenvalues(pencil: CompanionPencil, max_iter: int = MAX_SWEEPS) -> Gener
     def kernel(schedule: Schedule, a: Generators, b: Generators) -> GeneralisedEigenvalues:
         parts = (jnp.isfinite(x).reshape(-1, schedule.rows).all(axis=0) for x in (*a, *b))
         finite = jnp.stack(list(parts)).all(axis=0)
-        alpha, beta, pending, sweeps = eigenvalues(
-            schedule, a, b, jnp.where(finite, n, 0).astype(np.int32), max_iter, eps(dtype) / 2
-        )
-        status = jnp.where(
-            ((alpha == 0) & (beta == 0)).any(axis=0), Status.SINGULAR.value, Status.OK.value
-        )
-        status = jnp.where(pending.any(axis=0), Status.NOT_CONVERGED.value, status)
-        status = jnp.where(finite, status, Status.NONFINITE_INPUT.value).astype(np.int32)
+        order, negligible = jnp.where(finite, n, 0).astype(np.int32), eps(dtype) / 2
+        alpha, beta, pending, sweeps = eigenvalues(schedule, a, b, order, max_iter, negligible)
+        status = flagged(Status.OK, ((alpha == 0) & (beta == 0)).any(axis=0), Status.SINGULAR)
+        status = flagged(status, pending.any(axis=0), Status.NOT_CONVERGED)
+        status = flagged(status, ~finite, Status.NONFINITE_INPUT)
         failed = pending | ~finite | (status == Status.SINGULAR)
         alpha, beta = (jnp.where(failed, nan_like(x), x) for x in (alpha, beta))
         return GeneralisedEigenvalues(alpha, beta, sweeps, status)

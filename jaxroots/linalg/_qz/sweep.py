@@ -18,11 +18,12 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from ..._execution import Schedule
 from ..._execution.indexing import entry, positions, walk
 from ..._numerics.rotation import Rotation
 from .._small import adjoint, block, embedded, factorize, identity, matmul, truncate
 from .generators import Generators, lag_of
+
+Pair = tuple[Generators, Generators]
 
 
 class Window(NamedTuple):
@@ -33,6 +34,9 @@ class Window(NamedTuple):
 
     def holds(self, k: Array) -> Array:
         return (k >= self.low) & (k < self.high)
+
+    def entry(self, x: Array, k: Array) -> Array:
+        return jnp.where(self.holds(k), entry(x, k), 0)
 
     def merge(self, new: Array, old: Array) -> Array:
         inside = self.holds(positions(len(old)))
@@ -63,9 +67,8 @@ def orthonormalize(m: Generators, window: Window) -> Generators:
         return adjoint(weights), (g, adjoint(basis)[:, 1:], adjoint(basis)[:, 0])
 
     old = m.g, m.b, m.h
-    _, new = walk(
-        step, jnp.zeros_like(m.b[0]), old, window.low.min(), window.high.max(), reverse=True
-    )
+    start, stop = window.low.min(), window.high.max()
+    _, new = walk(step, jnp.zeros_like(m.b[0]), old, start, stop, reverse=True)
     g, b, h = map(window.merge, new, old)
     return m._replace(g=g, b=b, h=h)
 
@@ -73,10 +76,8 @@ def orthonormalize(m: Generators, window: Window) -> Generators:
 def bring_in(held: _Held, m: Generators, column: Array, window: Window) -> _Held:
     """Add a column, and the row whose edge lies in it. Outside the window they are zero."""
     row = column + lag_of(m)
-    h, b, right = (
-        jnp.where(window.holds(column), entry(x, column), 0) for x in (m.h, m.b, m.right)
-    )
-    g, left = (jnp.where(window.holds(row), entry(x, row), 0) for x in (m.g, m.left))
+    h, b, right = (window.entry(x, column) for x in (m.h, m.b, m.right))
+    g, left = window.entry(m.g, row), window.entry(m.left, row)
     edge = jnp.where(window.holds(column) & window.holds(row), entry(m.edge, row), 0)
     step = block([[h[:, None], b]])
     reached, link = matmul(held.tail, step), matmul(held.link[:, 2:], step)
@@ -91,9 +92,8 @@ def bring_in(held: _Held, m: Generators, column: Array, window: Window) -> _Held
 
 
 def from_left(held: _Held, q: Array) -> _Held:
-    return held._replace(
-        entries=matmul(q, held.entries), tail=matmul(q, held.tail), left=matmul(q, held.left)
-    )
+    entries, tail, left = (matmul(q, x) for x in (held.entries, held.tail, held.left))
+    return held._replace(entries=entries, tail=tail, left=left)
 
 
 def from_right(held: _Held, z: Array) -> _Held:
@@ -106,14 +106,8 @@ def send_off(held: _Held) -> tuple[_Held, Generators]:
     order = held.tail.shape[1]
     unitary_part = held.entries[:1, 1:] + held.left[:1] * held.right[:, 1:]
     basis, link = truncate(block([[held.link[:, 1:]], [unitary_part, held.tail[:1]]]), order)
-    sent = Generators(
-        held.entries[0, 0],
-        basis[order],
-        basis[:order],
-        held.link[:, 0],
-        held.left[0, 0],
-        held.right[0, 0],
-    )
+    edge, left, right = held.entries[0, 0], held.left[0, 0], held.right[0, 0]
+    sent = Generators(edge, basis[order], basis[:order], held.link[:, 0], left, right)
     return _Held(held.entries[1:, 1:], held.tail[1:], held.left[1:], held.right[:, 1:], link), sent
 
 
@@ -133,18 +127,14 @@ def triangularizing(entries: Array) -> Array:
     return matmul(z, adjoint(embedded(Rotation(c, s), 0)))
 
 
-def sweep(
-    schedule: Schedule, a: Generators, b: Generators, window: Window, column: Array
-) -> tuple[Generators, Generators]:
+def sweep(a: Generators, b: Generators, window: Window, column: Array) -> Pair:
     """Start a bulge with the first column of the shift polynomial, and chase it out."""
     a, b = orthonormalize(a, window), orthonormalize(b, window)
     still = identity(3, a.edge)
 
-    def step(
-        place: Array, state: tuple[_Held, _Held, Array]
-    ) -> tuple[tuple[_Held, _Held, Array], tuple]:
+    def step(place: Array, state: tuple[_Held, _Held, Array]) -> tuple[tuple, Pair]:
         k, (held_a, held_b, q) = place - 3, state
-        held_a, held_b = (bring_in(held_a, a, k + 2, window), bring_in(held_b, b, k + 2, window))
+        held_a, held_b = bring_in(held_a, a, k + 2, window), bring_in(held_b, b, k + 2, window)
         held_b = from_left(held_b, q)
         z = jnp.where(window.holds(k), triangularizing(held_b.entries), still)
         held_a, held_b = from_right(held_a, z), from_right(held_b, z)
@@ -160,13 +150,11 @@ def sweep(
 
     def placed(m: Generators, sent: Generators) -> Generators:
         n, lag = len(m.edge), lag_of(m)
-        lags = Generators(edge=lag, g=lag, b=0, h=0, left=lag, right=0)  # pyright: ignore[reportArgumentType]
-        return jax.tree.map(
-            lambda old, new, lag: window.merge(new[3 - lag :][:n], old), m, sent, lags
-        )
+        lags = lag, lag, 0, 0, lag, 0  # What belongs to a row is sent off early.
+        parts = zip(m, sent, lags, strict=True)
+        return Generators(*(window.merge(new[3 - k :][:n], old) for old, new, k in parts))
 
     blank = jax.tree.map(lambda x: jnp.zeros((len(x) + 3, *x.shape[1:]), x.dtype), (a, b))
-    _, (sent_a, sent_b) = walk(
-        step, (empty(a), empty(b), still), blank, window.low.min(), window.high.max() + 3
-    )
+    start, stop = window.low.min(), window.high.max() + 3
+    _, (sent_a, sent_b) = walk(step, (empty(a), empty(b), still), blank, start, stop)
     return placed(a, sent_a), placed(b, sent_b)
