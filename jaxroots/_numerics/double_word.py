@@ -68,20 +68,16 @@ class DoubleWord(NamedTuple):
     def normalized(self) -> "DoubleWord":
         head, tail = two_sum(self.head, self.tail)
         head, k = Scaled.of(head)
-        return DoubleWord(
-            head,
-            times(tail, power_of_two(-k, tail)),
-            jnp.where(head == 0, _OF_ZERO, self.exponent + k),
-        )
+        tail = times(tail, power_of_two(-k, tail))
+        return DoubleWord(head, tail, jnp.where(head == 0, _OF_ZERO, self.exponent + k))
 
     @jax.jit
     def plus(self, other: "DoubleWord") -> "DoubleWord":
         top = jnp.maximum(self.exponent, other.exponent)
         a, b = (power_of_two(x.exponent - top, x.head) for x in (self, other))
         head, error = two_sum(times(self.head, a), times(other.head, b))
-        return DoubleWord(
-            head, error + (times(self.tail, a) + times(other.tail, b)), top
-        ).normalized()
+        tail = error + (times(self.tail, a) + times(other.tail, b))
+        return DoubleWord(head, tail, top).normalized()
 
     def negated(self) -> "DoubleWord":
         return DoubleWord(-self.head, -self.tail, self.exponent)
