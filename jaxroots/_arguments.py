@@ -12,16 +12,12 @@ from jax.core import Tracer
 from ._numerics.scaling import complex_type, real_type
 from ._status import warn
 
-_MEMORY_LIMIT = 4 * 2**30
+_MOST_GIB = 4  # Of dense work arrays, for one problem.
 
 
-def describe(x: Any) -> str:
-    """A few numbers in full, and anything larger by type and shape."""
-    if not isinstance(x, Array | np.ndarray):
-        return repr(x)
-    if x.size <= 8 and x.ndim <= 1 and not isinstance(x, Tracer):
-        return np.array2string(np.asarray(x), precision=6, separator=", ", max_line_width=200)
-    return f"{x.dtype}[{', '.join(map(str, x.shape))}]"
+def numeric(name: str, x: Any) -> Array:
+    """An argument as a JAX array."""
+    return on_device(as_array(name, x))
 
 
 def vectors(**arguments: Any) -> list[Array]:
@@ -65,7 +61,7 @@ def with_open_ends(ends: Any) -> Any:
     if not isinstance(ends, tuple | list):
         return (-np.inf, np.inf) if ends is None else ends
     if len(ends) == 2 and any(end is None for end in ends):
-        return tuple(x if x is not None else s * np.inf for x, s in zip(ends, (-1, 1), strict=True))
+        return (-np.inf if ends[0] is None else ends[0], np.inf if ends[1] is None else ends[1])
     return list(map(with_open_ends, ends)) if isinstance(ends, list) else ends
 
 
@@ -78,45 +74,6 @@ def with_precision(tree: Any, dtype: Any) -> Any:
         return x if x.dtype == target and not getattr(x, "weak_type", False) else x.astype(target)
 
     return jax.tree.map(convert, tree)
-
-
-def check_batches(**shapes: tuple[int, ...]) -> None:
-    try:
-        np.broadcast_shapes(*shapes.values())
-    except ValueError:
-        listed = ", ".join(f"{name} {shape}" for name, shape in shapes.items())
-        raise ValueError(f"batch shapes do not broadcast: {listed}") from None
-
-
-def check_length(name: str, x: Array, expected: int, reason: str) -> None:
-    if x.shape[-1] != expected:
-        raise ValueError(
-            f"{name} has {x.shape[-1]} entries on its last axis, but needs {expected}: {reason}"
-        )
-
-
-def check_not_empty(name: str, x: Array) -> None:
-    if x.shape[-1] == 0:
-        raise ValueError(f"{name} must have at least one entry on its last axis, got {x.shape}")
-
-
-def check_max_iter(max_iter: int | None) -> None:
-    if max_iter is not None and not (isinstance(max_iter, numbers.Integral) and max_iter >= 1):
-        raise ValueError(f"max_iter must be a positive Python integer, got {max_iter!r}")
-
-
-def check_memory(what: str, entries: int, dtype: Any, advice: str) -> None:
-    """Refuse at once a single problem whose dense work arrays would be too large."""
-    size = entries * np.dtype(dtype).itemsize
-    if size > _MEMORY_LIMIT:
-        raise ValueError(
-            f"{what} would take {size / 2**30:.0f} GiB a problem, and the limit is 4; {advice}"
-        )
-
-
-def numeric(name: str, x: Any) -> Array:
-    """An argument as a JAX array."""
-    return on_device(as_array(name, x))
 
 
 def on_device(x: Any) -> Array:
@@ -171,6 +128,7 @@ def _numbers(x: np.ndarray) -> np.ndarray:
 
 
 def _type_for(x: np.ndarray) -> np.dtype:
+    """The nearest type that JAX has. Integers that it would wrap around become floats."""
     canonical = jax.dtypes.canonicalize_dtype
     if x.dtype.type in (np.longdouble, np.clongdouble):
         return canonical(complex if x.dtype.kind == "c" else float)
@@ -198,3 +156,49 @@ def _warn_if_ruined(name: str, given: np.ndarray, stored: np.ndarray) -> None:
     bits = np.finfo(cut.dtype).bits
     wider = ', or call jax.config.update("jax_enable_x64", True) first' if bits < 64 else ""
     warn(f"some entries of {name} {harm} in {bits} bits; rescale them{wider}")
+
+
+def check_batches(**shapes: tuple[int, ...]) -> None:
+    try:
+        np.broadcast_shapes(*shapes.values())
+    except ValueError:
+        listed = ", ".join(f"{name} {shape}" for name, shape in shapes.items())
+        raise ValueError(f"batch shapes do not broadcast: {listed}") from None
+
+
+def check_length(name: str, x: Array, expected: int, reason: str) -> None:
+    if x.shape[-1] != expected:
+        found = f"{name} has {x.shape[-1]} entries on its last axis"
+        raise ValueError(f"{found}, but needs {expected}: {reason}")
+
+
+def check_not_empty(name: str, x: Array) -> None:
+    if x.shape[-1] == 0:
+        raise ValueError(f"{name} must have at least one entry on its last axis, got {x.shape}")
+
+
+def check_positive(name: str, x: Any) -> None:
+    if not isinstance(x, numbers.Integral) or x < 1:
+        raise ValueError(f"{name} must be a positive Python integer, got {x!r}")
+
+
+def check_max_iter(max_iter: int | None) -> None:
+    if max_iter is not None:
+        check_positive("max_iter", max_iter)
+
+
+def check_memory(what: str, entries: int, dtype: Any, advice: str) -> None:
+    """Refuse at once a single problem whose dense work arrays would be too large."""
+    gib = entries * np.dtype(dtype).itemsize / 2**30
+    if gib > _MOST_GIB:
+        cost = f"{what} would take {gib:.0f} GiB a problem"
+        raise ValueError(f"{cost}, and the limit is {_MOST_GIB}; {advice}")
+
+
+def describe(x: Any) -> str:
+    """A few numbers in full, and anything larger by type and shape."""
+    if not isinstance(x, Array | np.ndarray):
+        return repr(x)
+    if x.size <= 8 and x.ndim <= 1 and not isinstance(x, Tracer):
+        return np.array2string(np.asarray(x), precision=6, separator=", ", max_line_width=200)
+    return f"{x.dtype}[{', '.join(map(str, x.shape))}]"

@@ -1,6 +1,5 @@
 """Where to look for the zeros of a function."""
 
-import numbers
 from typing import Any
 
 import jax.numpy as jnp
@@ -8,14 +7,13 @@ import numpy as np
 from jax import Array
 
 from . import nodes
-from ._arguments import describe, numeric, with_open_ends
+from ._arguments import check_positive, describe, numeric, with_open_ends
 from ._evaluation.source import Record
 from ._numerics.scaling import complex_type
 
 # Points of the unit disk that lie on no grid; their real parts serve for an interval.
-_PROBES = np.array([0.97, 0.31, 0.83, 0.58, 0.997, 0.13, 0.71, 0.91]) * np.exp(
-    2.4j * np.arange(8) + 0.1j
-)
+_RADII = np.array([0.97, 0.31, 0.83, 0.58, 0.997, 0.13, 0.71, 0.91])
+_PROBES = _RADII * np.exp(2.4j * np.arange(8) + 0.1j)
 
 
 class _Region(Record):
@@ -92,13 +90,11 @@ class Disk(_Region):
 
     def _nearest(self, z: Array) -> Array:
         distance, radius = abs(z - self.center), abs(self.radius)
-        return jnp.where(
-            distance <= radius, z, self.center + (z - self.center) * (radius / distance)
-        )
+        on_edge = self.center + (z - self.center) * (radius / distance)
+        return jnp.where(distance <= radius, z, on_edge)
 
 
 def check_region(region: Any, degree: Any) -> None:
     if not isinstance(region, Interval | Disk):
         raise TypeError(f"region must be an Interval or a Disk, got {region!r}")
-    if not isinstance(degree, numbers.Integral) or degree < 1:
-        raise ValueError(f"degree must be a positive Python integer, got {degree!r}")
+    check_positive("degree", degree)

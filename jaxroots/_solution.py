@@ -1,7 +1,7 @@
 """The full answers."""
 
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from typing import Any
 
 import jax
@@ -14,26 +14,26 @@ from ._arguments import describe
 from ._status import Status, raise_if_failed
 
 
-def _summary(solution: Any, name: str) -> str:
-    """The answer and its worst figures. A traced solution shows only its shape."""
-    found, status = getattr(solution, name), solution.status
-    parts = [f"{name}={describe(found)}"]
-    if isinstance(status, Array) and not isinstance(status, Tracer) and status.is_fully_addressable:
-        counts = Counter(np.asarray(status).ravel().tolist())
-        shares = [f"{counts[k]} {k.name}" for k in Status if k in counts]
-        parts.append(f"status={', '.join(shares) if status.ndim else Status(int(status)).name}")
-        valid = np.asarray(solution.valid)
-        parts.append(f"valid={valid.sum()} of {valid.size}")
-        for field in ("backward_error", "condition", "radius"):
-            if valid.any() and hasattr(solution, field):
-                worst = np.asarray(getattr(solution, field))[valid].max()
-                parts.append(f"{field} up to {worst:.1e}")
-    return "\n".join([f"{type(solution).__name__}(", *(f"    {part}," for part in parts), ")"])
+class _Summarized:
+    def __repr__(self: Any) -> str:
+        """The answer and its worst figures. A traced solution shows only its shape."""
+        answer, status = fields(self)[0].name, self.status
+        parts = [f"{answer}={describe(getattr(self, answer))}"]
+        concrete = isinstance(status, Array) and not isinstance(status, Tracer)
+        if concrete and status.is_fully_addressable:
+            counts, valid = Counter(np.asarray(status).ravel().tolist()), np.asarray(self.valid)
+            shares = ", ".join(f"{counts[k]} {k.name}" for k in Status if k in counts)
+            parts.append(f"status={shares if status.ndim else Status(int(status)).name}")
+            parts.append(f"valid={valid.sum()} of {valid.size}")
+            for name in ("backward_error", "condition", "radius"):
+                if valid.any() and hasattr(self, name):
+                    parts.append(f"{name} up to {np.asarray(getattr(self, name))[valid].max():.1e}")
+        return "\n".join([f"{type(self).__name__}(", *(f"    {part}," for part in parts), ")"])
 
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True, kw_only=True, repr=False)
-class Solution:
+class Solution(_Summarized):
     """The roots of a batch of problems, with what is known of their quality. A pytree.
 
     Attributes:
@@ -58,9 +58,6 @@ class Solution:
     radius: Float[Array, "*batch n"]
     status: Int[Array, "*batch"]
 
-    def __repr__(self) -> str:
-        return _summary(self, "roots")
-
     def raise_if_failed(self) -> "Solution":
         """Raise `RootFindingError`, naming each cause and its first row, or return `self`.
 
@@ -73,7 +70,7 @@ class Solution:
 
 @jax.tree_util.register_dataclass
 @dataclass(frozen=True, kw_only=True, repr=False)
-class Eigensolution:
+class Eigensolution(_Summarized):
     """The eigenpairs of a batch of matrix problems of order m. A pytree.
 
     Each vector has unit 2-norm, and its entry of largest modulus is real and positive; among
@@ -100,9 +97,6 @@ class Eigensolution:
     backward_error: Float[Array, "*batch N"]
     condition: Float[Array, "*batch N"]
     status: Int[Array, "*batch"]
-
-    def __repr__(self) -> str:
-        return _summary(self, "eigenvalues")
 
     def raise_if_failed(self) -> "Eigensolution":
         """Raise `RootFindingError`, naming each cause and its first row, or return `self`.

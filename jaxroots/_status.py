@@ -75,14 +75,25 @@ def flagged(status: Array | int, where: Array | bool, cause: Array | int) -> Arr
     return jnp.where(where, *(x if isinstance(x, Array) else np.int32(x) for x in (cause, status)))
 
 
-def _local(status: Array) -> np.ndarray:
-    """The statuses on the host. Rows that lie with another process are for it to report."""
-    if isinstance(status, np.ndarray) or status.is_fully_addressable:
-        return np.asarray(status)
-    codes = np.zeros(status.shape, status.dtype)
-    for shard in status.addressable_shards:
-        codes[shard.index] = shard.data
-    return codes
+def raise_if_failed(status: Array) -> None:
+    if isinstance(status, Tracer):
+        raise TypeError("raise_if_failed() needs concrete values: call it outside jit and vmap")
+    if message := _failures(status):
+        raise RootFindingError(message)
+
+
+def warn_if_failed(status: Array) -> None:
+    """If the status can be read."""
+    if not isinstance(status, Tracer) and (message := _failures(status)):
+        warn(message)
+
+
+def warn(message: str) -> None:
+    """At the line that called the library."""
+    level, frame = 1, inspect.currentframe()
+    while frame and frame.f_globals.get("__name__", "").partition(".")[0] == __package__:
+        level, frame = level + 1, frame.f_back
+    warnings.warn(message, RootFindingWarning, stacklevel=level)
 
 
 def _failures(status: Array) -> str:
@@ -94,30 +105,18 @@ def _failures(status: Array) -> str:
         return f"{Status(int(codes)).name}: {_ADVICE[Status(int(codes))]}"
     lines = []
     for cause, advice in _ADVICE.items():
-        rows = np.argwhere(codes == cause)
-        if len(rows):
+        if len(rows := np.argwhere(codes == cause)):
             where = ", ".join(map(str, rows[0]))
             share = f"{len(rows)} of {codes.size} problems"
             lines.append(f"{cause.name} in {share}, first in row {where}: {advice}")
     return "\n".join(lines)
 
 
-def warn(message: str) -> None:
-    """At the line that called the library."""
-    level, frame = 1, inspect.currentframe()
-    while frame and frame.f_globals.get("__name__", "").partition(".")[0] == __package__:
-        level, frame = level + 1, frame.f_back
-    warnings.warn(message, RootFindingWarning, stacklevel=level)
-
-
-def warn_if_failed(status: Array) -> None:
-    """If the status can be read."""
-    if not isinstance(status, Tracer) and (message := _failures(status)):
-        warn(message)
-
-
-def raise_if_failed(status: Array) -> None:
-    if isinstance(status, Tracer):
-        raise TypeError("raise_if_failed() needs concrete values: call it outside jit and vmap")
-    if message := _failures(status):
-        raise RootFindingError(message)
+def _local(status: Array) -> np.ndarray:
+    """The statuses on the host. Rows that lie with another process are for it to report."""
+    if isinstance(status, np.ndarray) or status.is_fully_addressable:
+        return np.asarray(status)
+    codes = np.zeros(status.shape, status.dtype)
+    for shard in status.addressable_shards:
+        codes[shard.index] = shard.data
+    return codes

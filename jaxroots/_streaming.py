@@ -1,6 +1,5 @@
 """Solving a batch that is larger than memory, a chunk at a time."""
 
-import numbers
 from collections import Counter
 from collections.abc import Callable
 from contextlib import nullcontext
@@ -11,7 +10,7 @@ import jax
 import numpy as np
 from jax import Array
 
-from ._arguments import numeric
+from ._arguments import check_positive, numeric
 from ._methods.aberth.options import Aberth
 from ._roots import roots_and_report
 from ._status import Status
@@ -58,7 +57,6 @@ def stream_roots(
     """
     rows = _checked_rows(data, out, status)
     size = _checked_size(chunk_size, data.shape, 1 if sharding is None else sharding.num_devices)
-    failures: Counter[Status] = Counter()
 
     def launch(start: int) -> tuple[Array, Array]:
         chunk = np.asarray(data[start : start + size])
@@ -74,25 +72,20 @@ def stream_roots(
             raise ValueError(f"status must have shape {out.shape[:-1]}, got {status.shape}")
         return z, report.status
 
-    def collect(start: int, results: tuple[Array, Array]) -> int:
-        stop = min(start + size, rows)
-        out[start:stop], codes = (np.asarray(x)[: stop - start] for x in results)
-        if status is not None:
-            status[start:stop] = codes
-        failures.update(
-            {Status(k): int(n) for k, n in enumerate(np.bincount(codes.ravel())) if k and n}
-        )
-        return stop - start
-
+    failures: Counter[Status] = Counter()
     with _bar(rows, progress) as bar:
-        running = launch(0) if rows else None
+        running = launch(0) if rows else ()
         for start in range(0, rows, size):
+            stop = min(start + size, rows)
             # The next chunk is solved while this one is written.
-            finished, running = running, launch(start + size) if start + size < rows else None
-            assert finished is not None
-            done = collect(start, finished)
+            finished, running = running, launch(stop) if stop < rows else ()
+            out[start:stop], codes = (np.asarray(x)[: stop - start] for x in finished)
+            if status is not None:
+                status[start:stop] = codes
+            counts = np.bincount(codes.ravel())
+            failures.update({Status(k): int(n) for k, n in enumerate(counts) if k and n})
             if bar is not None:
-                bar.update(done)
+                bar.update(stop - start)
     return failures
 
 
@@ -111,19 +104,14 @@ def _checked_rows(data: Any, out: Any, status: Any) -> int:
 def _checked_size(chunk_size: int | None, shape: tuple[int, ...], devices: int) -> int:
     if chunk_size is None:
         chunk_size = max(1, _ENTRIES // max(1, int(np.prod(shape[1:]))))
-    if not isinstance(chunk_size, numbers.Integral) or chunk_size < 1:
-        raise ValueError(f"chunk_size must be a positive Python integer, got {chunk_size!r}")
+    check_positive("chunk_size", chunk_size)
     return devices * max(1, -(-min(int(chunk_size), shape[0]) // devices))
 
 
 def _bar(rows: int, progress: bool | None) -> Any:
-    if progress is not None and not progress:
-        return nullcontext()
-    if find_spec("tqdm") is None:
-        if progress:
-            raise ImportError(
-                "progress=True needs tqdm: install it, or the extra jaxroots[progress]"
-            )
+    if progress and find_spec("tqdm") is None:
+        raise ImportError("progress=True needs tqdm: install it, or the extra jaxroots[progress]")
+    if not (find_spec("tqdm") if progress is None else progress):
         return nullcontext()
     from tqdm.auto import tqdm
 

@@ -4,7 +4,6 @@ Each function takes the number of points and returns `Nodes`. Real nodes ascend.
 the closed forms for the unrounded points, scaled so that the largest has modulus one.
 """
 
-import numbers
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -12,7 +11,7 @@ import numpy as np
 from jax import Array
 from jaxtyping import Inexact
 
-from ._arguments import interval_ends
+from ._arguments import check_positive, interval_ends
 from ._numerics.complex import unit_roots
 from ._numerics.scaling import complex_type
 
@@ -37,16 +36,13 @@ def chebyshev(count: int, domain: Any = (-1, 1), *, kind: int = 2, dtype: Any = 
     >>> jrt.nodes.chebyshev(3, (0, 4)).points
     Array([0., 2., 4.], dtype=float64)
     """
-    _check(count)
+    check_positive("count", count)
     if kind not in (1, 2):
         raise ValueError(f"kind must be 1 or 2, got {kind!r}")
     # Sines of symmetric angles make the points exactly symmetric.
-    angles = (
-        np.pi / 2 * np.arange(1 - count, count, 2) / (count if kind == 1 else max(count - 1, 1))
-    )
-    sizes = (
-        np.cos(angles) if kind == 1 else np.where(np.isin(np.arange(count), (0, count - 1)), 0.5, 1)
-    )
+    k, gaps = np.arange(count), count if kind == 1 else max(count - 1, 1)
+    angles = np.pi / 2 * np.arange(1 - count, count, 2) / gaps
+    sizes = np.cos(angles) if kind == 1 else np.where((k == 0) | (k == count - 1), 0.5, 1)
     return _on(domain, np.sin(angles), sizes, dtype)
 
 
@@ -56,7 +52,7 @@ def legendre(count: int, domain: Any = (-1, 1), *, dtype: Any = float) -> Nodes:
     >>> jrt.nodes.legendre(2).points.round(6)
     Array([-0.57735,  0.57735], dtype=float64)
     """
-    _check(count)
+    check_positive("count", count)
     x = -np.cos(np.pi * (np.arange(count) + 0.75) / (count + 0.5))
     slope = np.ones(count)
     for _ in range(6):
@@ -77,7 +73,7 @@ def equispaced(count: int, domain: Any = (-1, 1), *, dtype: Any = float) -> Node
     >>> jrt.nodes.equispaced(3).weights
     Array([ 0.5, -1. ,  0.5], dtype=float64)
     """
-    _check(count)
+    check_positive("count", count)
     n, k = count - 1, np.arange(count // 2, count - 1)
     upper = np.cumprod(np.r_[1.0, (n - k) / (k + 1)])
     sizes = np.r_[upper[::-1][: count // 2], upper]
@@ -90,14 +86,9 @@ def roots_of_unity(count: int, center: Any = 0, radius: Any = 1, *, dtype: Any =
     >>> jrt.nodes.roots_of_unity(4).points.imag
     Array([ 0.,  1.,  0., -1.], dtype=float64)
     """
-    _check(count)
+    check_positive("count", count)
     points = jnp.asarray(unit_roots(count), complex_type(dtype))
     return Nodes((center + radius * points).astype(points.dtype), points)
-
-
-def _check(count: int) -> None:
-    if not isinstance(count, numbers.Integral) or count < 1:
-        raise ValueError(f"count must be a positive Python integer, got {count!r}")
 
 
 def _on(domain: Any, points: np.ndarray, sizes: np.ndarray, dtype: Any) -> Nodes:

@@ -41,25 +41,21 @@ def roots(p: Any, solution: Solution | None = None, *, ax: Axes | None = None) -
     if solution is not None and not isinstance(solution, Solution):
         raise TypeError(f"solution must come from solve, got {type(solution).__name__}")
     solution, ax = solve(p) if solution is None else solution, _plane(ax)
-    z, radius = (
-        np.asarray(x)[np.asarray(solution.valid)] for x in (solution.roots, solution.radius)
-    )
+    valid = np.asarray(solution.valid)
+    z, radius = np.asarray(solution.roots)[valid], np.asarray(solution.radius)[valid]
     if isinstance(p, Form):
         _mark(ax, _nodes(p), "nodes", marker="+", color="0.45")
         _mark(ax, poles(p), "poles", marker="x", color="C3")
     _mark(ax, z, "roots", marker="o", s=14, color="C0")
     bounded = np.isfinite(radius)
     _mark(ax, z[~bounded], "no error bound", marker="o", s=90, facecolors="none", edgecolors="C1")
-    width, centers = 2 * radius[bounded], _points(z[bounded])
+    width = 2 * radius[bounded]
+    place = {"units": "xy", "offsets": _points(z[bounded]), "offset_transform": ax.transData}
     style = {"facecolors": "C0", "edgecolors": "C0", "alpha": 0.15, "zorder": 1}
-    disks = EllipseCollection(
-        width, width, 0 * width, units="xy", offsets=centers, offset_transform=ax.transData, **style
-    )
-    ax.add_collection(disks, autolim=False)
+    ax.add_collection(EllipseCollection(width, width, 0 * width, **place, **style), autolim=False)
     modest = radius < abs(z).max(initial=0)
-    ax.update_datalim(
-        _points(z[modest] + np.outer([-1 - 1j, 1 + 1j], radius[modest])).reshape(-1, 2)
-    )
+    corners = z[modest] + np.outer([-1 - 1j, 1 + 1j], radius[modest])
+    ax.update_datalim(_points(corners.ravel()))
     ax.autoscale_view()
     return _with_legend(ax)
 
@@ -124,11 +120,10 @@ def pseudospectra(
     z = np.asarray(polyeigvals(p))
     z = z[np.isfinite(z)]
     seen = z if z.size else np.zeros(1)
-    margin = 0.3 * max(np.ptp(np.real(seen)), np.ptp(np.imag(seen))) or 0.5 * abs(seen[0]) or 1
-    x, y = (
-        np.linspace(*(ends or (part.min() - margin, part.max() + margin)), points)
-        for ends, part in ((real, np.real(seen)), (imag, np.imag(seen)))
-    )
+    re, im = np.real(seen), np.imag(seen)
+    margin = 0.3 * max(np.ptp(re), np.ptp(im)) or 0.5 * abs(seen[0]) or 1
+    x = np.linspace(*(real or (re.min() - margin, re.max() + margin)), points)
+    y = np.linspace(*(imag or (im.min() - margin, im.max() + margin)), points)
     heights = np.asarray(pseudospectrum(p, (x + 1j * y[:, None]).astype(z.dtype), weights))
     heights = np.maximum(heights, np.finfo(heights.dtype).eps)
     if levels is None:
@@ -138,9 +133,8 @@ def pseudospectra(
         levels = within if len(within) > 1 else np.geomspace(low, 1.01 * high, 4)
     ax = _plane(ax)
     contours = ax.contour(x, y, heights, np.sort(levels), norm=LogNorm())
-    ax.figure.colorbar(
-        contours, ax=ax, label="relative perturbation", ticks=levels, format="%.0e"
-    ).minorticks_off()
+    label = "relative perturbation"
+    ax.figure.colorbar(contours, ax=ax, label=label, ticks=levels, format="%.0e").minorticks_off()
     _mark(ax, z, "eigenvalues", marker="o", s=14, color="k")
     ax.set(xlim=x[[0, -1]], ylim=y[[0, -1]], adjustable="box")
     return _with_legend(ax)

@@ -51,8 +51,5 @@ def _real_terms(d: Array, inverse_square: Array, residue: Array) -> tuple[Array,
 def _real_sums(parts: Sequence[Array], z: Array) -> list[Array]:
     poles_x, poles, once_x, once, twice_x, twice = parts
     y = z.imag
-    return [
-        join(poles_x, -y * poles),
-        join(once_x, -y * once),
-        join(once - 2 * y * (y * twice), -2 * y * twice_x),
-    ]
+    simple = [join(poles_x, -y * poles), join(once_x, -y * once)]
+    return [*simple, join(once - 2 * y * (y * twice), -2 * y * twice_x)]

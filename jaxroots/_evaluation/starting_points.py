@@ -65,11 +65,9 @@ def newton_polygon(
         members = (copies * (end - hull.vertex)).astype(np.float32)
         turns = ((slot - copies * hull.vertex).astype(np.float32) + phase) / members
         ahead = slot >= copies * hull.vertex
-        return _Hull(
-            jnp.maximum(end, hull.vertex + 1),
-            jnp.where(ahead, -pick(slopes, end[None]), hull.log_radius),
-            jnp.where(ahead, turns, hull.turns),
-        )
+        vertex = jnp.maximum(end, hull.vertex + 1)
+        log_radius = jnp.where(ahead, -pick(slopes, end[None]), hull.log_radius)
+        return _Hull(vertex, log_radius, jnp.where(ahead, turns, hull.turns))
 
     blank = jnp.zeros((len(slot), heights.shape[1]), np.float32)
     start = _Hull(jnp.zeros(heights.shape[1], np.int32), blank, blank)
@@ -90,7 +88,7 @@ def region_of_points(nodes: Array) -> Region:
 def between_nodes(nodes: Array, residues: Array) -> Array:
     """One point for each gap between ascending real nodes, for the sum of r_j / (z - x_j).
 
-    Neighbouring residues of one sign enclose a real root, which the two terms alone locate.
+    Neighboring residues of one sign enclose a real root, which the two terms alone locate.
     The other gaps get points above and below the axis in turn.
     """
     left, right = residues[:-1], residues[1:]

@@ -7,7 +7,7 @@ import jax
 import numpy as np
 from jax import Array
 from jax.core import ShapedArray
-from jax.sharding import AxisType, NamedSharding, PartitionSpec
+from jax.sharding import AxisType, NamedSharding
 
 from .tiles import batch_shape
 
@@ -17,7 +17,7 @@ def result_type(arguments: Sequence[Any], entries: int, dtype: Any) -> ShapedArr
     shape, mesh = batch_shape(arguments), mesh_of(arguments)
     if mesh is None:
         return ShapedArray((*shape, entries), dtype)
-    sharding = NamedSharding(mesh, PartitionSpec(*_stated_axes(arguments), None))
+    sharding = NamedSharding(mesh, jax.P(*_stated_axes(arguments), None))
     varying = frozenset().union(*(x.manual_axis_type.varying for x in arguments))
     manual = jax.sharding.ManualAxisType(varying=varying)
     return ShapedArray((*shape, entries), dtype, sharding=sharding, manual_axis_type=manual)
@@ -60,19 +60,18 @@ def on_each_device(
         return function(*arguments)
     axes = _split(list(map(jax.typeof, arguments)), mesh)
 
-    def spec(x: Array) -> PartitionSpec:
+    def spec(x: Array) -> jax.P:
         own = axes[len(axes) + 1 - x.ndim :]
-        return PartitionSpec(*(a if n > 1 else () for a, n in zip(own, x.shape, strict=False)))
+        return jax.P(*(a if n > 1 else () for a, n in zip(own, x.shape, strict=False)))
+
+    def stated(full: jax.P) -> jax.P:
+        return jax.P(*(tuple(a for a in _names(s) if a in mesh.explicit_axes) for s in full))
 
     with jax.sharding.use_abstract_mesh(mesh):
         specs = tuple(map(spec, arguments))
-        stated = [
-            PartitionSpec(*(tuple(a for a in _names(s) if a in mesh.explicit_axes) for s in spec))
-            for spec in specs
-        ]
         if mesh.explicit_axes:
-            arguments = list(map(jax.sharding.reshard, arguments, stated))
-        options = {"in_specs": specs, "out_specs": PartitionSpec(*axes), "axis_names": free}
+            arguments = list(map(jax.sharding.reshard, arguments, map(stated, specs)))
+        options = {"in_specs": specs, "out_specs": jax.P(*axes), "axis_names": free}
         return jax.shard_map(function, mesh=mesh, check_vma=False, **options)(*arguments)
 
 

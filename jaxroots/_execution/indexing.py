@@ -1,4 +1,4 @@
-"""Index operations along the first axis of a tile, shape (entries, rows).
+"""Index operations and loops along the first axis of a tile, shape (entries, rows).
 
 They use gathers, comparisons and slices only: a loop that sorts or scatters cannot be compiled
 into one CPU kernel.
@@ -16,7 +16,8 @@ from jax.extend.core import Primitive
 from jax.interpreters import ad, mlir
 
 State = TypeVar("State")
-_FEW = 8
+Outputs = TypeVar("Outputs")
+_FEW = 8  # Entries, up to which `pick` selects instead of gathering.
 
 
 def positions(n: int) -> Array:
@@ -29,9 +30,20 @@ def count(mask: Array) -> Array:
     return jnp.sum(mask, axis=0, dtype=np.int32)
 
 
+def count_before(mask: Array) -> Array:
+    """How many set entries precede each entry."""
+    start = jnp.zeros(mask.shape[1:], np.int32)
+    return lax.scan(lambda total, set_: (total + set_, total), start, mask)[1]
+
+
 def total(x: Array) -> Array:
     """The sum of each row. Not differentiable."""
     return lax.reduce_sum(lax.stop_gradient(x), (0,))
+
+
+def running_sum(x: Array) -> Array:
+    """The cumulative sum."""
+    return lax.scan(lambda total, term: (total + term, total + term), jnp.zeros_like(x[0]), x)[1]
 
 
 def largest(x: Array) -> Array:
@@ -55,23 +67,9 @@ def last(mask: Array) -> Array:
     return jnp.max(jnp.where(mask, positions(len(mask)), -1), axis=0)
 
 
-def count_before(mask: Array) -> Array:
-    """How many set entries precede each entry."""
-    start = jnp.zeros(mask.shape[1:], np.int32)
-    return lax.scan(lambda total, set_: (total + set_, total), start, mask)[1]
-
-
-def shift_down(x: Array, by: Array) -> Array:
-    """Drop the first `by` entries of each row and fill up with zeros."""
-    index = positions(len(x)) + by
-    return jnp.where(index < len(x), pick(x, index), 0)
-
-
-def pad_to(x: Array, length: int, value: Any = 0) -> Array:
-    """Lengthen the first axis."""
-    if length == len(x):
-        return x
-    return jnp.concatenate([x, jnp.full((length - len(x), *x.shape[1:]), value, x.dtype)])
+def choose(mask: Array, a: State, b: State) -> State:
+    """`where` over the leaves of two like pytrees."""
+    return jax.tree.map(lambda x, y: jnp.where(mask, x, y), a, b)
 
 
 def entry(x: Array, index: Array | int) -> Array:
@@ -88,6 +86,50 @@ def put(x: Array, start: Array | int, block: Array) -> Array:
     """x with `block`, one entry or several, written from `start` on."""
     block = block if block.ndim == x.ndim else block[None]
     return lax.dynamic_update_slice_in_dim(x, block, start, 0, allow_negative_indices=False)
+
+
+def pad_to(x: Array, length: int, value: Any = 0) -> Array:
+    """Lengthen the first axis."""
+    if length == len(x):
+        return x
+    return jnp.concatenate([x, jnp.full((length - len(x), *x.shape[1:]), value, x.dtype)])
+
+
+def shift_down(x: Array, by: Array) -> Array:
+    """Drop the first `by` entries of each row and fill up with zeros."""
+    index = positions(len(x)) + by
+    return jnp.where(index < len(x), pick(x, index), 0)
+
+
+def repeat(times: Array | int, body: Callable[[Array, State], State], state: State) -> State:
+    """`fori_loop` from zero with a 32-bit counter, whatever JAX's default integer is."""
+    return lax.fori_loop(np.int32(0), jnp.asarray(times, np.int32), body, state)
+
+
+def rarely(needed: Array, amend: Callable[[State], State], state: State) -> State:
+    """Run a slow path only if some entry of the tile needs it. It must leave the others alone."""
+    return lax.cond(jnp.any(needed), amend, lambda state: state, state)
+
+
+def walk(
+    step: Callable[[Array, State], tuple[State, Any]],
+    carry: State,
+    outputs: Outputs,
+    start: Array | int,
+    stop: Array | int,
+    reverse: bool = False,
+) -> tuple[State, Outputs]:
+    """Run `carry, outputs[k] = step(k, carry)` for start <= k < stop.
+
+    The step reads other arrays by closure. It never reads `outputs`, so XLA updates them in place.
+    """
+
+    def body(i: Array, state: tuple[State, Outputs]) -> tuple[State, Outputs]:
+        k = stop - 1 - i if reverse else start + i
+        carry, items = step(k, state[0])
+        return carry, jax.tree.map(lambda x, item: put(x, k, item), state[1], items)
+
+    return repeat(stop - start, body, (carry, outputs))
 
 
 def put_each(target: State, index: Array, source: State, number: Array | int) -> State:
@@ -107,26 +149,6 @@ def append_where(mask: Array, items: Array, queue: Array, tail: Array) -> tuple[
         return put(queue, tail, entry(items, k)), tail + entry(mask, k)
 
     return repeat(len(mask), push, (queue, tail))
-
-
-def repeat(times: Array | int, body: Callable[[Array, State], State], state: State) -> State:
-    """`fori_loop` from zero with a 32-bit counter, whatever JAX's default integer is."""
-    return lax.fori_loop(np.int32(0), jnp.asarray(times, np.int32), body, state)
-
-
-def rarely(needed: Array, amend: Callable[[State], State], state: State) -> State:
-    """Run a slow path only if some entry of the tile needs it. It must leave the others alone."""
-    return lax.cond(jnp.any(needed), amend, lambda state: state, state)
-
-
-def choose(mask: Array, a: State, b: State) -> State:
-    """`where` over the leaves of two like pytrees."""
-    return jax.tree.map(lambda x, y: jnp.where(mask, x, y), a, b)
-
-
-def running_sum(x: Array) -> Array:
-    """The cumulative sum."""
-    return lax.scan(lambda total, term: (total + term, total + term), jnp.zeros_like(x[0]), x)[1]
 
 
 @jax.jit
@@ -173,27 +195,3 @@ _pick.def_abstract_eval(_shape)
 ad.defjvp(_pick, lambda change, x, index: pick(change, index), None)
 ad.primitive_transposes[_pick] = _add_back
 mlir.register_lowering(_pick, mlir.lower_fun(_gather, multiple_results=False))
-
-
-Outputs = TypeVar("Outputs")
-
-
-def walk(
-    step: Callable[[Array, State], tuple[State, Any]],
-    carry: State,
-    outputs: Outputs,
-    start: Array | int,
-    stop: Array | int,
-    reverse: bool = False,
-) -> tuple[State, Outputs]:
-    """Run `carry, outputs[k] = step(k, carry)` for start <= k < stop.
-
-    The step reads other arrays by closure. It never reads `outputs`, so XLA updates them in place.
-    """
-
-    def body(i: Array, state: tuple[State, Outputs]) -> tuple[State, Outputs]:
-        k = stop - 1 - i if reverse else start + i
-        carry, items = step(k, state[0])
-        return carry, jax.tree.map(lambda x, item: put(x, k, item), state[1], items)
-
-    return repeat(stop - start, body, (carry, outputs))

@@ -15,16 +15,7 @@ from jax import Array, lax
 
 from .._execution.cpu.releases import is_known
 from .._execution.indexing import choose, repeat
-from .._numerics.complex import (
-    join,
-    minus,
-    nan_like,
-    norm_max,
-    norm_squared,
-    norm_sum,
-    product,
-    times,
-)
+from .._numerics.complex import join, nan_like, norm_max, norm_squared, norm_sum, product, times
 from .._numerics.double_word import two_product
 from .._numerics.scaling import eps
 
@@ -106,9 +97,8 @@ def _descartes(e: Array, d: Array, c: Array, b: Array, a: Array) -> list[Array]:
     p = c - 6 * mean * mean
     q = (2 * c - 8 * mean * mean) * mean + d
     r = ((c - 3 * mean * mean) * mean + d) * mean + e
-    *pair, square = (
-        jnp.where(z.imag == 0, z.real, 0) for z in _cubic(-q * q, p * p - 4 * r, 2 * p, one)
-    )
+    resolvent = _cubic(-q * q, p * p - 4 * r, 2 * p, one)
+    *pair, square = (jnp.where(z.imag == 0, z.real, 0) for z in resolvent)
     square = reduce(lambda x, y: jnp.where(y > x, y, x), pair, abs(square) * (square > 0))
     s, total = jnp.sqrt(square), p + square
     gap = jnp.where(s > 0, q / s, jnp.sqrt(abs(total * total - 4 * r)))
@@ -152,8 +142,7 @@ _FORMULAS = {2: _quadratic, 3: _cubic, 4: _quartic, 5: _quintic}
 
 def _sharpened(c: Sequence[Array], roots: Sequence[Array]) -> tuple[list[Array], Array]:
     """A Newton step for each root, and whether all are isolated and now at rounding level."""
-    n = len(roots)
-    gaps = {pair: norm_max(roots[pair[0]] - roots[pair[1]]) for pair in combinations(range(n), 2)}
+    gaps = {(i, j): norm_max(roots[i] - roots[j]) for i, j in combinations(range(len(roots)), 2)}
     moved, accurate = [], []
     for k, z in enumerate(roots):
         gap = reduce(lambda x, y: jnp.where(y < x, y, x), (gaps[p] for p in gaps if k in p))
@@ -169,7 +158,8 @@ def _newton(c: Sequence[Array], z: Array, gap: Array) -> tuple[Array, Array]:
     value, slope, radius = times(z, c[n]) + c[n - 1], c[n], norm_sum(z)
     bound = abs(c[n]) * radius + abs(c[n - 1])
     for term in c[-3::-1]:
-        value, slope = minus(value * z, -term), product(z, slope) + value
+        value, slope = value * z, product(z, slope) + value
+        value = join(value.real + term, value.imag)
         bound = bound * radius + abs(term)
     square = norm_squared(slope)
     inverse = times(slope.conj(), 1 / square)

@@ -19,12 +19,17 @@ _NEWTON_STEPS = 60
 _RUNGS = 48  # Distances from an ulp to the reach, at which the noise is sampled.
 
 Function = Callable[[Array], Array]
+AnyRegion = Interval | Disk
 
 
 class Point(NamedTuple):
     z: Array
     value: Array
     slope: Array  # Times a length of the problem's, which keeps it in range.
+
+    def correction(self) -> Array:
+        """Newton's, in units of that length."""
+        return self.value / self.slope
 
     @staticmethod
     def of(f: Function, z: Array, length: Array) -> "Point":
@@ -39,9 +44,7 @@ class Refined(NamedTuple):
     lost: Array  # Guesses that stood for a zero as far as the interpolant can tell, and gave none.
 
 
-def refined(
-    f: Function, region: Interval | Disk, guesses: Array, reach: Array, blur: Array
-) -> Refined:
+def refined(f: Function, region: AnyRegion, guesses: Array, reach: Array, blur: Array) -> Refined:
     """Each guess may move by `reach`. The interpolant that gave them may be off by `blur`."""
     center, radius = region._center_and_radius()
     closest = region._nearest(guesses)
@@ -69,10 +72,6 @@ def refined(
     return Refined(z, kept, kept & simple, due & ~kept)
 
 
-def _ratio(point: Point) -> Array:
-    return point.value / point.slope
-
-
 class _Newton(NamedTuple):
     point: Point
     stretch: Array  # The multiplicity that the last step suggests.
@@ -80,30 +79,27 @@ class _Newton(NamedTuple):
     steps: Array
 
 
-def _newton(
-    f: Function, region: Interval | Disk, start: Array, going: Array, reach: Array
-) -> Point:
+def _newton(f: Function, region: AnyRegion, start: Array, going: Array, reach: Array) -> Point:
     """Within the region and within `reach`, for as long as |f| falls."""
 
     def step(state: _Newton) -> _Newton:
         old = state.point
-        new = Point.of(f, region._nearest(old.z - state.stretch * reach * _ratio(old)), reach)
+        target = old.z - state.stretch * reach * old.correction()
+        new = Point.of(f, region._nearest(target), reach)
         better = state.going & (abs(new.value) < abs(old.value)) & (abs(new.z - start) <= reach)
         # Near a k-fold zero, f / f' is a line of slope 1 / k.
-        order = ((new.z - old.z) / reach / (_ratio(new) - _ratio(old))).real
+        order = ((new.z - old.z) / reach / (new.correction() - old.correction())).real
         stretch = jnp.where(better & (order > 1) & (order < 64), jnp.round(order), 1)
         going = better | (state.going & (state.stretch > 1))
-        return _Newton(
-            choose(better, new, old), stretch.astype(reach.dtype), going, state.steps + 1
-        )
+        point = choose(better, new, old)
+        return _Newton(point, stretch.astype(reach.dtype), going, state.steps + 1)
 
-    first = _Newton(
-        Point.of(f, start, reach), jnp.ones(start.shape, reach.dtype), going, jnp.int32(0)
-    )
+    point = Point.of(f, start, reach)
+    first = _Newton(point, jnp.ones(start.shape, reach.dtype), going, jnp.int32(0))
     return lax.while_loop(lambda s: s.going.any() & (s.steps < _NEWTON_STEPS), step, first).point
 
 
-def _noise(f: Function, region: Interval | Disk, at: Point, reach: Array) -> Array:
+def _noise(f: Function, region: AnyRegion, at: Point, reach: Array) -> Array:
     """The largest change of f nearby that its slope does not explain.
 
     The points move away until the slope alone could double the value.

@@ -6,7 +6,7 @@ from jax import Array
 
 from .._numerics.scaling import eps
 from .._regions import Disk, Interval
-from .._status import Status
+from .._status import Status, flagged
 
 HOPELESS = 1e-3  # An interpolant this far off says nothing of where the zeros are.
 
@@ -39,4 +39,4 @@ def fewest_zeros(region: Interval | Disk, values: Array) -> Array:
 def resolution_status(status: Array, misfit: Array, complete: Array) -> Array:
     """`UNRESOLVED` where all is well but that zeros may be missing."""
     resolved = complete & (misfit <= eps(misfit) ** 0.5)
-    return jnp.where((status == Status.OK) & ~resolved, Status.UNRESOLVED.value, status)
+    return flagged(status, (status == Status.OK) & ~resolved, Status.UNRESOLVED)

@@ -44,8 +44,7 @@ def balancing(heights: Array, dtype: np.dtype) -> Units:
     terms, m, _ = heights.shape[-3:]
 
     def kernel(schedule: Schedule, flat: Array) -> Units:
-        flat = jnp.broadcast_to(flat, (len(flat), schedule.rows))
-        heights = flat.reshape(terms, m, m, -1)
+        heights = schedule.spread(flat).reshape(terms, m, m, -1)
         lowest = jnp.where(heights > -np.inf, heights, np.inf).min(_AXES[0])
         # Units differ by at most m - 1 times the spread of a coefficient. Up to a third of the
         # bits, the scaling at each point makes up for that.

@@ -35,14 +35,13 @@ def finite_eigenvalues(polynomial: MatrixPolynomial) -> Array:
         noise = total(abs(weights)[:, None] * state.sizes)
         strength = jnp.where(state.free[:, None] & (lead != 0), norm_max(lead) / noise[:, None], 0)
         strength = strength.reshape(m * m, -1)
-        where, strongest = (where_largest(strength), largest(strength))
+        where, strongest = where_largest(strength), largest(strength)
         pivots = (positions(m) == where // m) & (strongest > tolerance)
         column = total(jnp.where((positions(m) == where % m)[:, None], lead.swapaxes(0, 1), 0))
         pivot, free = total(jnp.where(pivots, column, 0)), state.free & ~pivots
         reduced = free & (strongest > tolerance)
-        multipliers = jnp.where(
-            reduced, divide(column, pivot) if jnp.iscomplexobj(pivot) else column / pivot, 0
-        )
+        ratios = divide(column, pivot) if jnp.iscomplexobj(pivot) else column / pivot
+        multipliers = jnp.where(reduced, ratios, 0)
         row = total(jnp.where(pivots[:, None, None], state.data.swapaxes(0, 1), 0))
         row_sizes = total(jnp.where(pivots[:, None], state.sizes.swapaxes(0, 1), 0))
         sizes = jnp.maximum(state.sizes, norm_max(multipliers) * row_sizes[:, None])
@@ -56,13 +55,8 @@ def finite_eigenvalues(polynomial: MatrixPolynomial) -> Array:
         sizes = jnp.where(null, times_z(sizes, passes), sizes)
         return _Rows(data, sizes, null), finite - count(null), passes + 1
 
-    terms = len(data)
-    start = _Rows(
-        jnp.broadcast_to(data, (terms, m, m, rows)),
-        jnp.broadcast_to(sizes[:, None], (terms, m, rows)),
-        jnp.ones((m, rows), bool),
-    )
-    everything = jnp.full(rows, m * polynomial.degree, np.int32)
-    return lax.while_loop(
-        lambda state: state[0].free.any(), reduce, (start, everything, jnp.int32(0))
-    )[1]
+    data = jnp.broadcast_to(data, (len(data), m, m, rows))
+    sizes = jnp.broadcast_to(sizes[:, None], (len(data), m, rows))
+    everything = _Rows(data, sizes, jnp.ones((m, rows), bool))
+    start = everything, jnp.full(rows, m * polynomial.degree, np.int32), jnp.int32(0)
+    return lax.while_loop(lambda state: state[0].free.any(), reduce, start)[1]

@@ -13,11 +13,12 @@ from jax import Array, lax
 from ..._evaluation.degree import circle_of, values_on
 from ..._evaluation.polynomial import Polynomial
 from ..._evaluation.starting_points import polar, rough_log2
-from ..._execution.indexing import largest, pick, positions, repeat, total, where_largest
+from ..._execution.indexing import choose, largest, pick, positions, repeat, total, where_largest
 from ..._numerics.complex import times
 from ..._numerics.scaling import divide, inverse_power, modulus
 
 _MOST_CONTOURS = 64
+_THIN = 3  # An annulus of no more `sweeps` is not worth a contour.
 
 
 class _Annuli(NamedTuple):
@@ -62,14 +63,14 @@ def from_annuli(polynomial: Polynomial) -> Array:
         level = jnp.sinh((jnp.arcsinh(4 * chosen.inner) + jnp.arcsinh(4 * chosen.outer)) / 2) / 4
         level = jnp.where(chosen.inner * chosen.outer < 0, 0, level)
         inside = jnp.clip(roots_inside(level), chosen.below, chosen.above)
-        within = (slot >= chosen.below) & (slot < chosen.above) & (chosen.sweeps() > 3)
+        within = (slot >= chosen.below) & (slot < chosen.above) & (chosen.sweeps() > _THIN)
         lower, upper = within & (slot < inside), within & (slot >= inside)
-        return _Annuli(
-            jnp.where(upper, level, annuli.inner),
-            jnp.where(lower, level, annuli.outer),
-            jnp.where(upper, inside, annuli.below),
-            jnp.where(lower, inside, annuli.above),
-        ), trips + 1
+        inner, below = choose(upper, (level, inside), (annuli.inner, annuli.below))
+        outer, above = choose(lower, (level, inside), (annuli.outer, annuli.above))
+        return _Annuli(inner, outer, below, above), trips + 1
+
+    def unfinished(state: tuple[_Annuli, Array]) -> Array:
+        return jnp.any(state[0].sweeps() > _THIN) & (state[1] < _MOST_CONTOURS)
 
     limit = np.float32(jnp.finfo(circle.dtype).maxexp - 8)
     innermost = jnp.maximum(rough_log2(region.focus), -limit) - base
@@ -77,15 +78,11 @@ def from_annuli(polynomial: Polynomial) -> Array:
     # Slots beyond the true degree get a thin annulus of their own, just off the region.
     edges = (innermost, 0.25), (limit - base, 0.25), (0, degree), (degree, n)
     annuli = _Annuli(*(jnp.where(sought, a, b) for a, b in edges))
-    annuli, _ = lax.while_loop(
-        lambda state: jnp.any(state[0].sweeps() > 3) & (state[1] < _MOST_CONTOURS),
-        split,
-        (annuli._replace(below=annuli.below.astype(np.int32)), jnp.int32(0)),
-    )
+    start = annuli._replace(below=annuli.below.astype(np.int32)), jnp.int32(0)
+    annuli, _ = lax.while_loop(unfinished, split, start)
     members = jnp.where(sought, annuli.above, polynomial.degree) - annuli.below
-    turns = (slot - annuli.below + np.float32(0.25)) / jnp.maximum(
-        members, 1
-    ) + 0.382 * annuli.below
+    place = slot - annuli.below + np.float32(0.25)
+    turns = place / jnp.maximum(members, 1) + 0.382 * annuli.below
     level = base + (annuli.inner + annuli.outer) / 2
     return region.point(polar(level, turns.astype(np.float32), circle.dtype))
 
@@ -117,9 +114,8 @@ def from_power_method(polynomial: Polynomial) -> Array:
 
     radius = jnp.broadcast_to(region.scale + region.focus, polynomial.schedule.rows)
     turns = (positions(n) + np.float32(0.25)) / jnp.maximum(polynomial.degree, 1)
-    return region.center + polar(
-        rough_log2(repeat(2, estimate, radius)), turns.astype(np.float32), x.dtype
-    )
+    level = rough_log2(repeat(2, estimate, radius))
+    return region.center + polar(level, turns.astype(np.float32), x.dtype)
 
 
 def from_data(polynomial: Polynomial) -> Array:
