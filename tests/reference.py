@@ -3,6 +3,7 @@
 import numpy as np
 from flint import acb, acb_poly, ctx
 from scipy.optimize import linear_sum_assignment
+from scipy.sparse.csgraph import connected_components
 
 ctx.prec = 1500
 EPS = np.finfo(float).eps
@@ -87,3 +88,13 @@ def chebyshev_basis(n, low, high):
 
 def fractions(nodes, residues):
     return sum(with_roots(np.delete(nodes, j)) * r for j, r in enumerate(residues))
+
+
+def check_discs(solution, expected):
+    """Each connected group of k discs holds exactly k of the roots."""
+    valid = np.asarray(solution.valid)
+    z, radius = np.asarray(solution.roots)[valid], np.asarray(solution.radius)[valid]
+    _, group = connected_components(abs(z[:, None] - z) <= radius[:, None] + radius)
+    excess = abs(expected[:, None] - z) - radius
+    assert (excess.min(axis=1) <= EPS * abs(expected)).all()
+    assert sorted(group[excess.argmin(axis=1)]) == sorted(group)

@@ -1,27 +1,71 @@
-"""Imports point one way, and only at JAX's public modules."""
+"""Imports point one way, and only `_execution` knows what lies beneath JAX's public modules."""
 
 import ast
+from graphlib import TopologicalSorter
 from importlib.util import resolve_name
 from pathlib import Path
 
 import jaxroots
 
 PACKAGE = Path(jaxroots.__file__).parent
-# From the bottom up. All other modules are front doors or their kernels, and lie above these.
+# From the bottom up. All other modules are verbs, and lie above these.
 LAYERS = """_status _numerics _arguments _execution nodes linalg _evaluation _forms _regions
- _solution _methods _pipeline"""
+    _solution _methods _pipeline""".split()
+BACKEND = "jax.extend jax.interpreters jax.experimental jaxlib jaxroots._execution.cpu".split()
+
+
+def name_of(file):
+    parts = file.relative_to(PACKAGE.parent).with_suffix("").parts
+    return ".".join(parts).removesuffix(".__init__")
+
+
+FILES = {name_of(file): file for file in sorted(PACKAGE.rglob("*.py"))}
+
+
+def imported_by(file):
+    """Absolute names, also from inside functions. One of ours is cut to the module it is from."""
+    package = name_of(file.with_name("__init__.py"))
+    for node in ast.walk(ast.parse(file.read_text())):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            source = resolve_name("." * node.level + (node.module or ""), package)
+            for name in (f"{source}.{alias.name}" for alias in node.names):
+                yield source if source in FILES and name not in FILES else name
+
+
+IMPORTS = {module: set(imported_by(file)) for module, file in FILES.items()}
+EDGES = [(module, target) for module in IMPORTS for target in sorted(IMPORTS[module])]
+
+
+def within(name, *packages):
+    return any(f"{name}.".startswith(f"{package}.") for package in packages)
 
 
 def height(module):
-    layers, name = LAYERS.split(), [*module.split("."), ""][1]
-    return layers.index(name) if name in layers else len(layers)
+    layers = (k for k, layer in enumerate(LAYERS) if within(module, f"jaxroots.{layer}"))
+    return next(layers, len(LAYERS))
 
 
 def test_imports_point_down():
-    for file in PACKAGE.rglob("*.py"):
-        parts, text = file.relative_to(PACKAGE.parent).with_suffix("").parts, file.read_text()
-        assert "jax._src" not in text
-        for node in ast.walk(ast.parse(text)):
-            if isinstance(node, ast.ImportFrom) and node.level:
-                target = resolve_name("." * node.level + (node.module or ""), ".".join(parts[:-1]))
-                assert height(target) <= height(".".join(parts)), (file, target)
+    assert not [(a, b) for a, b in EDGES if within(b, "jaxroots") and height(b) > height(a)]
+
+
+def test_imports_form_no_ring():
+    TopologicalSorter(IMPORTS).prepare()
+
+
+def test_nothing_uses_the_private_modules_of_jax():
+    assert not [module for module, file in FILES.items() if "jax._src" in file.read_text()]
+    assert not [(a, b) for a, b in EDGES if within(b, "jax._src")]
+
+
+def test_only_execution_knows_the_backend():
+    outside = [module for module in FILES if not within(module, "jaxroots._execution")]
+    assert not [(a, b) for a, b in EDGES if a in outside and within(b, *BACKEND)]
+    assert not [module for module in outside if "default_backend" in FILES[module].read_text()]
+
+
+def test_methods_know_no_forms():
+    of_methods = [(a, b) for a, b in EDGES if within(a, "jaxroots._methods")]
+    assert not [(a, b) for a, b in of_methods if within(b, "jaxroots._forms")]

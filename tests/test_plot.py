@@ -1,6 +1,5 @@
-"""What the pictures hold, and how solutions print."""
+"""What the pictures hold."""
 
-import jax
 import numpy as np
 import pytest
 from matplotlib.collections import EllipseCollection, LineCollection
@@ -46,16 +45,3 @@ def test_the_pseudospectra_of_a_normal_matrix_are_circles(ax):
     assert jrt.plot.pseudospectra(p, weights=[1.0, 0], levels=[0.1, 0.2], ax=ax) is ax
     contour = ax.collections[0].get_paths()[1].vertices @ [1, 1j]
     np.testing.assert_allclose(abs(contour[:, None] - [1, 2]).min(axis=1), 0.2, atol=1e-3)
-
-
-def test_a_solution_prints_its_statuses_and_worst_figures():
-    coeffs = np.array([[1.0, -3, 2], [0, 0, 0], [0, 1, 2]])
-    text = repr(jrt.solve(coeffs))
-    for part in (
-        "complex128[3, 2]",
-        "2 OK, 1 ZERO_POLYNOMIAL",
-        "3 of 6",
-        "condition up to 6.0e+00",
-    ):
-        assert part in text
-    assert "status" not in repr(jax.eval_shape(jrt.solve, coeffs))

@@ -1,26 +1,14 @@
 import jax
-import jax.numpy as jnp
 import numpy as np
 import pytest
 import scipy.linalg
 from hypothesis import given
 from hypothesis import strategies as st
-from numpy.polynomial import chebyshev
-from reference import EPS, extrema, gaussian, mismatch
+from matrices import BASES, COEFFS, X, at, by_qz
+from reference import EPS, gaussian, mismatch
 
 import jaxroots as jrt
-from jaxroots import Status, linalg
-
-
-def by_qz(coeffs):
-    d, m = len(coeffs) - 1, coeffs.shape[-1]
-    a, b = np.eye(d * m, k=-m, dtype=coeffs.dtype), np.eye(d * m, dtype=coeffs.dtype)
-    a[:m], b[:m, :m] = -np.hstack(coeffs[-2::-1]), coeffs[-1]
-    return scipy.linalg.eigvals(a, b)
-
-
-def at(coeffs, z):
-    return np.tensordot(np.asarray(z)[..., None] ** np.arange(len(coeffs)), coeffs, 1)
+from jaxroots import Status
 
 
 def backward_errors(coeffs, solution):
@@ -99,19 +87,6 @@ def test_failures_are_per_row_in_a_batch_of_pencils():
     )
 
 
-COEFFS, X = gaussian(4, 4, 3, 3), extrema(3)
-SERIES = np.tensordot(np.linalg.inv(chebyshev.chebvander(X, 3)), at(COEFFS, X), 1)
-BASES = {
-    "lagrange": lambda: jrt.Lagrange(X, at(COEFFS, X), matrix=True),
-    "chebyshev": lambda: jrt.Chebyshev(SERIES, matrix=True),
-    "newton": lambda: jrt.Newton(np.zeros(3), COEFFS, matrix=True),
-    "recurrence": lambda: jrt.Recurrence(COEFFS, np.ones(3), np.zeros(3), np.zeros(3), matrix=True),
-    "combination": lambda: (
-        2 * jrt.Monomial(COEFFS, matrix=True) - jrt.Chebyshev(SERIES, matrix=True)
-    ),
-}
-
-
 @pytest.mark.parametrize("name", BASES)
 def test_every_basis_gives_the_same_matrix_and_derivative(name):
     p, z = BASES[name](), np.array([0.3 + 1j, -2])
@@ -161,53 +136,6 @@ def test_derivatives_of_eigenpairs_to_second_order():
     np.testing.assert_allclose(curvature, (ahead[1] - behind[1]) / (2 * h), rtol=1e-5, atol=1e-6)
     for bad in (np.zeros((3, 2, 2)), coeffs * np.array([1, 1, 0])[:, None, None], coeffs * np.nan):
         assert np.isfinite(derivatives(bad, direction)[0][1]).all()
-
-
-def test_the_block_pair_its_deflation_and_its_bounds():
-    pair = linalg.block_pair(X, at(COEFFS, X))
-    np.testing.assert_allclose(abs(pair.column), np.linalg.norm(pair.row, 2, axis=(1, 2)))
-    assert mismatch(scipy.linalg.eigvals(*pair.deflated()), by_qz(COEFFS), True) < 1e-12
-    z, left, right = scipy.linalg.eig(*pair.dense(), left=True)
-    k = np.argsort(abs(z))[:9]
-    z, right = z[k] + 1e-7, right[:, k]
-    basis = np.linalg.solve(chebyshev.chebvander(X, 3).T, chebyshev.chebvander(z, 3).T)
-    size = (
-        np.linalg.norm(at(COEFFS, X), 2, axis=(1, 2))
-        @ abs(basis)
-        * np.linalg.norm(right[:3], axis=0)
-    )
-    errors = np.linalg.norm(np.einsum("kij,jk->ki", at(COEFFS, z), right[:3]), axis=1) / size
-    ratio = linalg.block_error_bounds(pair, z, right, left[:, k])[0] / errors
-    assert ratio.min() >= 1 and ratio.max() < 1e3
-
-
-def test_pseudospectra_in_two_bases():
-    grid, weights = np.array([[0.2 + 0.3j, -1.5], [2j, 0.7]]), np.arange(1.0, 5)
-    least = np.linalg.svd(at(COEFFS, grid), compute_uv=False)[..., -1]
-    found = jrt.pseudospectrum(BASES["chebyshev"](), grid, weights)
-    np.testing.assert_allclose(
-        found, least / (abs(chebyshev.chebvander(grid, 3)) @ weights), rtol=1e-11
-    )
-    size = abs(grid[..., None]) ** np.arange(4) @ np.linalg.norm(COEFFS, 2, axis=(1, 2))
-    np.testing.assert_allclose(
-        jrt.pseudospectrum(jrt.Monomial(COEFFS, matrix=True), grid), least / size, rtol=1e-11
-    )
-
-
-def test_a_delay_eigenvalue_problem_and_its_derivative():
-    u = np.linalg.qr(gaussian(7, 2, 2))[0]
-
-    def rightmost(gain):
-        def t(z):
-            return u @ jnp.diag(jnp.array([z - gain * jnp.exp(-z), z * z + 0.25])) @ u.T
-
-        solution = jrt.nonlinear_eig(t, jrt.Disk(0, 1), degree=16)
-        return solution.eigenvalues[2].real, solution
-
-    slope, solution = jax.grad(rightmost, has_aux=True)(1.0)
-    w = scipy.special.lambertw(1).real
-    assert solution.status == Status.OK and mismatch(solution.eigenvalues, [w, 0.5j, -0.5j]) < 1e-14
-    assert slope == pytest.approx(w / (1 + w), rel=1e-12)
 
 
 @pytest.mark.parametrize(

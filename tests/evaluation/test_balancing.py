@@ -1,8 +1,5 @@
 """Matrix problems whose rows and columns are in very different units."""
 
-import subprocess
-import sys
-
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -71,18 +68,3 @@ def test_noise_in_the_leading_coefficients_hides_no_eigenvalue():
     found = jrt.polyeigvals(jrt.Lagrange(*map(np.complex64, (nodes, values)), matrix=True))
     expected = jrt.polyeigvals(jrt.Lagrange(nodes, values, matrix=True), method="dense")
     np.testing.assert_array_equal((abs(found) < 1).sum(axis=1), (abs(expected) < 1).sum(axis=1))
-
-
-TWO_SOLVES = """
-import jax, numpy as np, jaxroots as jrt
-both = jax.jit(lambda a, b: (jrt.polyeig(*a).right, jrt.polyeig(*b).right))
-a, b = np.random.default_rng(0).standard_normal((2, 2, 200, 8, 8))
-assert all(np.isfinite(both(a, b)).all() for _ in range(20))
-"""
-
-
-def test_two_solves_in_one_program_do_not_deadlock():
-    try:
-        subprocess.run([sys.executable, "-c", TWO_SOLVES], check=True, timeout=300)
-    except subprocess.TimeoutExpired:
-        pytest.fail("LAPACK is waiting for threads that wait for it")

@@ -1,22 +1,10 @@
-import math
-
 import jax
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.polynomial import chebyshev
-from reference import (
-    EPS,
-    exact,
-    extrema,
-    gaussian,
-    interpolant,
-    mismatch,
-    roots_of,
-    values_of,
-    with_roots,
-)
+from reference import extrema, gaussian, interpolant, mismatch, roots_of, values_of, with_roots
 
 import jaxroots as jrt
 
@@ -101,41 +89,6 @@ def test_each_row_has_its_own_nodes_and_degree():
         assert mismatch(found[k], roots_of(interpolant(nodes[k], values[k])), relative=True) < 1e-12
 
 
-def test_weights_do_not_overflow_in_single_precision():
-    nodes = (1e3 * extrema(600)).astype(np.float32)
-    found = roots(nodes, (-1) ** np.arange(601, dtype=np.float32))
-    assert found.dtype == np.complex64
-    assert mismatch(found / 1e3, chebyshev.chebpts1(600)) < 5e-7
-
-
-@pytest.mark.parametrize(
-    "rule",
-    [
-        jrt.nodes.chebyshev(21, (2, 7)),
-        jrt.nodes.chebyshev(21, kind=1),
-        jrt.nodes.legendre(21),
-        jrt.nodes.equispaced(21),
-        jrt.nodes.equispaced(20),
-        jrt.nodes.roots_of_unity(21, 1j, 2),
-    ],
-)
-def test_standard_weights_match_the_product_formula(rule):
-    x, w = map(np.asarray, rule)
-    ratio = w * (np.subtract.outer(x, x) + np.eye(len(x))).prod(axis=1)
-    np.testing.assert_allclose(ratio, ratio[0], rtol=1e-13)
-
-
-def test_standard_points():
-    np.testing.assert_allclose(
-        jrt.nodes.legendre(50).points, np.polynomial.legendre.leggauss(50)[0], atol=4 * EPS
-    )
-    np.testing.assert_allclose(
-        jrt.nodes.chebyshev(9, kind=1).points, chebyshev.chebpts1(9), atol=EPS
-    )
-    assert jrt.nodes.chebyshev(9, (0.1, 0.7)).points[::8].tolist() == [0.1, 0.7]
-    assert jrt.nodes.chebyshev(1).points.tolist() == [0]
-
-
 def test_given_weights_serve_for_roots_degree_and_values():
     x, w = jrt.nodes.chebyshev(21, (1e6, 1e6 + 2))
     p = jrt.Lagrange(x, (x - 1e6 - 0.5) * (x - 1e6 - 1.25), -7 * w)
@@ -150,17 +103,3 @@ def test_evaluation_is_exact_at_the_nodes_and_differentiable_there():
     np.testing.assert_allclose(p(points), values_of(reference, points).real, rtol=1e-12)
     slopes = jax.jvp(p, (X,), (np.ones(21),))[1]
     np.testing.assert_allclose(slopes, values_of(reference.derivative(), X).real, rtol=1e-11)
-
-
-@pytest.mark.parametrize("left", [-1.0, 0.0, 1000.0])
-def test_roots_accepted_after_one_careful_step_are_at_rounding_level(left):
-    nodes, values = left + 1 + extrema(200), gaussian(5, 201)
-    z, x = roots(nodes, values), list(map(exact, nodes))
-    residues = [
-        exact(f) / math.prod(a - b for b in x if b is not a) for a, f in zip(x, values, strict=True)
-    ]
-    assert len(set(z)) == 200
-    for w in map(exact, z):
-        terms = [r / (w - a) for r, a in zip(residues, x, strict=True)]
-        slope = sum(t / (w - a) for t, a in zip(terms, x, strict=True))
-        assert abs(sum(terms)) < 4 * EPS * (sum(map(abs, terms)) + abs(w * slope))

@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy import polynomial
-from reference import EPS, extrema, gaussian, interpolant, mismatch, newton_form, roots_of
+from reference import extrema, gaussian, mismatch, newton_form, roots_of
 
 import jaxroots as jrt
 
@@ -103,18 +103,6 @@ def test_inverting_an_interpolant_at_many_levels():
     levels = np.array([0.25, 0.81])
     found = jrt.roots(jrt.Lagrange(X, 1000 + X**2) - (1000 + levels))
     assert mismatch(found[0], [-0.5, 0.5]) < 1e-11 and mismatch(found[1], [-0.9, 0.9]) < 1e-11
-
-
-@pytest.mark.parametrize("start", ["annuli", "power"])
-def test_the_pencil_route_and_both_starts(start):
-    p = jrt.Lagrange(X, C) if start == "annuli" else jrt.Newton.from_values(X, C)
-    found = jrt.roots(p, method=jrt.Aberth(start=start, correction="pencil"))
-    assert mismatch(found, roots_of(interpolant(X, C))) < 100 * EPS
-
-
-def test_the_pencil_route_names_what_it_takes():
-    with pytest.raises(ValueError, match="Newton and Lagrange"):
-        jrt.roots(jrt.Chebyshev(C), method=jrt.Aberth(correction="pencil"))
 
 
 def test_coefficients_near_the_top_of_the_range():

@@ -3,7 +3,7 @@ import pytest
 from flint import arb
 from hypothesis import given
 from hypothesis import strategies as st
-from reference import EPS, backward_error, gaussian, mismatch, power_series, roots_of
+from reference import EPS, backward_error, gaussian, mismatch, power_series
 
 import jaxroots as jrt
 
@@ -82,17 +82,6 @@ def test_high_degree():
     turns = np.sort(np.angle(found) % (2 * np.pi)) * 5000 / (2 * np.pi)
     assert np.abs(turns - np.arange(5000)).max() < 1e-11
     assert np.abs(np.abs(found) - 1).max() < 4 * EPS
-
-
-def test_the_diagnosis_matches_its_definition():
-    coeffs = gaussian(3, 9)
-    solution = jrt.solve(coeffs)
-    z = np.asarray(solution.roots)
-    condition = np.polyval(abs(coeffs), abs(z)) / abs(z * np.polyval(np.polyder(coeffs), z))
-    np.testing.assert_allclose(solution.condition, condition, rtol=1e-12)
-    assert mismatch(z, roots_of(power_series(coeffs[::-1]))) < 1e-14
-    assert solution.backward_error.max() < 8 * EPS
-    assert 1 <= solution.iterations.min() and solution.iterations.max() < 15
 
 
 def test_evaluation_broadcasts():

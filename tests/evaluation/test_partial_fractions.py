@@ -1,0 +1,35 @@
+"""The barycentric formula at many nodes."""
+
+import math
+
+import numpy as np
+import pytest
+from numpy.polynomial import chebyshev
+from reference import EPS, exact, extrema, gaussian, mismatch
+
+import jaxroots as jrt
+
+
+def roots(nodes, values, **options):
+    return np.asarray(jrt.roots(jrt.Lagrange(nodes, values), **options))
+
+
+def test_weights_do_not_overflow_in_single_precision():
+    nodes = (1e3 * extrema(600)).astype(np.float32)
+    found = roots(nodes, (-1) ** np.arange(601, dtype=np.float32))
+    assert found.dtype == np.complex64
+    assert mismatch(found / 1e3, chebyshev.chebpts1(600)) < 5e-7
+
+
+@pytest.mark.parametrize("left", [-1.0, 0.0, 1000.0])
+def test_roots_accepted_after_one_careful_step_are_at_rounding_level(left):
+    nodes, values = left + 1 + extrema(200), gaussian(5, 201)
+    z, x = roots(nodes, values), list(map(exact, nodes))
+    residues = [
+        exact(f) / math.prod(a - b for b in x if b is not a) for a, f in zip(x, values, strict=True)
+    ]
+    assert len(set(z)) == 200
+    for w in map(exact, z):
+        terms = [r / (w - a) for r, a in zip(residues, x, strict=True)]
+        slope = sum(t / (w - a) for t, a in zip(terms, x, strict=True))
+        assert abs(sum(terms)) < 4 * EPS * (sum(map(abs, terms)) + abs(w * slope))

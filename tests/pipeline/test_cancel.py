@@ -1,0 +1,23 @@
+"""Roots that a denominator shares."""
+
+import numpy as np
+import pytest
+from reference import mismatch
+
+import jaxroots as jrt
+
+pytestmark = pytest.mark.usefixtures("quick_compilation")
+
+
+def test_common_factors_cancel_one_for_one():
+    tops = [[1, 2, 3], [1, 1, 3], [1, 2, 3], [1j, -1j, 3]]
+    bottoms = [[2, 5, 6], [1, 5, 6], [2, 2, 6], [1j, -1j, 6]]
+    top, bottom = (np.array([np.poly(z).real[::-1] for z in rows]) for rows in (tops, bottoms))
+    r = jrt.Monomial(top) / jrt.Monomial(bottom)
+    zeros, poles = jrt.roots(r), jrt.poles(r)
+    for found, expected in zip(zeros, [[1, 3], [1, 3], [1, 3], [3]], strict=True):
+        assert mismatch(found, expected) < 1e-7 and not np.nansum(abs(found.imag))
+    for found, expected in zip(poles, [[5, 6], [5, 6], [2, 6], [6]], strict=True):
+        assert mismatch(found, expected) < 1e-7
+    with pytest.warns(jrt.RootFindingWarning, match="ZERO_DENOMINATOR"):
+        assert np.isnan(jrt.roots(jrt.Monomial(top) / jrt.Monomial(0 * bottom))).all()
