@@ -134,8 +134,8 @@ def _joined(z: Array, first: Array) -> Array:
         known = jnp.where(jnp.isnan(shared), shared[::-1], shared)
         return known[1] + (0.3 + 0.2j) * known[0]
 
-    def match(schedule: Schedule, *tiles: Array) -> Array:
-        return nearest_slots(*map(schedule.spread, tiles), jnp.int32(0))
+    def match(schedule: Schedule, ends: Array, starts: Array) -> Array:
+        return nearest_slots(schedule.spread(ends), schedule.spread(starts))
 
     def follow(slots: Array, link: Array) -> tuple[Array, Array]:
         onward = jnp.take_along_axis(link, slots, axis=-1)

@@ -30,7 +30,7 @@ class Options:
     effort: Effort = Effort()
 
     def tolerance(self, like: Any) -> float:
-        return 8 * eps(like) if self.degree_tol is None else float(self.degree_tol)
+        return 8 * eps(like) if self.degree_tol is None else self.degree_tol
 
 
 class Problem(NamedTuple):

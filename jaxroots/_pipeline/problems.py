@@ -58,12 +58,15 @@ def checked_options(
     if not isinstance(method, Aberth) and method not in _METHODS:
         raise ValueError(f"method must be one of {_METHODS}, got {method!r}")
     check_max_iter(max_iter)
-    if not (degree_tol is None or (isinstance(degree_tol, numbers.Real) and 0 <= degree_tol < 1)):
+    is_real = isinstance(degree_tol, numbers.Real)
+    if degree_tol is not None and not (is_real and 0 <= float(degree_tol) < 1):
         raise ValueError(f"degree_tol must be a Python number in [0, 1), got {degree_tol!r}")
     if not isinstance(polish := more.get("polish", False), bool | np.bool_):
         raise TypeError(f"polish must be True or False, got {polish!r}")
     chosen = Aberth() if method in ("auto", "aberth") else method
-    return Options(chosen, degree_tol, max_iter, by_formula=method == "auto", **more)
+    return Options(
+        chosen, degree_tol and float(degree_tol), max_iter, by_formula=method == "auto", **more
+    )
 
 
 def sources_of(p: Form | Array, absorb: bool = True) -> tuple[Source, Source | None]:

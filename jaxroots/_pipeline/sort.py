@@ -15,7 +15,7 @@ def sort(problem: Problem, answer: Answer, method: Method) -> Answer:
         return answer
     order = ascending(problem.polynomial.schedule, answer.roots)
     if problem.guesses is not None:
-        order = pick(order, nearest_slots(problem.guesses, pick(answer.roots, order), jnp.int32(0)))
+        order = pick(order, nearest_slots(problem.guesses, pick(answer.roots, order)))
     return answer.arranged(lambda x: pick(x, order))
 
 

@@ -44,8 +44,9 @@ def aberth(tile: Tile, problem: Problem, options: Options) -> Outcome:
     state = Iterates.of(jnp.where(sought, start, nan_like(start)), sought)
     limit = options.max_iter or MAX_STEPS + len(known) // 2
     guesses = "cold" if problem.guesses is None else "close" if options.tracking else "warm"
-    found, *rest = iterate(tile, polynomial, state, limit, guesses, problem.real)
-    return Outcome(found._replace(roots=jnp.where(sought, found.roots, known)), *rest)
+    outcome = iterate(tile, polynomial, state, limit, guesses, problem.real)
+    roots = jnp.where(sought, outcome.found.roots, known)
+    return outcome._replace(found=outcome.found._replace(roots=roots))
 
 
 def iterate(

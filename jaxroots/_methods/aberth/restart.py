@@ -31,6 +31,7 @@ def restarted(polynomial: Polynomial, outcome: Outcome, limit: int) -> Outcome:
         again = again._replace(iterations=found.iterations + again.iterations)
         return choose(again.pending.any(axis=0), found._replace(pending=adrift), again)
 
+    assert outcome.noisy is not None
     rows = ~outcome.found.pending.any(axis=0) & outcome.noisy
     found = polynomial.schedule.row_by_row(rows, restart, polynomial, outcome.found)
     return outcome._replace(found=found)

@@ -11,7 +11,7 @@ from ..._numerics.scaling import eps
 from .starts import from_data
 
 
-def nearest_slots(init: Array, roots: Array, start: Array) -> Array:
+def nearest_slots(init: Array, roots: Array, start: Array | int = 0) -> Array:
     """For each guess, which of the roots from index `start` on takes its slot, or -1.
 
     A root takes the nearest free guess; a NaN takes a guess that is NaN, or else the largest.
@@ -26,7 +26,7 @@ def nearest_slots(init: Array, roots: Array, start: Array) -> Array:
         cost = jnp.where(taken_by < 0, jnp.where(jnp.isnan(root), smallness, distance), jnp.inf)
         return jnp.where((positions(n) == where_largest(-cost)) & (source < n), source, taken_by)
 
-    return repeat(n - start.min(), assign, jnp.full(init.shape, -1, np.int32))
+    return repeat(n - jnp.min(start), assign, jnp.full(init.shape, -1, np.int32))
 
 
 def warm_start(polynomial: Polynomial, known: Array, init: Array) -> tuple[Array, Array, Array]:
