@@ -216,8 +216,8 @@ class Clenshaw(Polynomial):
         floor += np.float32(1 / self.size)
         lifted = largest(heights + floor * positions(self.size + 1).astype(np.float32))
         heights = jnp.where(positions(self.size + 1) == 0, lifted, heights)
-        log_radius, turns = newton_polygon(heights, self.coeffs.real < 0, self.degree)
-        return region.point(polar(log_radius, turns, real_type(self.coeffs)))
+        hull = newton_polygon(self.schedule, heights, self.coeffs.real < 0, self.degree)
+        return region.point(polar(*hull, real_type(self.coeffs)))
 
 
 def _region(alpha: Array, beta: Array, gamma: Array | None, uniform: bool) -> Region:

@@ -167,7 +167,7 @@ class Horner(Polynomial):
         return (z == 0) & (self.rising[0] == 0)
 
     def starting_points(self) -> Array:
-        return from_newton_polygon(self.rising, self.degree)
+        return from_newton_polygon(self.schedule, self.rising, self.degree)
 
     def in_double_words(self) -> Callable[[Jet], Jet]:
         coeffs = Jet(DoubleWord.of(self.rising[::-1], self.shift))

@@ -176,7 +176,7 @@ class PartialFractions(Polynomial):
     def starting_points(self) -> Array:
         if jnp.iscomplexobj(self.nodes):
             return beside_nodes(self.nodes, self.residues, self.spacing)
-        return between_nodes(self.nodes, self.residues)
+        return between_nodes(self.schedule, self.nodes, self.residues)
 
     def in_double_words(self) -> Callable[[Jet], Jet]:
         """Without a division: P <- P (z - x) + r L and L <- L (z - x), node by node."""

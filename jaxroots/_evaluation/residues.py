@@ -31,7 +31,7 @@ def residues_at(p: Polynomial, q: Polynomial, z: Array, every: Array) -> Array:
         ratio = divide(above.value, jnp.where(multiple, 1, below.slope))
         return times(ldexp(ratio, j - k), below.unit), multiple
 
-    found, multiple = schedule.by_chunks(by_slope, at)
+    found, multiple = schedule.by_chunks(by_slope, max(p.size, q.size), at)
     multiple &= present
 
     def by_contour(found: Array) -> Array:

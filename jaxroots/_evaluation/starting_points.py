@@ -3,11 +3,13 @@
 import math
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from .._execution.indexing import count_before, largest, last, pick, positions, where_largest
+from .._execution import Schedule
+from .._execution.indexing import largest, last, pick, positions, where_largest
 from .._numerics.complex import join, norm_squared, norm_sum, rough_cis, times
 from .._numerics.scaling import Scaled, complex_type, ldexp, modulus, real_type, single
 from .polynomial import Region
@@ -38,13 +40,14 @@ class _Hull(NamedTuple):
     turns: Array
 
 
-def from_newton_polygon(coeffs: Array, degree: Array) -> Array:
+def from_newton_polygon(schedule: Schedule, coeffs: Array, degree: Array) -> Array:
     """Guesses for a power series with a nonzero constant term."""
-    return polar(*newton_polygon(rough_log2(coeffs), coeffs.real < 0, degree), coeffs.dtype)
+    hull = newton_polygon(schedule, rough_log2(coeffs), coeffs.real < 0, degree)
+    return polar(*hull, coeffs.dtype)
 
 
 def newton_polygon(
-    heights: Array, negative: Array, degree: Array, copies: int = 1
+    schedule: Schedule, heights: Array, negative: Array, degree: Array, copies: int = 1
 ) -> tuple[Array, Array]:
     """Polar coordinates on circles whose log radii are the slopes of the hull of (k, log |c_k|).
 
@@ -71,7 +74,9 @@ def newton_polygon(
 
     blank = jnp.zeros((len(slot), heights.shape[1]), np.float32)
     start = _Hull(jnp.zeros(heights.shape[1], np.int32), blank, blank)
-    hull = lax.while_loop(lambda hull: jnp.any(hull.vertex < degree), wrap, start)
+    edges = 1 + len(heights).bit_length()  # The hull of n random points has about log n.
+    with jax.named_scope("hull"):
+        hull = schedule.until(lambda hull: jnp.any(hull.vertex < degree), wrap, start, edges)
     return hull.log_radius, hull.turns
 
 
@@ -85,7 +90,7 @@ def region_of_points(nodes: Array) -> Region:
     return Region(center, focus, jnp.where(radius > 0, radius - focus, 1))
 
 
-def between_nodes(nodes: Array, residues: Array) -> Array:
+def between_nodes(schedule: Schedule, nodes: Array, residues: Array) -> Array:
     """One point for each gap between ascending real nodes, for the sum of r_j / (z - x_j).
 
     Neighboring residues of one sign enclose a real root, which the two terms alone locate.
@@ -95,7 +100,7 @@ def between_nodes(nodes: Array, residues: Array) -> Array:
     # Kept off the nodes, where the points of two gaps would pass for the same root.
     share = jnp.clip(norm_sum(left) / (norm_sum(left) + norm_sum(right)), 0.02, 0.98)
     encloses = (left * right.conj()).real > 0
-    side = 1 - 2 * (count_before(~encloses) & 1)
+    side = 1 - 2 * (schedule.count_before(~encloses) & 1)
     lift = jnp.where(encloses, 0.02 * share * (1 - share), 0.7) * side
     along = jnp.where(encloses, share, 0.3 + 0.4 * share)
     gap = nodes[1:] - nodes[:-1]

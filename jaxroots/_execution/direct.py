@@ -193,7 +193,10 @@ class _Batch:
 
 
 def _on_accelerator(solver: Solver, data: Any, options: Any, ranks: Any, shape: Any) -> Any:
-    """The data stays on its device, as one chunk whose rows are a power of two."""
+    """The data stays on its device, as one chunk whose rows are a power of two.
+
+    The program has its rare paths, so that nothing here waits to read a status.
+    """
     total = math.prod(shape)
     rows = np.resize(np.arange(total, dtype=np.int32), 1 << (total - 1).bit_length())
 
@@ -205,9 +208,7 @@ def _on_accelerator(solver: Solver, data: Any, options: Any, ranks: Any, shape: 
 
     leaves, structure = jax.tree.flatten(data)
     chunk = jax.tree.unflatten(structure, map(padded, leaves, ranks))
-    found = _program(solver)(chunk, replace(options, effort=Effort(False, True)))
-    if (np.asarray(found[1]) == DEFERRED).any():
-        found = _program(solver)(chunk, replace(options, effort=Effort(False, False)))
+    found = _program(solver)(chunk, options)
     return jax.tree.map(lambda x: x[:total].reshape(shape + x.shape[1:]), found)
 
 

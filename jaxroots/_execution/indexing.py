@@ -30,12 +30,6 @@ def count(mask: Array) -> Array:
     return jnp.sum(mask, axis=0, dtype=np.int32)
 
 
-def count_before(mask: Array) -> Array:
-    """How many set entries precede each entry."""
-    start = jnp.zeros(mask.shape[1:], np.int32)
-    return lax.scan(lambda total, set_: (total + set_, total), start, mask)[1]
-
-
 def total(x: Array) -> Array:
     """The sum of each row. Not differentiable."""
     return lax.reduce_sum(lax.stop_gradient(x), (0,))

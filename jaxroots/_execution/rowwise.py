@@ -11,6 +11,7 @@ from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 from jax.core import ShapedArray
 from jax.extend.core import Primitive
@@ -74,19 +75,31 @@ def _shapes(*arguments: Any, kernel: Kernel) -> list[ShapedArray]:
     return [result_type(arguments, out.shape[0], out.dtype) for out in kernel.outputs]
 
 
-def _lower(context: Any, *operands: Any, kernel: Kernel, cpu: bool) -> Any:
+def _lower(context: Any, *operands: Any, kernel: Kernel, platform: str) -> Any:
+    if platform == "tpu":
+        _check_tpu(context.avals_in, kernel)
     mesh = mesh_of(context.avals_in)
     devices = getattr(context.module_context.axis_context, "num_devices", 1)
     if mesh is None and devices > 1:  # The types do not show shardings that were given to `jit`.
         mesh = AbstractMesh((devices,), ("rows",), (AxisType.Auto,))
 
     def run(*arguments: Array) -> list[Array]:
-        return on_each_device(partial(run_tiles, kernel=kernel, cpu=cpu), mesh, arguments)
+        tiles = partial(run_tiles, kernel=kernel, cpu=platform == "cpu")
+        return on_each_device(tiles, mesh, arguments)
 
     # The loops inside cannot tell which of their values vary across devices, and need not.
     same = jax.sharding.ManualAxisType()
     plain = [x.update(manual_axis_type=same) for x in context.avals_in]
     return mlir.lower_fun(run)(context.replace(avals_in=plain), *operands)
+
+
+def _check_tpu(arguments: Sequence[Any], kernel: Kernel) -> None:
+    """Its compiler would abort the process, or JAX name a primitive that the caller never used."""
+    if any(x.dtype in (np.float64, np.complex128) for x in (*arguments, *kernel.outputs)):
+        advice = "pass float32 data, and polish=True for its last digits"
+        raise TypeError(f"a TPU has no float64 arithmetic that jaxroots can use; {advice}")
+    if kernel.dense:
+        raise NotImplementedError('a TPU has no dense eigenvalue solver; use method="aberth"')
 
 
 def _vmap(arguments: Sequence[Array], axes: Sequence[int | None], *, kernel: Kernel) -> Any:
@@ -168,5 +181,6 @@ _rowwise.def_abstract_eval(_shapes)
 batching.primitive_batchers[_rowwise] = _vmap
 ad.primitive_jvps[_rowwise] = _jvp
 ad.primitive_transposes[_rowwise] = _transpose
-mlir.register_lowering(_rowwise, partial(_lower, cpu=False))
-mlir.register_lowering(_rowwise, partial(_lower, cpu=True), platform="cpu")
+mlir.register_lowering(_rowwise, partial(_lower, platform="gpu"))
+mlir.register_lowering(_rowwise, partial(_lower, platform="cpu"), platform="cpu")
+mlir.register_lowering(_rowwise, partial(_lower, platform="tpu"), platform="tpu")

@@ -19,6 +19,7 @@ State = TypeVar("State")
 
 SHORT = 41  # Terms that fit one loop, written out. Shorter problems are vectorized across rows.
 _WIDE_ROOTS = 2**18  # Enough roots in flight to fill an accelerator.
+_STORED_PAIRS = 2**21  # In reverse mode. Each keeps about ten numbers, so about 100 MB in all.
 
 
 def lanes(size: int) -> int:
@@ -32,7 +33,8 @@ class Schedule:
 
     rows: int
     roots: int
-    wide: bool
+    wide: bool  # Whether all the roots step at once, and XLA's own sort may be used.
+    remote: bool = False  # An accelerator: each loop is a launch, each test waits for the host.
     compact: bool = False  # So little work that compiling it is what takes the time.
     one_by_one: bool = False  # A CPU that hands each root to a library in turn.
     # Where rare paths are left out, the masks of the rows that needed one.
@@ -46,10 +48,11 @@ class Schedule:
         return Schedule(1, max(1, min(size, 32 if size < 256 else 64)), wide=False)
 
     @staticmethod
-    def for_accelerator(batch: int, size: int) -> "Schedule":
-        """Everything at once, in few loop trips."""
+    def all_at_once(batch: int, size: int, remote: bool) -> "Schedule":
+        """In as few tiles as memory allows, of equal size."""
         size = max(size, 1)
-        return Schedule(rows=min(batch, max(1, _WIDE_ROOTS // size)), roots=size, wide=True)
+        tiles = -(-batch // max(1, _WIDE_ROOTS // size))
+        return Schedule(rows=-(-batch // tiles), roots=size, wide=True, remote=remote)
 
     def spread(self, x: Array) -> Array:
         """With a column for each row, even if they share one."""
@@ -65,11 +68,18 @@ class Schedule:
 
     def _unroll(self, n: int) -> int:
         """Steps between two trips to memory."""
+        if self.remote:
+            return n if n <= SHORT else 16
         if self.rows == 1 and self.compact:
             return 1
         if self.rows > 1 and not self.wide:
             return n if self.roots == 1 and n <= SHORT else 4
         return 8
+
+    @property
+    def _stores_pairs(self) -> bool:
+        """Beside a dense solve on a CPU. Elsewhere sums are accumulated, in linear memory."""
+        return self.wide and not self.remote
 
     def sum(self, terms: Callable[..., tuple[Array, ...]], *data: Array) -> tuple[Array, ...]:
         """Several sums over j of `terms(j, data[0][j], ...)`, in one pass.
@@ -77,7 +87,7 @@ class Schedule:
         `terms` may get all j at once, on a new first axis.
         """
         n = len(data[0])
-        if self.wide or (self.compact and self.rows == 1 and n <= 2 * SHORT):
+        if self._stores_pairs or (self.compact and self.rows == 1 and n <= 2 * SHORT):
             each = terms(*(x[:, None] for x in (positions(n), *data)))
             return tuple(x.sum(axis=0, dtype=x.dtype) for x in jnp.broadcast_arrays(*each))
         return self._accumulate(terms, lambda a, b: tuple(map(jnp.add, a, b)), 0, data)
@@ -93,7 +103,7 @@ class Schedule:
             value = lax.stop_gradient(cost(j, *entries))
             return value, jnp.broadcast_to(j, value.shape)
 
-        if self.wide:
+        if self._stores_pairs:
             each = terms(*(x[:, None] for x in (positions(len(data[0])), *data)))
             start = np.array(np.inf, each[0].dtype), np.int32(0)
             value, index = lax.reduce(each, start, _lesser, (0,))
@@ -104,7 +114,7 @@ class Schedule:
         terms, data = jax.jit(terms), [positions(len(data[0])), *data]
         kinds = terms.eval_shape(*(jax.ShapeDtypeStruct(x.shape[1:], x.dtype) for x in data))
         start = tuple(
-            jnp.full(x.shape, neutral if x.dtype.kind == "f" else 0, x.dtype) for x in kinds
+            jnp.full(x.shape, neutral if k == 0 else 0, x.dtype) for k, x in enumerate(kinds)
         )
 
         def run(total: Any, data: Sequence[Array]) -> Any:
@@ -167,9 +177,29 @@ class Schedule:
         """As `fold`, for steps too long to unroll, and for data that are pytrees."""
         return lax.scan(lambda state, x: (step(state, *x), None), state, data)[0]
 
-    def by_chunks(self, function: Callable[..., State], *points: Array) -> State:
-        """`function(*points)`, a chunk of points at a time, so reverse mode stores one chunk."""
+    def until(
+        self, goes_on: Any, step: Callable[[State], State], state: State, guess: int
+    ) -> State:
+        """`lax.while_loop`, for a step that leaves a finished row as it is.
+
+        An accelerator takes `guess` steps for each test, since a wait costs about ten launches.
+        """
+        if not self.remote:
+            return lax.while_loop(goes_on, step, state)
+        return lax.while_loop(goes_on, partial(repeat, guess, lambda _, state: step(state)), state)
+
+    def count_before(self, mask: Array) -> Array:
+        """How many set entries precede each entry."""
+        if self.wide:
+            return jnp.cumsum(mask, axis=0, dtype=np.int32) - mask
+        start = jnp.zeros(mask.shape[1:], np.int32)
+        return lax.scan(lambda total, set_: (total + set_, total), start, mask)[1]
+
+    def by_chunks(self, function: Callable[..., State], terms: int, *points: Array) -> State:
+        """`function(*points)`, which sums so many terms, in chunks: reverse mode stores one."""
         n, chunk = len(points[0]), 256 if self.wide else 64 if self.rows == 1 else 1
+        if self.remote:  # Terms that are written out are not stored.
+            chunk = n if terms <= SHORT else max(1, _STORED_PAIRS // (self.rows * terms))
         if n <= chunk:
             return function(*points)
         trips = -(-n // chunk)

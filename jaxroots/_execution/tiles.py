@@ -53,6 +53,7 @@ class Kernel:
     on_device: bool = True  # False if it sorts or scatters.
     effort: Effort = Effort()
     library: int = 0  # The order of the matrix of each row that it hands to a library.
+    dense: bool = False  # Whether it needs that library's eigenvalue solver.
     serial: bool = False  # True if a CPU gains nothing from taking several rows at once.
 
 
@@ -66,16 +67,9 @@ def run_tiles(*arguments: Array, kernel: Kernel, cpu: bool) -> list[Array]:
     batch = math.prod(shape)
     if batch == 0:
         return [jnp.zeros(shape + out.shape, out.dtype) for out in kernel.outputs]
-    tiled = cpu and kernel.on_device and not kernel.library
-    schedule = (Schedule.for_cpu if tiled else Schedule.for_accelerator)(batch, kernel.size)
-    if cpu and kernel.serial:
-        schedule = (
-            Schedule.for_cpu(1, kernel.size) if tiled else Schedule(1, 1, True, one_by_one=True)
-        )
-    if cpu and kernel.library:
-        schedule = replace(schedule, rows=min(schedule.rows, max(1, _CUBES // kernel.library**3)))
-    compact, hopeful = kernel.effort
+    schedule, (compact, hopeful) = _schedule(kernel, batch, cpu), kernel.effort
     compact = batch * kernel.size**2 < _FEW_PAIRS if compact is None else compact
+    tiled = not schedule.wide
     schedule = replace(schedule, compact=compact and tiled, deferred=[] if hopeful else None)
     head_start = None
     if kernel.shortcut is not None and not compact:
@@ -83,11 +77,21 @@ def run_tiles(*arguments: Array, kernel: Kernel, cpu: bool) -> list[Array]:
         head_start = _try_shortcut(kernel, schedule, flat)
         if hopeful:
             return [x.reshape(shape + x.shape[1:]) for x in head_start[0]]
-        if schedule.wide:
-            schedule = replace(schedule, rows=max(1, schedule.rows // _SPARE))
+        if schedule.wide:  # Few rows are left, but the tiles that they take must not be many.
+            schedule = Schedule.all_at_once(-(-batch // _SPARE), kernel.size, remote=not cpu)
     compiled = (lambda f: f()) if not cpu else whole if tiled else fused
     results = _drain(kernel, schedule, shape, arguments, head_start, compiled)
     return [x.reshape(shape + x.shape[1:]) for x in results]
+
+
+def _schedule(kernel: Kernel, batch: int, cpu: bool) -> Schedule:
+    if cpu and kernel.on_device and not kernel.library:
+        return Schedule.for_cpu(1 if kernel.serial else batch, kernel.size)
+    if cpu and kernel.serial:
+        return Schedule(1, 1, wide=True, one_by_one=True)
+    if cpu and kernel.library:
+        batch = min(batch, max(1, _CUBES // kernel.library**3))
+    return Schedule.all_at_once(batch, kernel.size, remote=not cpu)
 
 
 def _try_shortcut(kernel: Kernel, schedule: Schedule, arguments: Sequence[Array]) -> Any:
@@ -144,12 +148,14 @@ def _drain(
     compiled: Callable[[Callable[[], Any]], Any],
 ) -> list[Array]:
     batch, width = math.prod(shape), schedule.rows
+    # An accelerator would wait longer for another tile than for the last rows of this one.
+    spare = 0 if schedule.remote or batch == width else width // _SPARE
 
-    def visit(rows: Any, spare: Array) -> _Visit:
+    def visit(rows: Any, allowed: Array) -> _Visit:
         tiles = [_fetch(x, rows, shape) for x in arguments]
-        outputs, unfinished = kernel.run(Tile(schedule, spare), tiles)
+        outputs, unfinished = kernel.run(Tile(schedule, allowed), tiles)
         outputs = [jnp.broadcast_to(x, (len(x), width)).T for x in outputs]
-        if unfinished is None or width < _SPARE or batch == width:
+        if unfinished is None or not spare:
             return _Visit(outputs, jnp.zeros(0, np.int32), jnp.int32(0))
         return _Visit(outputs, *listed(unfinished, rows))
 
@@ -165,16 +171,17 @@ def _drain(
     def next_tile(rows: Array, head: Array, tail: Array) -> tuple[Array, _Visit]:
         rows = window(rows, head, width)
         rows = jnp.where(positions(width)[:, 0] < tail - head, rows, rows[0])
-        return rows[:, None], visit(rows, jnp.where(tail - head > width, width // _SPARE, 0))
+        return rows[:, None], visit(rows, jnp.where(tail - head > width, spare, 0))
 
     def advance(queue: _Queue) -> _Queue:
         rows, (outputs, again, number) = compiled(partial(next_tile, *queue[:3]))
+        write = partial(_write, rows=rows, in_parts=schedule.remote)
         return _Queue(
             rows=put(queue.rows, queue.tail, again),
             # A minimum, by a sort so that XLA does not join the pieces into one huge function.
             head=lax.sort(jnp.stack([queue.head + width, queue.tail]))[0],
             tail=queue.tail + number,
-            results=[_write(r, rows, x) for r, x in zip(queue.results, outputs, strict=True)],
+            results=[write(r, outputs=x) for r, x in zip(queue.results, outputs, strict=True)],
         )
 
     capacity = batch + batch // (_SPARE - 1) + 2 * width
@@ -188,7 +195,10 @@ def _drain(
     return lax.while_loop(lambda queue: queue.head < queue.tail, advance, start).results
 
 
-def _write(results: Array, rows: Array, outputs: Array) -> Array:
-    return results.at[rows[:, 0]].set(
-        outputs, mode="promise_in_bounds", wrap_negative_indices=False
-    )
+def _write(results: Array, rows: Array, outputs: Array, in_parts: bool) -> Array:
+    """A GPU has no atomic write of 128 bits, and would scatter such numbers row by row."""
+    if in_parts and results.dtype == np.complex128:
+        parts = (_write(part(results), rows, part(outputs), False) for part in (lax.real, lax.imag))
+        return lax.complex(*parts)
+    place = results.at[rows[:, 0]]
+    return place.set(outputs, mode="promise_in_bounds", wrap_negative_indices=False)

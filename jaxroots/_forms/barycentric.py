@@ -110,7 +110,7 @@ class Barycentric(Form):
                     ratio = ldexp(a / jnp.where(both, 1, b), p.shift - q.shift)
                     return top._exact_at_nodes(above, z, jnp.where(both, jnp.nan, ratio))
 
-                return schedule.by_chunks(chunk, z)
+                return schedule.by_chunks(chunk, p.size, z)
 
             # A node of weight zero is no part of the function, though its weight has a derivative.
             def without_idle_nodes(found: Array) -> Array:

@@ -83,7 +83,8 @@ class Form(Source, ABC):
         """At complex points of shape (..., m) and of the form's precision."""
 
         def kernel(schedule: Schedule, source: Source, z: Array) -> Array:
-            return schedule.by_chunks(partial(source._evaluate, schedule), schedule.spread(z))
+            evaluate = partial(source._evaluate, schedule)
+            return schedule.by_chunks(evaluate, self._size, schedule.spread(z))
 
         source, m = self._source(), z.shape[-1]
         return map_rows(kernel, source, z, like=row(m, z.dtype), size=max(source._size, m))

@@ -57,7 +57,8 @@ def _tangent(
     def newton(view: Callable[[Polynomial], Polynomial]) -> tuple[Array, Sample]:
         def evaluate(moved: dict[int, Array]) -> tuple[Array, Sample]:
             data = jax.tree.unflatten(structure, [moved.get(k, x) for k, x in enumerate(leaves)])
-            sample = schedule.by_chunks(view(finite_part(data)._polynomial(schedule)).sample, z)
+            polynomial = view(finite_part(data)._polynomial(schedule))
+            sample = schedule.by_chunks(polynomial.sample, len(z), z)
             return sample.value, sample
 
         at = {k: schedule.spread(leaves[k]) for k in moving}

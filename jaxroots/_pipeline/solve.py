@@ -47,6 +47,7 @@ def find_roots(source: Source, init: Array | None, options: Options) -> Answer:
     kernel = partial(solve_tile, method=method, options=options) if n else _screen_only
     quick = init is None and source._powers() is not None and has_formula(n, dtype, options)
     needs = {"size": method.work, "library": method.library, "serial": method.serial}
+    needs["dense"] = options.method == "dense" and n > 0
     shortcut = _by_formula if quick else None
     answer = solve_rows(
         kernel, source, init, like=like, shortcut=shortcut, effort=options.effort, **needs

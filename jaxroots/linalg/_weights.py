@@ -28,9 +28,11 @@ def node_product(schedule: Schedule, z: Array, nodes: Array, live: Array, skip: 
 
 def barycentric_weights(schedule: Schedule, nodes: Array, live: Array) -> Scaled:
     """1 / prod(x_j - x_k) over the live nodes; zero at the others and at repeated ones."""
-    product, exponent = schedule.by_chunks(
-        lambda x, j: node_product(schedule, x, nodes, live, j), nodes, positions(len(nodes))
-    )
+
+    def chunk(x: Array, j: Array) -> Scaled:
+        return node_product(schedule, x, nodes, live, j)
+
+    product, exponent = schedule.by_chunks(chunk, len(nodes), nodes, positions(len(nodes)))
     usable = live & (product != 0)
     product = jnp.where(usable, product, 1)
     inverse = times(product.conj(), 1 / norm_squared(product))
@@ -100,7 +102,7 @@ def slopes_at_nodes(nodes: Array, values: Array, sizes: Array) -> tuple[Array, A
 
             return schedule.sum(terms, *columns)
 
-        return schedule.by_chunks(chunk, positions(n), *columns)
+        return schedule.by_chunks(chunk, n, positions(n), *columns)
 
     like = row(n, jnp.result_type(nodes, values)), row(n, sizes.dtype)
     slopes, sizes = map_rows(kernel, grid, values, sizes, like=like, size=n)

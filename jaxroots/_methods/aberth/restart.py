@@ -8,7 +8,7 @@ that passes every root on its way out, and leaves one of them at each that is fr
 import jax.numpy as jnp
 
 from ..._evaluation.polynomial import Polynomial
-from ..._execution.indexing import choose, count, count_before
+from ..._execution.indexing import choose, count
 from ..._numerics.complex import norm_sum, rough_cis, times
 from ..method import Iterates, Outcome
 from .iteration import iterate_carefully
@@ -23,7 +23,7 @@ def restarted(polynomial: Polynomial, outcome: Outcome, limit: int) -> Outcome:
         sample, distance = polynomial.sample(z), norm_sum(z - region.center) + region.scale
         blur = sample.noise(z, len(z)) / norm_sum(sample.slope) * sample.unit
         adrift = len(z) * blur > ISOLATED * distance
-        turns = (count_before(adrift) + 0.3) / count(adrift)
+        turns = (polynomial.schedule.count_before(adrift) + 0.3) / count(adrift)
         radius = jnp.maximum(1.1 * region.focus, region.scale / 8)
         start = region.point(times(rough_cis(turns.astype(radius.dtype)), radius))
         state = Iterates.of(jnp.where(adrift, start, z), adrift)

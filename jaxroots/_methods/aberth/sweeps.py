@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 
 from ..._execution import Schedule
 from ..._execution.indexing import (
@@ -33,6 +33,7 @@ class Rule(NamedTuple):
     step: Callable[[Schedule, Any, Movers], Step]
     settled: float  # No error is predicted in a row that has a longer stride.
     slips: bool  # Whether its steps have a slip. If not, `settled` alone decides.
+    sweeps: int = 2  # About how many a row takes.
 
 
 class _Roots(NamedTuple):
@@ -61,6 +62,9 @@ def sweep_until_final(
 
     def is_active(roots: _Roots) -> Array:
         return (roots.doubt > 0) & (roots.iterations < limit)
+
+    def goes_on(roots: _Roots) -> Array:
+        return count(is_active(roots).any(axis=0)) > spare
 
     def improve(roots: _Roots, some: _Roots, slot: Array) -> _Roots:
         z = join(some.re, some.im)
@@ -107,7 +111,7 @@ def sweep_until_final(
     doubt = jnp.where(start.pending, jnp.where(dormant, -1, jnp.inf), 0).astype(re.dtype)
     none = jnp.zeros_like(re)
     roots = _Roots(re, im, none, doubt, none if rule.slips else None, start.iterations)
-    roots = lax.while_loop(lambda roots: count(is_active(roots).any(axis=0)) > spare, sweep, roots)
+    roots = schedule.until(goes_on, sweep, roots, rule.sweeps)
     pending = (roots.doubt != 0) & (roots.doubt > 0).any(axis=0)
     found = Iterates(join(roots.re, roots.im), pending, roots.iterations)
     return found, largest(roots.stride) >= SETTLED

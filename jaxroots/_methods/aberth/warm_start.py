@@ -5,7 +5,7 @@ import numpy as np
 from jax import Array
 
 from ..._evaluation.polynomial import Polynomial
-from ..._execution.indexing import count_before, pick, positions, repeat, where_largest
+from ..._execution.indexing import pick, positions, repeat, where_largest
 from ..._numerics.complex import norm_sum, times
 from ..._numerics.scaling import eps
 from .starts import from_data
@@ -45,7 +45,7 @@ def warm_start(polynomial: Polynomial, known: Array, init: Array) -> tuple[Array
     unusable = sought & (~finite | (twins > 0))
 
     def mend(start: Array) -> Array:
-        cold = pick(from_data(polynomial), count_before(sought))
+        cold = pick(from_data(polynomial), schedule.count_before(sought))
         # A repeated guess stays close by, since it may well stand for a multiple root.
         beside = init + times(cold - init, 2.0**-7)
         return jnp.where(unusable, jnp.where(finite, beside, cold), start)

@@ -1,0 +1,235 @@
+"""Compile every verb for an A100 and a TPU v5e, with no device, and check the programs.
+
+    python .ci/accelerators.py [WORD ...]
+
+The interpreter must be that of an environment kept for this, with JAX's CUDA plugin and libtpu.
+libtpu calls a cloud metadata address as it loads, so each case runs in a process with no network,
+and the check is skipped if there can be none. Words choose cases. Each gets a line with its working
+memory in MB, the trips of its longest counted loop, and perhaps its launches and waits.
+"""
+
+import json
+import os
+import re
+import subprocess
+import sys
+from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from importlib.metadata import distributions
+from typing import NamedTuple
+
+A100 = {
+    "threads_per_block_limit": 1024,
+    "threads_per_warp": 32,
+    "shared_memory_per_block": 48 * 2**10,
+    "shared_memory_per_block_optin": 163 * 2**10,
+    "shared_memory_per_core": 164 * 2**10,
+    "threads_per_core_limit": 2048,
+    "core_count": 108,
+    "fpus_per_core": 64,
+    "block_dim_limit_x": 2**31 - 1,
+    "block_dim_limit_y": 2**16 - 1,
+    "block_dim_limit_z": 2**16 - 1,
+    "memory_bandwidth": 2039 * 10**9,
+    "l2_cache_size": 40 * 2**20,
+    "clock_rate_ghz": 1.41,
+    "device_memory_size": 80 * 2**30,
+    "registers_per_core_limit": 2**16,
+    "registers_per_block_limit": 2**16,
+    "cuda_compute_capability": "{ major: 8 }",
+}
+FREE = {"parameter", "constant", "tuple", "get-tuple-element", "bitcast", "after-all"}
+
+
+class Case(NamedTuple):
+    target: str
+    call: str  # An expression in the array x.
+    shape: tuple[int, ...]
+    dtype: str = "float32"
+    reverse: bool = False  # With the gradient of its result.
+    megabytes: float = 200
+    trips: int = 64  # Of any counted loop.
+    typical: tuple[int, int] | None = None  # The most launches and waits on Gaussian data.
+    error: str = ""  # What it must raise instead.
+
+
+VALUES = "jrt.Lagrange(nodes, x)"
+PENCIL = "jrt.Monomial(x[:2], matrix=True)"
+VERBS = {
+    f"jrt.solve({VALUES}, polish=True).roots": (4096, 5),
+    "jrt.real_roots(jrt.Chebyshev(x), (-1, 1))": (4096, 5),
+    "jrt.residues(1 / jrt.Monomial(x)) + jrt.poles(1 / jrt.Monomial(x))": (4096, 3),
+    "jrt.clusters(x, jrt.solve(x)).center * x[:, :1]": (4096, 4),
+    "jrt.track_roots(x)": (32, 64, 4),
+    f"jrt.roots({VALUES}, method='qr') + jrt.roots(x, method='qz')": (4096, 4),
+    "jrt.zeros(lambda t: jnp.sin(x * t), jrt.Interval(1, 2), degree=8)": (4096,),
+    "jrt.polyeig(*x).right": (3, 4096, 3, 3),
+    f"jrt.rational_eig(*[{PENCIL}] * 3, {PENCIL} @ x[2]).eigenvalues": (3, 2, 2),
+    "jrt.nonlinear_eig(lambda z: x - jnp.exp(z), jrt.Disk(0, 1), degree=4).eigenvalues": (2, 2),
+    f"jrt.pseudospectrum({PENCIL}, jnp.arange(9.0))": (2, 3, 3),
+}
+CASES = [
+    Case("gpu", "jrt.roots(x)", (4096, 21), typical=(120, 10)),
+    Case("gpu", "jrt.roots(x)", (4096, 21), "float64", typical=(120, 10)),
+    Case("gpu", f"jrt.roots({VALUES})", (4096, 21), "float64", typical=(160, 12)),
+    Case("gpu", "jrt.roots(x)", (65536, 21), "float64", typical=(700, 60)),
+    Case("gpu", "jrt.roots(x)", (2**20, 4), "float64"),
+    Case("gpu", "jrt.roots(x)", (4096, 1001), megabytes=400, trips=1001),
+    Case("gpu", "jrt.roots(x)", (13, 20001), trips=20001),
+    Case("gpu", f"jrt.roots({VALUES})", (4096, 101), reverse=True, trips=101),
+    Case("gpu", "jrt.polyeig(*x).right", (3, 4096, 4, 4), "float64"),
+    Case("gpu", "jrt.polyeigvals(*x)", (3, 4096, 8, 8), "float64", megabytes=600),
+    Case("gpu", "jrt.roots(x, method='dense')", (64, 11), reverse=True),
+    Case("tpu", "jrt.roots(x)", (4096, 21)),
+    Case("tpu", "jrt.roots(x)", (64, 11), "float64", error="no float64"),
+    Case("tpu", "jrt.roots(x, method='dense')", (64, 11), error="no dense"),
+    Case("tpu", "jrt.polyeigvals(*x, method='dense')", (3, 2, 2), error="no dense"),
+    *(
+        Case(t, *verb, reverse=True, megabytes=300)
+        for verb in VERBS.items()
+        for t in ("gpu", "tpu")
+    ),
+]
+
+
+def function_of(case):
+    import jax
+    import jax.numpy as jnp
+    import numpy as np
+
+    import jaxroots as jrt
+
+    nodes = np.cos(np.linspace(0, np.pi, case.shape[-1]))
+    call = eval(f"lambda x: {case.call}", {"jnp": jnp, "jrt": jrt, "nodes": nodes})
+    return jax.value_and_grad(lambda x: jnp.nansum(abs(call(x)) ** 2)) if case.reverse else call
+
+
+def typical_trips(case):
+    """Of each loop that waits, on average, from running the accelerator's program on the CPU."""
+    import jax
+    import numpy as np
+    from jax.interpreters import mlir
+
+    from jaxroots._execution import Schedule, rowwise
+
+    tests, runs, until = Counter(), Counter(), Schedule.until
+
+    def counting(schedule, goes_on, step, state, guess):
+        def record(answer):
+            (tests if answer else runs).update([guess])
+
+        def test(state):
+            jax.debug.callback(record, answer := goes_on(state))
+            return answer
+
+        return until(schedule, test, step, state, guess)
+
+    Schedule.until = counting
+    mlir.register_lowering(rowwise._rowwise, partial(rowwise._lower, platform="gpu"), "cpu")
+    jax.clear_caches()
+    x = np.random.default_rng(0).standard_normal(case.shape).astype(case.dtype)
+    jax.block_until_ready(jax.jit(function_of(case))(x))
+    jax.effects_barrier()
+    return {guess: tests[guess] / runs[guess] for guess in runs}, min(runs.values())
+
+
+def launches_and_waits(text, trips, tiles):
+    """A loop that waits is known by the counted loop within it. No rare branch is taken."""
+    bodies = dict(re.findall(r"^(?:ENTRY )?%(\S+) [^\n]*\{\n(.*?)^\}", text, re.M | re.S))
+
+    def counted(line):
+        return int(n[1]) if (n := re.search(r"known_trip_count\W+n\W+(\d+)", line)) else None
+
+    def cost(name):
+        total = 0j  # Launches, and waits as the imaginary part.
+        for line in bodies[name].splitlines():
+            kind = re.search(r" ([a-z][a-z-]*)\(", line.partition(" = ")[2])[1]
+            parts = dict(re.findall(r"(body|condition|to_apply)=%([\w.-]+)", line))
+            if kind == "while" and (n := counted(line)) is not None:
+                total += n * cost(parts["body"])
+            elif kind == "while":
+                inner = [x for x in bodies[parts["body"]].splitlines() if " while(" in x]
+                n = trips[counted(inner[0])] if len(inner) == 1 else tiles
+                total += n * cost(parts["body"]) + (n + 1) * (cost(parts["condition"]) + 1j)
+            elif kind == "conditional":
+                branches = re.findall(r"%([\w.-]+)", re.search(r"computations=\{(.*?)\}", line)[1])
+                total += 1j + cost(branches[0])
+            else:
+                total += cost(parts["to_apply"]) if kind == "call" else kind not in FREE
+        return total
+
+    total = cost(re.search(r"^ENTRY %(\S+)", text, re.M)[1])
+    return round(total.real), round(total.imag)
+
+
+def measure(case):
+    """In the isolated process."""
+    import jax
+    from jax.experimental.topologies import get_topology_desc
+
+    jax.config.update("jax_enable_x64", case.dtype == "float64")
+    jax.devices()
+    if case.target == "tpu":
+        topology = get_topology_desc("v5e:2x2", "tpu")
+    else:
+        device = " ".join(f"{key}: {value}" for key, value in A100.items())
+        config = f'gpu_device_info {{ {device} }} platform_name: "CUDA"'
+        topology = get_topology_desc(platform="cuda", target_config=config, topology="1x1x1")
+    where = jax.sharding.SingleDeviceSharding(topology.devices[0])
+    x = jax.ShapeDtypeStruct(case.shape, case.dtype, sharding=where)
+    compiled = jax.jit(function_of(case)).lower(x).compile()
+    text = compiled.as_text()
+    figures = {
+        "megabytes": compiled.memory_analysis().temp_size_in_bytes / 1e6,
+        "trips": max(map(int, re.findall(r"known_trip_count\W+n\W+(\d+)", text)), default=0),
+    }
+    if case.typical:
+        figures["launches"], figures["waits"] = launches_and_waits(text, *typical_trips(case))
+    return figures
+
+
+def check(number):
+    """The figures of a case, and what is wrong with them."""
+    case, environment = CASES[number], {"TPU_SKIP_MDS_QUERY": "1", "JAX_PLATFORMS": "cpu"}
+    command = ["unshare", "-n", sys.executable, __file__, "--isolated", str(number)]
+    # With no device to share, several processes may load libtpu.
+    environment |= {"ALLOW_MULTIPLE_LIBTPU_LOAD": "1"}
+    done = subprocess.run(command, env=os.environ | environment, capture_output=True, text=True)
+    if case.error:
+        return {}, "" if done.returncode == 1 and case.error in done.stderr else "no clear error"
+    if done.returncode:
+        return {}, f"exit code {done.returncode}: {done.stderr[-2000:]}"
+    figures = json.loads(done.stdout.splitlines()[-1])
+    limits = case._asdict() | dict(zip(("launches", "waits"), case.typical or (), strict=False))
+    return figures, ", ".join(f"{k} above {limits[k]}" for k in figures if figures[k] > limits[k])
+
+
+def reason_to_skip():
+    if missing := {"jax-cuda12-plugin", "libtpu"} - {d.name for d in distributions()}:
+        return f"{' and '.join(sorted(missing))} not installed"
+    try:
+        subprocess.run(["unshare", "-n", "true"], check=True, capture_output=True)
+    except (OSError, subprocess.CalledProcessError):
+        return "`unshare -n` cannot make a process with no network"
+
+
+def main(words):
+    if words[:1] == ["--isolated"]:
+        return print(json.dumps(measure(CASES[int(words[1])])))
+    if reason := reason_to_skip():
+        return print(f"The check for accelerators is skipped: {reason}.")
+    numbers = [k for k, case in enumerate(CASES) if all(word in str(case) for word in words)]
+    faults = 0
+    with ThreadPoolExecutor(2) as pool:
+        for number, (figures, fault) in zip(numbers, pool.map(check, numbers), strict=True):
+            target, call, shape, dtype, reverse, *_ = CASES[number]
+            cells = [target, f"`{call}`{', gradient' * reverse}", str(shape), dtype]
+            cells += [f"{x:.0f}" for x in figures.values()]
+            print(f"| {' | '.join(cells)} |", fault and f"FAILED: {fault}", flush=True)
+            faults += bool(fault)
+    return faults > 0
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1:]))
