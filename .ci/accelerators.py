@@ -13,7 +13,7 @@ import os
 import re
 import subprocess
 import sys
-from collections import Counter
+from collections import defaultdict
 from concurrent.futures import ThreadPoolExecutor
 from functools import partial
 from importlib.metadata import distributions
@@ -109,29 +109,28 @@ def typical_trips(case):
     """Of each loop that waits, on average, from running the accelerator's program on the CPU."""
     import jax
     import numpy as np
-    from jax.interpreters import mlir
 
-    from jaxroots._execution import Schedule, rowwise
+    from jaxroots._execution import Schedule, tiles
 
-    tests, runs, until = Counter(), Counter(), Schedule.until
+    trips = defaultdict(list)
 
-    def counting(schedule, goes_on, step, state, guess):
-        def record(answer):
-            (tests if answer else runs).update([guess])
+    def counting(schedule, goes_on, step, state, guess, judge=lambda state: state):
+        def trip(pair):
+            return judge(jax.lax.fori_loop(0, guess, lambda _, x: step(x), pair[0])), pair[1] + 1
 
-        def test(state):
-            jax.debug.callback(record, answer := goes_on(state))
-            return answer
-
-        return until(schedule, test, step, state, guess)
+        state, n = jax.lax.while_loop(lambda pair: goes_on(pair[0]), trip, (state, 0))
+        jax.debug.callback(lambda n: trips[guess].append(int(n)), n)
+        return state
 
     Schedule.until = counting
-    mlir.register_lowering(rowwise._rowwise, partial(rowwise._lower, platform="gpu"), "cpu")
+    tiles.fused = lambda function: function()  # It would drop the callbacks.
+    jax.config.update("jax_disable_most_optimizations", True)
+    tiles._schedule = partial(lambda f, kernel, batch, _: f(kernel, batch, False), tiles._schedule)
     jax.clear_caches()
     x = np.random.default_rng(0).standard_normal(case.shape).astype(case.dtype)
     jax.block_until_ready(jax.jit(function_of(case))(x))
     jax.effects_barrier()
-    return {guess: tests[guess] / runs[guess] for guess in runs}, min(runs.values())
+    return {guess: np.mean(x) for guess, x in trips.items()}, min(map(len, trips.values()))
 
 
 def launches_and_waits(text, trips, tiles):
@@ -153,8 +152,8 @@ def launches_and_waits(text, trips, tiles):
                 n = trips[counted(inner[0])] if len(inner) == 1 else tiles
                 total += n * cost(parts["body"]) + (n + 1) * (cost(parts["condition"]) + 1j)
             elif kind == "conditional":
-                branches = re.findall(r"%([\w.-]+)", re.search(r"computations=\{(.*?)\}", line)[1])
-                total += 1j + cost(branches[0])
+                idle = re.search(r"(?:false_computation=|branch_computations=\{)%([\w.-]+)", line)
+                total += 1j + cost(idle[1])
             else:
                 total += cost(parts["to_apply"]) if kind == "call" else kind not in FREE
         return total

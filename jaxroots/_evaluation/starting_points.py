@@ -3,13 +3,12 @@
 import math
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
 from .._execution import Schedule
-from .._execution.indexing import largest, last, pick, positions, where_largest
+from .._execution.indexing import choose, largest, pick, positions, where_largest
 from .._numerics.complex import join, norm_squared, norm_sum, rough_cis, times
 from .._numerics.scaling import Scaled, complex_type, ldexp, modulus, real_type, single
 from .polynomial import Region
@@ -56,27 +55,42 @@ def newton_polygon(
     """
     power, slot = positions(len(heights)), positions(copies * (len(heights) - 1))
 
-    def wrap(hull: _Hull) -> _Hull:
-        run = (power - hull.vertex).astype(np.float32)
-        slopes = (heights - pick(heights, hull.vertex[None])) / run
-        slopes = jnp.where((run > 0) & (heights > -jnp.inf), slopes, -jnp.inf)
-        steepest = largest(slopes)
+    def edge_from(vertex: Array) -> tuple[Array, ...]:
+        """Its end, its log radius, and whether its two coefficients have one sign."""
+        run, base = (power[:, None] - vertex).astype(np.float32), pick(heights, vertex)
+        slopes = (heights[:, None] - base) / run
+        slopes = jnp.where((run > 0) & (heights[:, None] > -jnp.inf), slopes, -jnp.inf)
         # Edges of nearly one slope are merged, or their points could coincide.
-        end = jnp.minimum(last(slopes >= steepest - 0.5 / run), degree)
-        alike = pick(negative, hull.vertex[None]) == pick(negative, end[None])
+        reached = jnp.where(slopes >= largest(slopes) - 0.5 / run, power[:, None], -1)
+        end = jnp.minimum(reached.max(axis=0), degree)
+        log_radius = (base - pick(heights, end)) / jnp.maximum(end - vertex, 1).astype(np.float32)
+        return end, log_radius, pick(negative, vertex) == pick(negative, end)
+
+    def follow(hull: _Hull, end: Array, log_radius: Array, alike: Array) -> _Hull:
         phase = jnp.where(alike, np.float32(0.5), 0) + _TWIST
         members = (copies * (end - hull.vertex)).astype(np.float32)
         turns = ((slot - copies * hull.vertex).astype(np.float32) + phase) / members
-        ahead = slot >= copies * hull.vertex
-        vertex = jnp.maximum(end, hull.vertex + 1)
-        log_radius = jnp.where(ahead, -pick(slopes, end[None]), hull.log_radius)
-        return _Hull(vertex, log_radius, jnp.where(ahead, turns, hull.turns))
+        rest = choose(slot >= copies * hull.vertex, (log_radius, turns), hull[1:])
+        return _Hull(jnp.maximum(end, hull.vertex + 1), *rest)
+
+    def visit(state: tuple[Array, Array], k: Array, end: Array) -> tuple[Array, Array]:
+        """The next vertex, and for each slot the last one that is not beyond it."""
+        vertex, start = state
+        start = jnp.where((vertex == k) & (slot >= copies * k), k, start)
+        return jnp.where(vertex == k, end, vertex), start
+
+    def wrap(hull: _Hull) -> _Hull:
+        return follow(hull, *edge_from(hull.vertex))
 
     blank = jnp.zeros((len(slot), heights.shape[1]), np.float32)
-    start = _Hull(jnp.zeros(heights.shape[1], np.int32), blank, blank)
-    edges = 1 + len(heights).bit_length()  # The hull of n random points has about log n.
-    with jax.named_scope("hull"):
-        hull = schedule.until(lambda hull: jnp.any(hull.vertex < degree), wrap, start, edges)
+    hull = _Hull(jnp.zeros((1, heights.shape[1]), np.int32), blank, blank)
+    if schedule.writes_out(len(heights)):  # It is quicker there to find every edge at once.
+        edges = edge_from(power)
+        _, start = schedule.fold(visit, (hull.vertex, blank.astype(np.int32)), power, edges[0])
+        hull = follow(hull._replace(vertex=start), *(pick(x, start) for x in edges))
+    else:
+        guess = len(heights).bit_length()  # The hull of n random points has about log n.
+        hull = schedule.until(lambda hull: jnp.any(hull.vertex < degree), wrap, hull, guess)
     return hull.log_radius, hull.turns
 
 

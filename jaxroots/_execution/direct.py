@@ -93,8 +93,7 @@ def call(
         return _program(solver)(data, options)
     arrays = [x for x in leaves if isinstance(x, Array)]
     home = next((x.sharding for x in arrays if x.committed), None)
-    platforms = {device.platform for x in arrays for device in x.devices()}
-    if (platforms or {jax.default_backend()}) != {"cpu"}:
+    if not _is_on_cpu(arrays):
         return _on_accelerator(solver, data, options, ranks, shape)
 
     (slots, passes), data = plan(math.prod(shape), size, shortcut), jax.tree.map(np.asarray, data)
@@ -117,6 +116,11 @@ def call(
     if padded is not None:
         result = jax.tree.map(lambda x: x[..., :size] if x.ndim > len(shape) else x, result)
     return jax.device_put(result, home)
+
+
+def _is_on_cpu(arrays: Sequence[Array]) -> bool:
+    platforms = {device.platform for x in arrays for device in x.devices()}
+    return (platforms or {jax.default_backend()}) == {"cpu"}
 
 
 def _can_be_read(leaves: Sequence[Any]) -> bool:

@@ -19,6 +19,9 @@ State = TypeVar("State")
 
 SHORT = 41  # Terms that fit one loop, written out. Shorter problems are vectorized across rows.
 _WIDE_ROOTS = 2**18  # Enough roots in flight to fill an accelerator.
+# A GPU's thread sums so few terms alone. More would take 4 kB of shared memory for each result,
+# of which a dozen exceed what there is.
+_BLOCK = 24
 _STORED_PAIRS = 2**21  # In reverse mode. Each keeps about ten numbers, so about 100 MB in all.
 
 
@@ -66,31 +69,28 @@ class Schedule:
         """For the hottest loops, where a CPU takes the roots one at a time and converges sooner."""
         return self if self.wide or self.rows == 1 else replace(self, roots=1)
 
+    def writes_out(self, n: int) -> bool:
+        """Whether an accelerator takes a loop of n steps in one launch."""
+        return self.remote and n <= SHORT
+
     def _unroll(self, n: int) -> int:
         """Steps between two trips to memory."""
-        if self.remote:
-            return n if n <= SHORT else 16
+        if self.writes_out(n):
+            return n
         if self.rows == 1 and self.compact:
             return 1
         if self.rows > 1 and not self.wide:
             return n if self.roots == 1 and n <= SHORT else 4
         return 8
 
-    @property
-    def _stores_pairs(self) -> bool:
-        """Beside a dense solve on a CPU. Elsewhere sums are accumulated, in linear memory."""
-        return self.wide and not self.remote
-
     def sum(self, terms: Callable[..., tuple[Array, ...]], *data: Array) -> tuple[Array, ...]:
         """Several sums over j of `terms(j, data[0][j], ...)`, in one pass.
 
-        `terms` may get all j at once, on a new first axis.
+        `terms` may get many j at once, on a new first axis.
         """
-        n = len(data[0])
-        if self._stores_pairs or (self.compact and self.rows == 1 and n <= 2 * SHORT):
-            each = terms(*(x[:, None] for x in (positions(n), *data)))
-            return tuple(x.sum(axis=0, dtype=x.dtype) for x in jnp.broadcast_arrays(*each))
-        return self._accumulate(terms, lambda a, b: tuple(map(jnp.add, a, b)), 0, data)
+        if self.wide or (self.compact and self.rows == 1 and len(data[0]) <= 2 * SHORT):
+            return self._in_blocks(terms, _added, _joint_sums if self.remote else _sums, data)
+        return self._accumulate(terms, _added, 0, data)
 
     def count(self, test: Callable[..., Array], *data: Array) -> Array:
         """For how many j `test(j, data[0][j], ...)` holds."""
@@ -103,19 +103,35 @@ class Schedule:
             value = lax.stop_gradient(cost(j, *entries))
             return value, jnp.broadcast_to(j, value.shape)
 
-        if self._stores_pairs:
-            each = terms(*(x[:, None] for x in (positions(len(data[0])), *data)))
-            start = np.array(np.inf, each[0].dtype), np.int32(0)
-            value, index = lax.reduce(each, start, _lesser, (0,))
-            return value, index
+        def least(each: tuple[Array, ...]) -> tuple[Array, ...]:
+            return lax.reduce(each, (np.array(np.inf, each[0].dtype), np.int32(0)), _lesser, (0,))
+
+        if self.wide:
+            return self._in_blocks(terms, _lesser, least, data)
         return self._accumulate(terms, lambda a, b: choose(b[0] < a[0], b, a), np.inf, data)
 
+    def _in_blocks(self, terms: Any, merge: Any, reduced: Any, data: Sequence[Array]) -> Any:
+        """An accelerator takes a block at a time, so that its memory is linear in any case."""
+
+        def block(*entries: Array) -> Any:
+            return tuple(
+                reduced(tuple(jnp.broadcast_arrays(*terms(*(x[:, None] for x in entries)))))
+            )
+
+        n, data = len(data[0]), [positions(len(data[0])), *data]
+        if n <= SHORT or not self.remote:
+            return block(*data)
+        head = n % _BLOCK or _BLOCK
+        blocks = [x[head:].reshape(-1, _BLOCK, *x.shape[1:]) for x in data]
+        return self.scan(
+            lambda a, *x: merge(a, block(*x)), block(*(x[:head] for x in data)), *blocks
+        )
+
     def _accumulate(self, terms: Any, merge: Any, neutral: float, data: Sequence[Array]) -> Any:
+        """Term by term. `neutral` starts the first of the results, and zero the others."""
         terms, data = jax.jit(terms), [positions(len(data[0])), *data]
         kinds = terms.eval_shape(*(jax.ShapeDtypeStruct(x.shape[1:], x.dtype) for x in data))
-        start = tuple(
-            jnp.full(x.shape, neutral if k == 0 else 0, x.dtype) for k, x in enumerate(kinds)
-        )
+        start = tuple(jnp.full(x.shape, 0 if k else neutral, x.dtype) for k, x in enumerate(kinds))
 
         def run(total: Any, data: Sequence[Array]) -> Any:
             return self.fold(lambda total, *entries: merge(total, terms(*entries)), total, *data)
@@ -177,16 +193,13 @@ class Schedule:
         """As `fold`, for steps too long to unroll, and for data that are pytrees."""
         return lax.scan(lambda state, x: (step(state, *x), None), state, data)[0]
 
-    def until(
-        self, goes_on: Any, step: Callable[[State], State], state: State, guess: int
-    ) -> State:
-        """`lax.while_loop`, for a step that leaves a finished row as it is.
+    def until(self, goes_on: Any, step: Any, state: State, guess: int, judge: Any = None) -> State:
+        """`lax.while_loop` of `judge(step(state))`, for a step that leaves a finished row alone.
 
         An accelerator takes `guess` steps for each test, since a wait costs about ten launches.
         """
-        if not self.remote:
-            return lax.while_loop(goes_on, step, state)
-        return lax.while_loop(goes_on, partial(repeat, guess, lambda _, state: step(state)), state)
+        steps = partial(repeat, guess, lambda _, state: step(state)) if self.remote else step
+        return lax.while_loop(goes_on, (lambda x: judge(steps(x))) if judge else steps, state)
 
     def count_before(self, mask: Array) -> Array:
         """How many set entries precede each entry."""
@@ -198,8 +211,8 @@ class Schedule:
     def by_chunks(self, function: Callable[..., State], terms: int, *points: Array) -> State:
         """`function(*points)`, which sums so many terms, in chunks: reverse mode stores one."""
         n, chunk = len(points[0]), 256 if self.wide else 64 if self.rows == 1 else 1
-        if self.remote:  # Terms that are written out are not stored.
-            chunk = n if terms <= SHORT else max(1, _STORED_PAIRS // (self.rows * terms))
+        if self.remote:
+            chunk = max(1, _STORED_PAIRS // (self.rows * max(terms, 1)))
         if n <= chunk:
             return function(*points)
         trips = -(-n // chunk)
@@ -260,6 +273,28 @@ def _narrowed(x: Any, rows: int, k: Array) -> Any:
         return x
     tiles = x.reshape(*x.shape[:-1], x.shape[-1] // rows, rows)
     return lax.dynamic_index_in_dim(tiles, k, -1, keepdims=False, allow_negative_indices=False)
+
+
+def _added(a: Sequence[Array], b: Sequence[Array]) -> tuple[Array, ...]:
+    return tuple(map(jnp.add, a, b))
+
+
+def _sums(each: Sequence[Array]) -> tuple[Array, ...]:
+    return tuple(x.sum(axis=0, dtype=x.dtype) for x in each)
+
+
+@jax.custom_jvp
+def _joint_sums(each: Sequence[Array]) -> tuple[Array, ...]:
+    """As one reduction, in which XLA computes the terms. For several it would store them."""
+    if len(each) == 1 or len({x.dtype for x in each}) > 1 or jnp.iscomplexobj(each[0]):
+        return _sums(each)  # The TPU's compiler crashes on complex numbers here.
+    return tuple(lax.reduce(tuple(each), (np.zeros((), each[0].dtype),) * len(each), _added, (0,)))
+
+
+@_joint_sums.defjvp
+def _(primals: Any, tangents: Any) -> Any:
+    changes = (t[0] if t.dtype == jax.dtypes.float0 else t.sum(axis=0) for t in tangents[0])
+    return _joint_sums(*primals), tuple(changes)
 
 
 def _lesser(a: Sequence[Array], b: Sequence[Array]) -> tuple[Array, ...]:

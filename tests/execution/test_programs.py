@@ -12,6 +12,7 @@ from reference import EPS, extrema, gaussian, mismatch, power_series, roots_of
 import jaxroots as jrt
 from jaxroots._execution import direct
 
+pytestmark = pytest.mark.cpu
 X = extrema(10)
 
 
@@ -61,7 +62,7 @@ def test_every_path_gives_the_same_answers(path, monkeypatch):
     if path == "tuned":
         monkeypatch.setattr(direct, "_TUNED_PAIRS", 0)
     if path == "accelerator":
-        monkeypatch.setattr(jax, "default_backend", lambda: "gpu")
+        monkeypatch.setattr(direct, "_is_on_cpu", lambda arrays: False)
     if path == "plain XLA":
         monkeypatch.setattr(jaxlib.version, "__version__", "0.0.0")
     if path in ("jit", "plain XLA"):

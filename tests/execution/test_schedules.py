@@ -1,14 +1,23 @@
-"""The tiled and the wide schedule, through the private switch between them."""
+"""The programs for an accelerator, run on the CPU. .ci/accelerators.py compiles them for one."""
 
 import jax
 import numpy as np
 import pytest
-from reference import extrema, gaussian
+from accelerator import imitate_accelerator, imitate_rounding
+from reference import extrema, gaussian, mismatch, power_series, roots_of
 
 import jaxroots as jrt
-from jaxroots._execution import schedule, tiles
+from jaxroots._execution import schedule
+from jaxroots._numerics import scaling
 
 X = extrema(6)
+
+
+@pytest.fixture
+def accelerator(monkeypatch, quick_compilation):
+    imitate_accelerator(monkeypatch)
+    yield monkeypatch
+    jax.clear_caches()
 
 
 def from_values(values):
@@ -19,27 +28,57 @@ def loss(values):
     return (from_values(values).real ** 2).sum()
 
 
-def test_the_wide_schedule_gives_the_same_roots_and_gradient(monkeypatch):
+def test_several_tiles_give_the_roots_and_the_gradient(accelerator):
     values = gaussian(0, 1500, 7)
-    values[::100] = (X - 0.3) ** 6  # Slow rows, which go round the queue.
-    both = jax.jit(lambda f: (from_values(f), jax.grad(loss)(f)))
-    roots, gradient = both(values)
-    monkeypatch.setattr(tiles.Schedule, "for_cpu", tiles.Schedule.for_accelerator)
-    monkeypatch.setattr(schedule, "_WIDE_ROOTS", 6 * 256)
-    jax.clear_caches()
-    wide_roots, wide_gradient = both(values)
-    jax.clear_caches()
-    easy = np.arange(1500) % 100 > 0
-    np.testing.assert_allclose(wide_roots[easy], roots[easy], rtol=1e-9)
-    np.testing.assert_allclose(wide_gradient[easy], gradient[easy], rtol=1e-6)
-    assert np.abs(wide_roots[~easy] - 0.3).max() < 0.02 > np.abs(roots[~easy] - 0.3).max()
+    values[::100] = (X - 0.3) ** 6
+    accelerator.setattr(schedule, "_WIDE_ROOTS", 6 * 256)
+    roots, gradient = jax.device_get(jax.jit(lambda f: (from_values(f), jax.grad(loss)(f)))(values))
+    basis = [np.polynomial.Chebyshev.fit(X, f, 6, (-1, 1)) for f in np.eye(7)]
+    for row in (1, 777, 1499):
+        p = sum(f * q for f, q in zip(values[row], basis, strict=True))
+        z = p.roots()
+        assert mismatch(roots[row], z, relative=True) < 1e-11
+        expected = [(-2 * z.real * (q(z) / p.deriv()(z)).real).sum() for q in basis]
+        np.testing.assert_allclose(gradient[row], expected, rtol=1e-6)
+    assert np.abs(roots[::100] - 0.3).max() < 0.02
+
+
+@pytest.mark.parametrize("degree", [3, 50])
+def test_approximate_division_costs_no_accuracy(accelerator, degree):
+    imitate_rounding(accelerator)
+    coeffs = gaussian(degree, 6000 // degree * 3, degree + 1).astype(np.float32)
+    solution = jax.device_get(jrt.solve(coeffs))
+    assert not solution.status.any() and solution.backward_error.max() < 4 * degree * 2.0**-23
+    assert (solution.roots == np.sort(solution.roots.conj())).all()
+    exact = roots_of(power_series(coeffs[0, ::-1].astype(float)))
+    assert (abs(solution.roots[0, :, None] - exact).min(axis=1) <= solution.radius[0]).all()
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_the_scaling_of_a_subnormal_number_stays_in_range(dtype):
+    """A CPU flushes it in arithmetic, but the factors come from its bits, and NumPy keeps it."""
+    info = np.finfo(dtype)
+    x = np.array([info.smallest_subnormal, info.tiny / 2, info.tiny], dtype)
+    shrunk = x * np.asarray(scaling.inverse_power(scaling.unit_of(x)))
+    assert shrunk.tolist() == [info.eps, 0.5, 1]
+    assert (x * np.asarray(scaling.power_of_two(-scaling.exponent(x), x)) == shrunk).all()
 
 
 @pytest.mark.parametrize("platform", ["cuda", "tpu"])
 def test_accelerators_get_no_host_call(platform):
-    traced = jax.jit(jax.grad(loss)).trace(np.ones((300, 7)))
-    text = traced.lower(lowering_platforms=(platform,)).as_text()
+    with jax.enable_x64(False):
+        traced = jax.jit(jax.grad(loss)).trace(np.ones((300, 7)))
+        text = traced.lower(lowering_platforms=(platform,)).as_text()
     assert "custom_call" not in text and "xla_cpu" not in text
+
+
+@pytest.mark.parametrize(
+    "dtype, method, message", [(float, "auto", "no float64"), (np.float32, "dense", "no dense")]
+)
+def test_a_tpu_names_its_limits(dtype, method, message):
+    traced = jax.jit(lambda c: jrt.roots(c, method=method)).trace(np.ones(5, dtype))
+    with pytest.raises((TypeError, NotImplementedError), match=message):
+        traced.lower(lowering_platforms=("tpu",))
 
 
 @pytest.mark.parametrize("batch, degree", [(1, 20_000), (1_000_000, 10)])

@@ -129,7 +129,7 @@ def _roughly(
     schedule = tile.schedule.in_turn()
     # Convergence is cubic, so after steps this short one careful step reaches rounding level.
     settled = eps(start.roots) ** (2 / 9) / 6
-    rule = Rule(partial(sketch.sample, schedule), rough_step, settled, slips=False, sweeps=5)
+    rule = Rule(partial(sketch.sample, schedule), rough_step, settled, slips=False, sweeps=7)
     with jax.named_scope("rough"):
         found, _ = sweep_until_final(schedule, rule, state, steps, tile.spare)
     late = jnp.any(found.pending & (found.iterations < steps), axis=0)

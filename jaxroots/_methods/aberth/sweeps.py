@@ -64,7 +64,8 @@ def sweep_until_final(
         return (roots.doubt > 0) & (roots.iterations < limit)
 
     def goes_on(roots: _Roots) -> Array:
-        return count(is_active(roots).any(axis=0)) > spare
+        active = is_active(roots)
+        return active.any() if schedule.remote else count(active.any(axis=0)) > spare
 
     def improve(roots: _Roots, some: _Roots, slot: Array) -> _Roots:
         z = join(some.re, some.im)
@@ -95,8 +96,7 @@ def sweep_until_final(
 
         return repeat((total + chunk - 1) // chunk, visit, roots)
 
-    def sweep(roots: _Roots) -> _Roots:
-        roots = sweep_active(roots) if schedule.picks_roots(n) else sweep_all(roots)
+    def judge(roots: _Roots) -> _Roots:
         longest = largest(roots.stride)
         final = (longest < rule.settled) & (roots.doubt > 0)
         if roots.slip is not None:
@@ -111,7 +111,8 @@ def sweep_until_final(
     doubt = jnp.where(start.pending, jnp.where(dormant, -1, jnp.inf), 0).astype(re.dtype)
     none = jnp.zeros_like(re)
     roots = _Roots(re, im, none, doubt, none if rule.slips else None, start.iterations)
-    roots = schedule.until(goes_on, sweep, roots, rule.sweeps)
+    sweep = sweep_active if schedule.picks_roots(n) else sweep_all
+    roots = schedule.until(goes_on, sweep, roots, rule.sweeps, judge)
     pending = (roots.doubt != 0) & (roots.doubt > 0).any(axis=0)
     found = Iterates(join(roots.re, roots.im), pending, roots.iterations)
     return found, largest(roots.stride) >= SETTLED

@@ -10,6 +10,7 @@ from jax.sharding import AxisType, NamedSharding, PartitionSpec
 import jaxroots as jrt
 
 jax.config.update("jax_num_cpu_devices", 4)
+jax.config.update("jax_platforms", "cpu")  # A machine has few GPUs, but any number of these.
 jax.config.update("jax_enable_x64", True)
 ROWS, NODES = PartitionSpec("rows"), np.linspace(-1, 1, 4)
 EXACT = np.linspace(0, 0.1, 8192)[:, None] + np.array([-0.8, 0.1, 0.5])

@@ -10,6 +10,7 @@ from jax.sharding import AxisType, NamedSharding, PartitionSpec
 import jaxroots as jrt
 
 address, rank = f"127.0.0.1:{sys.argv[1]}", int(sys.argv[2])
+jax.config.update("jax_platforms", "cpu")  # A machine has few GPUs, but any number of these.
 jax.config.update("jax_enable_x64", True)
 jax.distributed.initialize(
     address, 2, rank, coordinator_bind_address=address, cluster_detection_method="deactivate"
