@@ -9,6 +9,7 @@ nav:
   - Derivatives: derivatives.md
   - Accuracy: accuracy.md
   - Sweeps and scale: scale.md
+  - GPUs and TPUs: accelerators.md
   - Performance: performance.md
   - Examples and plots: examples.md
   - The papers: papers.md
