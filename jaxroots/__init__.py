@@ -5,11 +5,14 @@ import importlib as _importlib
 from . import linalg, nodes
 from ._clusters import Clusters, clusters
 from ._forms.barycentric import Barycentric
+from ._forms.bernstein import Bernstein
 from ._forms.chebyshev import Chebyshev
 from ._forms.form import Form
+from ._forms.hermite import Hermite
 from ._forms.lagrange import Lagrange
 from ._forms.monomial import Monomial
 from ._forms.newton import Newton
+from ._forms.piecewise import Piecewise
 from ._forms.recurrence import Recurrence
 from ._forms.secular import Secular
 from ._methods.aberth.options import Aberth
@@ -29,15 +32,18 @@ from ._zeros import zeros
 __all__ = [
     "Aberth",
     "Barycentric",
+    "Bernstein",
     "Chebyshev",
     "Clusters",
     "Disk",
     "Eigensolution",
     "Form",
+    "Hermite",
     "Interval",
     "Lagrange",
     "Monomial",
     "Newton",
+    "Piecewise",
     "Recurrence",
     "RootFindingError",
     "RootFindingWarning",

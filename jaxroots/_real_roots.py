@@ -1,41 +1,53 @@
 """The real roots, on the line or in an interval."""
 
+from dataclasses import replace
 from typing import Any
 
-import jax.numpy as jnp
-from jax import Array, lax
-from jaxtyping import Float
+import numpy as np
+from jax import Array
+from jax.core import Tracer
 
-from ._arguments import interval_ends, with_open_ends
-from ._evaluation.polynomial import Polynomial
-from ._execution import row
-from ._execution.indexing import pick
+from ._arguments import check_positive, interval_ends, with_open_ends
 from ._forms.form import Form
+from ._forms.piecewise import as_piecewise
 from ._methods.aberth.options import Aberth
 from ._methods.method import Options
-from ._pipeline.answer import Answer
+from ._pipeline.answer import Answer, resized
+from ._pipeline.pieces import roots_of_spline
 from ._pipeline.problems import as_problem, checked_options, run, sources_of
-from ._pipeline.screen import at_roots
-from ._pipeline.solve import roots_of_fraction
+from ._pipeline.real import real_roots_of
 from ._regions import Interval
-from ._status import Status, flagged, warn_if_failed
+from ._status import warn_if_failed
 
 
 def real_roots(
-    p: Any, interval: Any = None, *, method: str | Aberth = "auto", degree_tol: float | None = None
-) -> Float[Array, "*batch n"]:
+    p: Any,
+    interval: Any = None,
+    *,
+    method: str | Aberth = "auto",
+    degree_tol: float | None = None,
+    size: int | None = None,
+    return_status: bool = False,
+) -> Any:
     """The real roots, ascending and padded with NaN, differentiably.
 
     A root that only rounding errors separate from the interval is moved onto it. So a root on an
     end is kept, and a double root that was computed as a complex pair appears twice.
 
     Args:
-        p: as for `roots`.
+        p: as for `roots`; or a `Piecewise`, or one of SciPy's `PPoly`, `BPoly` and `BSpline`. A
+            spline is not extrapolated, and a root on a breakpoint appears once.
         interval: `(a, b)`, an `Interval`, or an array `(..., 2)`. An end that is None is
             open, and the default is the whole line.
+        method: as for `roots`. On a large batch of real powers or Bernstein coefficients in a
+            finite interval, `"auto"` first seeks the roots there alone.
+        degree_tol: as for `roots`.
+        size: the number of slots. If there are more roots, the first are returned, and the status
+            is `TOO_MANY_ROOTS`. By default there is a slot for every root that there can be.
+        return_status: also return a `Status` for each problem, in place of a warning.
 
     Returns:
-        Shape `(..., n)`.
+        Shape `(..., size)`.
 
     >>> jrt.real_roots([1, -1, 1, -1], (0, 5)).round(12)
     Array([ 1., nan, nan], dtype=float64)
@@ -43,26 +55,21 @@ def real_roots(
     if isinstance(interval, Interval):
         interval = interval.a, interval.b
     ends = interval_ends("interval", with_open_ends(interval))
-    answer = run(_solver, as_problem("p", p), ends, checked_options(method, degree_tol), warm=False)
+    if size is not None:
+        check_positive("size", size)
+    options, spline = checked_options(method, degree_tol), as_piecewise(p)
+    finite = spline is not None or isinstance(ends, Tracer) or bool(np.isfinite(ends).all())
+    options = replace(options, by_isolation=options.by_formula and finite)
+    if spline is not None:
+        answer = roots_of_spline(spline, ends, size, options)
+    else:
+        answer = run(_solver, as_problem("p", p), ends, options, warm=False)
+        answer = answer if size is None else resized(answer, size)
+    if return_status:
+        return answer.roots, answer.status
     warn_if_failed(answer.status)
     return answer.roots
 
 
 def _solver(data: tuple[Form | Array, Array], options: Options) -> Answer:
-    top, bottom = sources_of(data[0])
-    z, status, _ = roots_of_fraction(top, bottom, None, options)
-    if top._size == 0:
-        return Answer(z.real, status, {})
-
-    def kernel(polynomial: Polynomial, ends: Array, z: Array) -> Array:
-        fixed = lax.stop_gradient(z)
-        x = jnp.clip(fixed.real, jnp.minimum(*ends), jnp.maximum(*ends))
-        kept = (fixed == x) | polynomial.vanishes_between(fixed, x.astype(z.dtype))
-        kept &= ~jnp.isnan(x)
-        moving = jnp.where(kept, x + (z.real - fixed.real), jnp.nan)
-        return pick(moving, polynomial.schedule.argsort(jnp.where(kept, x, jnp.inf)))
-
-    top, ends = lax.stop_gradient((top, data[1].astype(z.real.dtype)))
-    x = at_roots(kernel, [top], ends, z, like=row(top._size, ends.dtype), options=options)
-    unusable = jnp.isnan(ends).any(axis=-1) & (status == Status.OK)
-    return Answer(x, flagged(status, unusable, Status.NONFINITE_INPUT), {})
+    return real_roots_of(*sources_of(data[0]), data[1], options)

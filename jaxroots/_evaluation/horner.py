@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import partial, reduce
 from typing import NamedTuple, Self
 
 import jax.numpy as jnp
@@ -221,6 +221,7 @@ def _size(c: Array, exact: bool) -> Array:
 class Powers(Source):
     _children = ("coeffs",)
     _statics = ("descending",)
+    _is_plain = True
     coeffs: Array
     descending: bool  # Left so until they are in a tile, which saves a copy of the batch.
 
@@ -241,6 +242,11 @@ class Powers(Source):
 
     def _polynomial(self, schedule: Schedule) -> Polynomial:
         return Horner.of(schedule, self.coeffs[::-1] if self.descending else self.coeffs)
+
+    def _plainly(self, x: Array) -> tuple[Array, Array]:
+        falling = list(self.coeffs)[:: 1 if self.descending else -1]
+        bound = reduce(lambda p, c: p * abs(x) + c, map(abs, falling))
+        return reduce(lambda p, c: p * x + c, falling), bound
 
     def _evaluate(self, schedule: Schedule, z: Array) -> Array:
         falling = self.coeffs if self.descending else self.coeffs[::-1]

@@ -47,6 +47,8 @@ class Record:
 class Source(Record):
     """Polynomials as a kernel takes them: leaves of shape (..., entries), shared work done."""
 
+    _is_plain: ClassVar[bool] = False
+
     @property
     def _size(self) -> int:
         """The number of slots for roots, read before the leaves are cut into tiles."""
@@ -63,6 +65,13 @@ class Source(Record):
     def _powers(self) -> list[Array] | None:
         """The coefficients of 1, z, z^2, ... with their batch axes, if they are the data."""
         return None
+
+    def _plainly(self, x: Array) -> tuple[Array, Array]:
+        """For real tiles of low degree, if `_is_plain`: the value, and a convex bound on its terms.
+
+        It has no loop and no safeguard.
+        """
+        raise NotImplementedError
 
     def _evaluate(self, schedule: Schedule, z: Array) -> Array:
         """The values at a tile of complex points."""

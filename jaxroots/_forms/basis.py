@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from .._arguments import numeric
+from .._arguments import as_array, interval_ends, numeric
 from .._evaluation.formula import Formula
 from .._evaluation.horner import Powers
 from .._evaluation.matrix.balancing import Units, heights_of
@@ -21,6 +21,7 @@ from .._evaluation.stack import Stack
 from .._evaluation.starting_points import region_of_points
 from .._execution import Schedule
 from .._numerics.jet import Jet
+from .._numerics.scaling import real_type
 from .form import Form
 
 
@@ -36,6 +37,14 @@ class Basis(Form):
     def _at(self, z: Jet) -> Jet:
         """The value, in the arithmetic of z. The children are tiles, of shape (entries, rows)."""
         raise NotImplementedError
+
+    def _prepared(self, one: Jet) -> Self:
+        """For such tiles: with what `_at` would compute anew each time, in the arithmetic of `one`."""
+        return self
+
+    def _zeros(self) -> tuple[Array, Array] | None:
+        """For such tiles: some points, and how often the data shows each to be a root."""
+        return None
 
     def _landmarks(self) -> Array:
         """For such tiles: points that span the region where the basis is at home."""
@@ -55,8 +64,9 @@ class Basis(Form):
     def _polynomial(self, schedule: Schedule) -> Polynomial:
         n, data = jax.tree.map(jnp.transpose, self)._size, getattr(self, self._data)
         common = {"size": n, "degree": jnp.full(1, n, np.int32), "is_zero": (data == 0).all(0)}
-        home = region_of_points(self._landmarks())
-        return Formula(schedule=schedule, data=self, at=type(self)._at, home=home, **common)
+        return Formula.of(
+            self, schedule=schedule, home=region_of_points(self._landmarks()), **common
+        )
 
     def _source(self) -> Source:
         return self if self._size else Powers.of(getattr(self, self._data))
@@ -146,3 +156,15 @@ def lengthened(x: Any, length: int, repeating: bool = False) -> np.ndarray:
     longer = np.empty((*x.shape[:-1], length), x.dtype)
     longer[..., : x.shape[-1]], longer[..., x.shape[-1] :] = x, x[..., -1:] if repeating else 0
     return longer
+
+
+def on_domain(coeffs: Any, domain: Any) -> dict[str, Any]:
+    """Ends that are Python's numbers take the precision of the coefficients."""
+    coeffs = as_array("coeffs", coeffs)
+    precision = real_type(jnp.result_type(coeffs, float))
+    return {"coeffs": coeffs, "domain": interval_ends("domain", domain, precision)}
+
+
+def unless_empty(domain: Array) -> Array:
+    """NaN for a domain of no width, on which the basis would be infinite."""
+    return jnp.where(jnp.diff(domain / 2) == 0, jnp.nan, domain)

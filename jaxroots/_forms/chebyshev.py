@@ -7,13 +7,11 @@ import numpy as np
 from jax import Array
 from jaxtyping import Float, Inexact
 
-from .._arguments import as_array, interval_ends
 from .._evaluation.chebyshev import ChebyshevSeries
 from .._evaluation.polynomial import Polynomial
 from .._evaluation.source import Source
 from .._execution import Schedule
-from .._numerics.scaling import real_type
-from .basis import Series
+from .basis import Series, on_domain, unless_empty
 
 
 class Chebyshev(Series):
@@ -33,9 +31,7 @@ class Chebyshev(Series):
     domain: Float[Array, "*#batch 2"]
 
     def __init__(self, coeffs: Any, domain: Any = (-1, 1), *, matrix: bool = False) -> None:
-        coeffs = as_array("coeffs", coeffs)
-        domain = interval_ends("domain", domain, real_type(jnp.result_type(coeffs, float)))
-        self._set_arrays(matrix, coeffs=coeffs, domain=domain)
+        self._set_arrays(matrix, **on_domain(coeffs, domain))
 
     def _source(self) -> Source:
         return Series._source(self._with(domain=unless_empty(self.domain)))
@@ -57,8 +53,3 @@ class Chebyshev(Series):
         sums = jnp.where(k % 2 == 0, even, odd)
         half = jnp.diff(unless_empty(self.domain) / 2)
         return self._with(coeffs=jnp.where(k == 1, sums / 2, sums)[..., ::-1] / half)
-
-
-def unless_empty(domain: Array) -> Array:
-    """NaN for a domain of no width, on which the basis would be infinite."""
-    return jnp.where(jnp.diff(domain / 2) == 0, jnp.nan, domain)

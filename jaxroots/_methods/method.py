@@ -25,6 +25,7 @@ class Options:
     diagnose: bool = False
     polish: bool = False
     by_formula: bool = False  # Whether a closed form may stand in for the method.
+    by_isolation: bool = False  # Whether real roots may be sought alone.
     tracking: bool = False  # Whether it is one of many steps, each started from the last.
     rounded: bool = False  # Whether the source's data may be an ulp off the caller's.
     effort: Effort = Effort()

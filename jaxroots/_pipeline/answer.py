@@ -31,3 +31,13 @@ def conclude(problem: Problem, outcome: Outcome) -> Answer:
     if quotient.is_determinant:
         z = jnp.where(usable & (positions(len(z)) >= quotient.degree), jnp.inf, z)
     return Answer(z, status[None], {"iterations": iterations})
+
+
+@jax.jit(static_argnums=1)
+def resized(answer: Answer, size: int) -> Answer:
+    """With this many slots for roots, which come before any NaN."""
+    z, status, _ = answer
+    more = ~jnp.isnan(z[..., size : size + 1]).all(axis=-1) & (status == Status.OK)
+    padding = jnp.full((*z.shape[:-1], max(size - z.shape[-1], 0)), nan_like(z))
+    z = jnp.concatenate([z[..., :size], padding], axis=-1)
+    return Answer(z, flagged(status, more, Status.TOO_MANY_ROOTS), {})

@@ -14,7 +14,7 @@ from .._evaluation.source import Source, finite_part
 from .._execution import Schedule, map_rows, row
 from .._execution.indexing import rarely
 from .._numerics.complex import norm_sum
-from .._numerics.scaling import divide, eps
+from .._numerics.scaling import complex_type, divide, eps
 from .answer import Answer
 
 
@@ -51,8 +51,8 @@ def _tangent(
     leaves, structure = jax.tree.flatten(source)
     given = {k: t for k, t in enumerate(changes) if t is not None and t.dtype != jax.dtypes.float0}
     moving = {k: schedule.spread(t) for k, t in given.items()}
-    valid = ~jnp.isnan(schedule.spread(z).real)
-    z = jnp.where(valid, z, 0)
+    valid, real = ~jnp.isnan(schedule.spread(z).real), not jnp.iscomplexobj(z)
+    z = jnp.where(valid, z, 0).astype(complex_type(z))
 
     def newton(view: Callable[[Polynomial], Polynomial]) -> tuple[Array, Sample]:
         def evaluate(moved: dict[int, Array]) -> tuple[Array, Sample]:
@@ -77,7 +77,7 @@ def _tangent(
     # Far from the data, a change that raises the degree moves a root so much that it would
     # drown the rest in rounding error. There the degree is held fixed.
     dz = rarely(valid.any(axis=0) & ~valid.all(axis=0), amend, dz)
-    return jnp.where(_is_multiple(schedule, z, valid, full), 0, dz)
+    return jnp.where(_is_multiple(schedule, z, valid, full), 0, dz.real if real else dz)
 
 
 def _sensitivity(sample: Sample) -> Array:

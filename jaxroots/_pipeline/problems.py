@@ -21,11 +21,14 @@ from .._evaluation.horner import Powers
 from .._evaluation.source import Source, batch_shape_of, data_type
 from .._execution import direct
 from .._forms.basis import lengthened
+from .._forms.bernstein import Bernstein
 from .._forms.form import Form
 from .._forms.monomial import Monomial
 from .._forms.numpy_series import as_form
+from .._forms.piecewise import as_piecewise
 from .._methods.aberth.options import Aberth
 from .._methods.closed_form import has_formula
+from .._methods.isolation import can_isolate
 from .._methods.method import Options
 from .._numerics.scaling import complex_type
 from .._status import warn
@@ -35,6 +38,8 @@ _METHODS = ("auto", "aberth", "qr", "dqr", "qz", "dense")
 
 def as_problem(name: str, p: Any) -> Form | Array:
     """A scalar form, or bare coefficients."""
+    if as_piecewise(p) is not None:
+        raise TypeError(f"{name} is a spline, which has only real roots; use real_roots")
     if (problem := as_form(p)) is None:
         (problem,) = unmoved_vectors(**{name: p})
         check_not_empty(name, problem)
@@ -88,8 +93,9 @@ def checked_guesses(init: Array | None, top: Source) -> Array | None:
 def run(solver: direct.Solver, p: Form | Array, more: Any, options: Options, warm: bool) -> Any:
     """`solver((p, more), options)`. Unless it is `warm`, it may be padded or done by formula."""
     size = p._size if isinstance(p, Form) else p.shape[-1] - 1
-    coeffs = p.coeffs if isinstance(p, Monomial) else p
-    quick = not (warm or isinstance(coeffs, Form)) and has_formula(size, coeffs.dtype, options)
+    dtype, powers = data_type(p), isinstance(p, Monomial) or not isinstance(p, Form)
+    quick = powers and not warm and has_formula(size, dtype, options)
+    quick |= (powers or isinstance(p, Bernstein)) and can_isolate(size, dtype, options)
     pad = _padded if isinstance(options.method, Aberth) and not warm else None
     return direct.call(solver, (p, more), options, size, pad=pad, shortcut=quick)
 

@@ -1,0 +1,137 @@
+"""The Hermite basis: a polynomial given by its values and derivatives.
+
+The evaluation is the first barycentric form of Schneider and Werner, "Hermite interpolation: the
+barycentric approach", with its divisions cleared.
+"""
+
+import itertools
+import math
+import operator
+from collections.abc import Callable
+from functools import partial, reduce
+from typing import Any, ClassVar, Self
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jaxtyping import Inexact
+
+from .._arguments import check_batches, numeric, vectors
+from .._evaluation.source import Source
+from .._execution.indexing import choose, pad_to, positions
+from .._numerics.jet import Jet
+from ..linalg._weights import Grid
+from .basis import Basis
+
+
+class Hermite(Basis):
+    """The polynomial of least degree with the given values and derivatives at the nodes.
+
+    With r arrays of data at N nodes, that degree is at most r N - 1.
+
+    Args:
+        nodes: shape `(..., N)`; distinct, real or complex, in any order.
+        values: shape `(..., N)`.
+        slopes: the first derivatives, of that shape.
+        higher: the second and later derivatives, each of that shape.
+        matrix: whether all but `nodes` have two more axes, `(m, m)`, for `polyeig`.
+
+    >>> jrt.roots(jrt.Hermite([0, 3], [2, 2], [-3, 3])).real.round(12)
+    Array([ 1.,  2., nan], dtype=float64)
+    """
+
+    _children = ("nodes", "data", "_grid", "_residues")
+    _data = "data"
+    _lengths: ClassVar = {"nodes": 0}
+    nodes: Inexact[Array, "*#batch N"]
+    data: Inexact[
+        Array, "*#batch terms"
+    ]  # All values, then all slopes, and so on. It may end early.
+    _grid: Any = None  # By which repeated nodes are noticed.
+    _residues: Any = None
+
+    def __init__(
+        self, nodes: Any, values: Any, slopes: Any, *higher: Any, matrix: bool = False
+    ) -> None:
+        names = "values", "slopes", *(f"higher[{k}]" for k in range(len(higher)))
+        given = map(numeric, names, (values, slopes, *higher))
+        data, (nodes,), rank = (
+            dict(zip(names, given, strict=True)),
+            vectors(nodes=nodes),
+            1 + 2 * matrix,
+        )
+        for name, x in data.items():
+            if x.ndim < rank or x.shape[-rank] != nodes.shape[-1]:
+                core = f"{nodes.shape[-1]}{', m, m' * matrix}"
+                raise ValueError(f"{name} must have shape (..., {core}), got {x.shape}")
+        check_batches(**{name: x.shape for name, x in data.items()})
+        joined = jnp.concatenate(jnp.broadcast_arrays(*data.values()), axis=-rank)
+        self._set_arrays(matrix, nodes=nodes, data=joined)
+
+    def _source(self) -> Source:
+        return Basis._source(self._with(_grid=Grid.of(self.nodes)))
+
+    def _table(self) -> tuple[Array, Array]:
+        """For tiles: the data as (order, node, row), and which of its entries are given."""
+        n, order = len(self.nodes), -(-len(self.data) // len(self.nodes))
+        given = (positions(order * n) < len(self.data)).reshape(order, n, 1)
+        return pad_to(self.data, order * n).reshape(order, n, -1), given
+
+    def _prepared(self, one: Jet) -> Self:
+        """The Taylor coefficients, at each node, of p over the factors of the other nodes."""
+        (data, given), x, own = self._table(), one.constant(self.nodes), positions(len(self.nodes))
+
+        def divide_out(series: tuple[Jet, ...], j: Array, node: Array, counts: Array) -> Any:
+            inverse = one / (x - node)
+            for counts_once_more in counts:
+                terms = itertools.accumulate(series, lambda b, c: (c - b) * inverse, initial=0)
+                quotient = tuple(term.normalized() for term in list(terms)[1:])
+                series = choose(counts_once_more & (j != own), quotient, series)
+            return series
+
+        start = (1, *[0] * (len(data) - 1))
+        weights = x.fold(divide_out, start, own, self.nodes, given.swapaxes(0, 1))
+        taylor = [one.constant(f) / float(math.factorial(s)) for s, f in enumerate(data)]
+        products = ([taylor[k] * weights[s - k] for k in range(s + 1)] for s in range(len(data)))
+        return self._with(_residues=[reduce(operator.add, p).normalized() for p in products])
+
+    def _at(self, z: Jet) -> Jet:
+        """Node by node: P <- P g^r + L sum(R_s g^s) and L <- L g^r, for g = z - x."""
+
+        def step(state: tuple[Jet, Jet], x: Array, residues: list[Jet], given: Array) -> Any:
+            (total, product), gap = state, z - x
+            local, power = 0 * product, product
+            for residue, counts in zip(residues, given, strict=True):
+                onward = total * gap, local + power * residue, (power * gap).normalized()
+                total, local, power = choose(counts, onward, (total, local, power))
+            return total + local, power
+
+        return z.fold(step, (0, 1), self.nodes, self._residues, self._table()[1].swapaxes(0, 1))[0]
+
+    def _landmarks(self) -> Array:
+        return self.nodes
+
+    def _zeros(self) -> tuple[Array, Array]:
+        data, given = self._table()
+        vanishing = itertools.accumulate((data == 0) & given, jnp.logical_and)
+        return self.nodes, reduce(jnp.add, (x.astype(np.int32) for x in vanishing))
+
+    def _derivative(self) -> "Hermite":
+        """Each node gives up its value and gains a derivative, but for one, which gains none."""
+        n, length = self.nodes.shape[-1], self.data.shape[-1]
+        if length == 1:
+            return self._with(data=0 * self.data)
+        function, index = self, np.arange(length, length + n - 1)
+        parts = [self.data[..., n:]]
+        for order in range(1, index.max(initial=0) // n + 1):
+            function = partial(_slope, function)
+            if len(nodes := index[index // n == order] % n):
+                parts.append(function(self.nodes[..., nodes]))
+        batch = self._batch_shape()
+        data = jnp.concatenate([jnp.broadcast_to(x, batch + x.shape[-1:]) for x in parts], axis=-1)
+        return self._with(nodes=self.nodes[..., : length - 1], data=data)
+
+
+def _slope(function: Callable[[Array], Array], z: Array) -> Array:
+    return jax.jvp(function, (z,), (jnp.ones_like(z),))[1]

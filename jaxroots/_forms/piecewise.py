@@ -1,0 +1,136 @@
+"""Splines, as polynomial pieces between breakpoints."""
+
+import math
+import sys
+from functools import partial, reduce
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+from jaxtyping import Float
+
+from .._arguments import check_batches, check_length, describe, numeric, vectors, with_precision
+from .._evaluation.source import Record
+from .monomial import Monomial
+
+
+class Piecewise(Record):
+    """A real spline, for `real_roots`. It takes `+`, `-`, `*` and `/` with a scalar a problem.
+
+    Args:
+        breakpoints: shape `(..., pieces + 1)`, ascending.
+        coeffs: shape `(..., pieces, k + 1)`, lowest power first in `x - breakpoint`.
+
+    >>> hat = jrt.Piecewise([0, 1, 2], [[0, 1], [1, -1]])
+    >>> jrt.real_roots(hat - np.array([0.25, 1]), size=2)
+    Array([[0.25, 1.75],
+           [1.  ,  nan]], dtype=float64)
+    """
+
+    __array_ufunc__ = None  # So that NumPy leaves `array - spline` to the spline.
+    _children = ("breakpoints", "coeffs")
+    breakpoints: Float[Array, "*#batch pieces+1"]
+    coeffs: Float[Array, "*#batch pieces k+1"]
+
+    def __init__(self, breakpoints: Any, coeffs: Any) -> None:
+        x, c = vectors(breakpoints=breakpoints)[0], numeric("coeffs", coeffs)
+        if c.ndim < 2 or 0 in c.shape[-2:]:
+            raise ValueError(f"coeffs must have shape (..., pieces, k + 1), got {c.shape}")
+        check_length("breakpoints", x, c.shape[-2] + 1, "one more than there are pieces")
+        check_batches(breakpoints=x.shape[:-1], coeffs=c.shape[:-2])
+        if (dtype := jnp.result_type(x, c)).kind == "c":
+            raise TypeError(f"a Piecewise is real, got {x.dtype} and {c.dtype}")
+        self._set(**with_precision({"breakpoints": x, "coeffs": c}, dtype))
+
+    def __call__(self, x: Any) -> Float[Array, "..."]:
+        """The values at points of shape `(..., m)`, as for a form; NaN beyond the breakpoints.
+
+        >>> jrt.Piecewise([0, 1, 2], [[0, 1], [1, -1]])([0.5, 2, 3])
+        Array([0.5, 0. , nan], dtype=float64)
+        """
+        x = numeric("x", x)
+        values = _values(self.breakpoints, self.coeffs, jnp.atleast_1d(x))
+        return values if x.ndim else values[..., 0]
+
+    def derivative(self) -> "Piecewise":
+        """The derivative of each piece.
+
+        >>> jrt.Piecewise([0, 1], [[5, 3, 1]]).derivative().coeffs
+        Array([[3., 2.]], dtype=float64)
+        """
+        return self._with(coeffs=Monomial(self.coeffs)._derivative().coeffs)
+
+    def _batch_shape(self) -> tuple[int, ...]:
+        return np.broadcast_shapes(self.breakpoints.shape[:-1], self.coeffs.shape[:-2])
+
+    def _scalars(self, other: Any) -> Array:
+        if isinstance(other, Record):
+            raise TypeError(f"a Piecewise takes arithmetic with scalars only, got {other!r}")
+        other = numeric("the operand of a Piecewise", other)
+        check_batches(spline=self._batch_shape(), operand=other.shape)
+        return other[..., None, None]
+
+    def __add__(self, other: Any) -> "Piecewise":
+        offset = jnp.where(np.arange(self.coeffs.shape[-1]) == 0, self._scalars(other), 0)
+        return Piecewise(self.breakpoints, self.coeffs + offset)
+
+    def __mul__(self, other: Any) -> "Piecewise":
+        return Piecewise(self.breakpoints, self.coeffs * self._scalars(other))
+
+    def __truediv__(self, other: Any) -> "Piecewise":
+        return Piecewise(self.breakpoints, self.coeffs / self._scalars(other))
+
+    def __neg__(self) -> "Piecewise":
+        return self._with(coeffs=-self.coeffs)
+
+    def __sub__(self, other: Any) -> "Piecewise":
+        return -(-self + other)
+
+    def __rsub__(self, other: Any) -> "Piecewise":
+        return -self + other
+
+    __radd__, __rmul__ = __add__, __mul__
+
+    def __repr__(self) -> str:
+        return (
+            f"Piecewise(breakpoints={describe(self.breakpoints)}, coeffs={describe(self.coeffs)})"
+        )
+
+
+def horner(rising: Array, t: Array) -> Array:
+    """The coefficients are on the last axis."""
+    return reduce(lambda p, c: p * t + c, jnp.unstack(rising, axis=-1)[::-1], jnp.zeros_like(t))
+
+
+@jax.jit
+@partial(jnp.vectorize, signature="(b),(p,k),(m)->(m)")
+def _values(breakpoints: Array, coeffs: Array, x: Array) -> Array:
+    piece = jnp.searchsorted(breakpoints[1:-1], x, side="right")
+    inside = (breakpoints[0] <= x) & (x <= breakpoints[-1])
+    return jnp.where(inside, horner(coeffs[piece], x - breakpoints[piece]), jnp.nan)
+
+
+def as_piecewise(p: Any) -> Piecewise | None:
+    """A `Piecewise` as it is, SciPy's splines as one, and None for anything else.
+
+    The axes of a spline with several values become batch axes.
+    """
+    scipy: Any = sys.modules.get("scipy.interpolate")  # Whoever has one has imported it.
+    if scipy is None or not isinstance(p, (scipy.PPoly, scipy.BPoly, scipy.BSpline)):
+        return p if isinstance(p, Piecewise) else None
+    spline: Any = scipy.PPoly.from_bernstein_basis(p) if isinstance(p, scipy.BPoly) else p
+    if isinstance(spline, scipy.BSpline):
+        x = np.unique(spline.t[spline.k : len(spline.t) - spline.k])
+        slopes = (np.moveaxis(spline(x[:-1], j), spline.axis, 0) for j in range(spline.k + 1))
+        c = np.stack([slope / math.factorial(j) for j, slope in enumerate(slopes)])
+    else:
+        x, c = spline.x, spline.c[::-1].copy()
+    c = np.moveaxis(c, (0, 1), (-1, -2))
+    if x[0] > x[-1]:  # Each piece is expanded anew about its other end.
+        for low in range(c.shape[-1] - 1):
+            for j in range(c.shape[-1] - 2, low - 1, -1):
+                c[..., j] += np.diff(x) * c[..., j + 1]
+        x, c = x[::-1], c[..., ::-1, :]
+    return Piecewise(np.unique(x), c[..., np.diff(x) > 0, :])

@@ -1,0 +1,128 @@
+"""The real roots in an interval, without looking for the others.
+
+The interval is cut into equal pieces. On each, the polynomial is within a known distance of the
+cubic with its values and slopes at the ends, whose Bernstein coefficients then show that it has no
+root there or is monotone. Newton's method, held to its piece, finds each root that this isolates.
+A row with any other piece, such as one that holds a tangency or a close pair, is refused.
+"""
+
+import math
+from functools import cache, reduce
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from .._evaluation.source import Source
+from .._execution import SHORT
+from .._execution.indexing import positions, put, repeat
+from .._numerics.scaling import eps, inverse_power, single, unit_of
+from .method import Options
+
+
+def can_isolate(degree: int, dtype: np.dtype, options: Options) -> bool:
+    """Whether rounding errors leave the test something to show: they must be below a thousandth."""
+    if not (options.by_isolation and dtype.kind == "f" and 2 <= degree < SHORT):
+        return False
+    return degree * eps(dtype) * abs(_fourth_derivative(degree)).sum(axis=1).max() / 384 < 1e-3
+
+
+def _pieces(degree: int) -> int:
+    """A piece costs 1 / (10 n) of a full solve, and a share of (n / 2 m)^2 of rows is refused."""
+    return max(8, 3 * degree)
+
+
+@cache
+def _fourth_derivative(n: int) -> np.ndarray:
+    """From the values at the cuts to its Bernstein coefficients, with a piece for unit length."""
+    m, k = _pieces(n), np.arange(n + 1)
+    t = np.linspace(0, 1, m + 1)[:, None]
+    basis = np.array([float(math.comb(n, j)) for j in k]) * t**k * (1 - t) ** (n - k)
+    if n < 4:
+        return np.zeros((1, m + 1))
+    return np.diff(np.linalg.pinv(basis, 0), 4, axis=0) * (math.perm(n, 4) / m**4)
+
+
+class _Search(NamedTuple):
+    roots: Array
+    slot: Array
+    guess: Array  # Of the next root, counted in pieces; infinite if there is none.
+    trusted: Array
+
+
+def isolate(source: Source, ends: Array, n: int) -> tuple[Array, Array]:
+    """For tiles: the roots, ascending and padded with NaN, and the rows that are to be trusted."""
+    m, low, high = _pieces(n), jnp.minimum(*ends), jnp.maximum(*ends)
+    width = (high - low) / m
+
+    def sample(x: Array) -> tuple[Array, Array]:
+        return jax.jvp(lambda x: source._plainly(x)[0], (x,), (jnp.ones_like(x),))
+
+    bound = jnp.maximum(source._plainly(low)[1], source._plainly(high)[1])
+    value, slope = sample(low + width * positions(m + 1).astype(width.dtype))
+    # Rounding the cuts moves a value too, by Markov's bound on the slope at most.
+    blur = n * n * (abs(low) + abs(high)) / (high - low)
+    shrink = inverse_power(unit_of(bound))
+    guesses, clear = _bracketed(value * shrink, slope * (width * shrink), n, eps(low) * (n + blur))
+    clear &= bound > jnp.finfo(bound.dtype).tiny / eps(bound)
+
+    def following(guess: Array | float) -> Array:
+        return reduce(lambda x, y: jnp.where((y > guess) & (y < x), y, x), guesses, np.inf)
+
+    def next_root(search: _Search) -> _Search:
+        guess = search.guess.astype(low.dtype)
+        start = low + width * jnp.floor(guess)
+        x, step, slope = _newton(sample, low + width * guess, start, start + width)
+        # The error left is p'' step^2 / 2 p', and Markov's inequality bounds p''.
+        left = n**4 * bound * (step / (high - low)) ** 2
+        settled = (left <= eps(x) * abs(x * slope)) & (abs(step) <= abs(x) / 8)
+        roots = put(search.roots, search.slot, jnp.where(guess < m, x, jnp.nan))
+        trusted = search.trusted & (settled | (guess > m))
+        return _Search(roots, search.slot + 1, following(search.guess), trusted)
+
+    first = jnp.where(clear, following(-1.0), np.inf)
+    search = _Search(jnp.full((n, len(first)), np.nan, low.dtype), jnp.int32(0), first, clear)
+    search = lax.while_loop(lambda s: (s.guess < m).any() & (s.slot < n), next_root, search)
+    return search.roots, search.trusted
+
+
+def _bracketed(value: Array, slope: Array, n: int, noise: Array) -> tuple[list[Array], Array]:
+    """For each piece a guess at its root, or infinity; and the rows in which all pieces are clear.
+
+    The values are below two, and the slopes are over one piece. Signs need no more than single
+    precision, with its rounding error added.
+    """
+    weights, fourth = _fourth_derivative(n), jnp.zeros_like(noise)
+    for row in weights if n > 3 else ():
+        coefficient = reduce(jnp.add, (float(w) * v for w, v in zip(row, value, strict=True)))
+        fourth = jnp.maximum(fourth, abs(coefficient) + 2 * float(abs(row).sum()) * noise)
+    value, slope, fourth, noise = map(single, (value, slope, fourth, 8 * noise + 2.0**-100))
+    a, b, p, q = value[:-1], value[1:], slope[:-1], slope[1:]
+    margin = noise + 4 * eps(a) * (abs(a) + abs(b) + abs(p) + abs(q))
+
+    def beyond(limit: Array, first: Array, *others: Array) -> Array:
+        """Whether all lie on one side of zero, and further from it than the limit."""
+        sign = jnp.where(first < 0, np.float32(-1), 1)
+        return reduce(jnp.logical_and, (sign * x > limit for x in (first, *others)))
+
+    # Cubic Hermite interpolation is off by at most 1/384 of the fourth derivative, and its slope by
+    # 1/124 (Birkhoff and Priver, "Hermite interpolation errors for derivatives").
+    empty = beyond(margin + fourth * (1 / 384), a, a + p * (1 / 3), b - q * (1 / 3), b)
+    monotone = beyond(n * margin + fourth * (1 / 124), p, 3 * (b - a) - p - q, q)
+    clear = empty | (monotone & (abs(a) > margin) & (abs(b) > margin))
+    place = positions(len(a)).astype(np.float32) + jnp.minimum(a / (a - b), 0.999)
+    guesses = jnp.where((a < 0) != (b < 0), place, np.inf)
+    return list(guesses), reduce(jnp.logical_and, clear)
+
+
+def _newton(sample: Any, x: Array, low: Array, high: Array) -> tuple[Array, Array, Array]:
+    """The point, the last step and the slope. From a secant's six bits, each step doubles them."""
+
+    def step(_: Array, state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+        value, slope = sample(state[0])
+        x = state[0] - value / slope
+        return jnp.where(x < low, low, jnp.where(x > high, high, x)), value / slope, slope
+
+    return repeat(math.ceil(math.log2(jnp.finfo(x.dtype).nmant / 6)) + 1, step, (x, x, x))
