@@ -4,6 +4,8 @@ nav:
   - Getting started: index.md
   - From NumPy and MATLAB: migrating.md
   - Forms: forms.md
+  - Real roots and splines: real.md
+  - Zeros of functions: functions.md
   - Solving: solving.md
   - Matrix problems: matrices.md
   - Derivatives: derivatives.md

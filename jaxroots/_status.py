@@ -34,7 +34,7 @@ class Status(IntEnum):
 _ADVICE = {
     Status.NONFINITE_INPUT: "the data holds NaN or infinity",
     Status.ZERO_POLYNOMIAL: "the function is zero everywhere, so every point is a root",
-    Status.REPEATED_NODES: "two nodes are equal, at least in this precision",
+    Status.REPEATED_NODES: "two nodes are equal in this precision, or breakpoints do not ascend",
     Status.NOT_CONVERGED: "some roots did not converge; raise max_iter, or rescale the variable "
     "if they may lie beyond the floating-point range",
     Status.SINGULAR: "the determinant is zero everywhere, so every point is an eigenvalue",

@@ -25,3 +25,10 @@ def test_real_roots_keep_ends_and_split_pairs_but_no_near_miss():
 def test_real_roots_are_differentiable():
     slope = jax.grad(lambda c: jrt.real_roots(c, (0, 5))[0])(np.array([1.0, 0, -4]))
     np.testing.assert_allclose(slope, [-1, -0.5, -0.25])
+
+
+def test_size_cuts_or_pads_and_the_status_says_which():
+    for size, expected, cause in [(1, [-2], jrt.Status.TOO_MANY_ROOTS), (3, [-2, 2, np.nan], 0)]:
+        x, status = jrt.real_roots([1, 0, -4], size=size, return_status=True)
+        np.testing.assert_array_equal(x, expected)
+        assert status == cause

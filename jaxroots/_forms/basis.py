@@ -39,7 +39,7 @@ class Basis(Form):
         raise NotImplementedError
 
     def _prepared(self, one: Jet) -> Self:
-        """For such tiles: with what `_at` would compute anew each time, in the arithmetic of `one`."""
+        """For such tiles: with what `_at` would compute each time, in the arithmetic of `one`."""
         return self
 
     def _zeros(self) -> tuple[Array, Array] | None:

@@ -17,7 +17,7 @@ from .form import Form
 
 
 class Bernstein(Basis):
-    """The Bézier polynomial `sum(c[k] C(n, k) t^k (1 - t)^(n - k))`, with `domain` mapped to [0, 1].
+    """The polynomial `sum(c[k] C(n, k) t^k (1 - t)^(n - k))`, with `domain` mapped to [0, 1].
 
     Args:
         coeffs: shape `(..., n + 1)`.

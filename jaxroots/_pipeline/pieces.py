@@ -61,9 +61,8 @@ def _candidates(
     scale = horner(abs(c), abs(width))
     reach = abs(start) + abs(x[..., 1:])  # The breakpoints are rounded too.
     slope = jax.jvp(partial(horner, c), (width,), (reach,))[1]
-    noise = eps(x) * (
-        _ROUNDINGS * scale + jnp.maximum(abs(slope), reach * abs(horner(c[..., 1:], 0 * width)))
-    )
+    slope = jnp.maximum(abs(slope), reach * abs(c[..., 1:2]).sum(axis=-1))
+    noise = eps(x) * (_ROUNDINGS * scale + slope)
 
     # A breakpoint is a root if the piece that starts there says so, or both nearly do; or if the
     # piece that ends there does, and no other joins it.
@@ -80,7 +79,7 @@ def _candidates(
     t, status, _ = real_roots_of(Powers.of(coeffs), None, ends, options)
 
     def merges(on: Array, end: Array) -> Array:
-        """Whether a root is the one on a breakpoint, which it is if no value between them counts."""
+        """Whether a root is the one on a breakpoint: no value between them counts."""
         between = (t + share * (end[..., None] - t) for share in (0.382, 0.854))
         small = (abs(horner(c[..., None, :], u)) <= 2 * noise[..., None] for u in between)
         return reduce(jnp.logical_and, small, on[..., None])
