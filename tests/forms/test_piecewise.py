@@ -48,7 +48,7 @@ def test_scipys_splines_as_they_are(spline):
     tiny=st.sampled_from([0, 1e-16]),
 )
 def test_a_root_on_a_breakpoint_appears_once(seed, shift, tiny):
-    """Between two knots a monotone spline has no other root, and it touches zero as often as not."""
+    """A monotone spline has no other root nearby, and touches zero as often as it crosses."""
     rng = np.random.default_rng(seed)
     x, y = X + shift, rng.uniform(0.5, 2, 30) * rng.choice([-1, 1], 30)
     y[::3], y[-1] = tiny * rng.standard_normal(10), 0
