@@ -29,6 +29,7 @@ class Status(IntEnum):
     UNRESOLVED = 7
     BREAKDOWN = 8
     UNSUITABLE_NODES = 9
+    TOO_MANY_ROOTS = 10
 
 
 _ADVICE = {
@@ -44,6 +45,8 @@ _ADVICE = {
     'use method="aberth", "dqr" or "dense"',
     Status.UNRESOLVED: "the interpolant does not resolve the function, so zeros may be missing; "
     "raise degree, or split the region where the size of the function varies widely",
+    Status.TOO_MANY_ROOTS: "there are more roots than slots, and the first are returned; "
+    "raise size",
 }
 
 
