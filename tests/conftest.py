@@ -1,3 +1,4 @@
+import gc
 import os
 
 import jax
@@ -6,6 +7,7 @@ from accelerator import imitate_accelerator
 from hypothesis import HealthCheck, settings
 
 jax.config.update("jax_enable_x64", True)
+gc.set_threshold(100_000, 50, 100)  # JAX's caches hold millions of objects, and little garbage.
 os.environ["MPLBACKEND"] = "agg"
 os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")  # Several processes share a GPU.
 

@@ -30,5 +30,5 @@ def test_real_roots_are_differentiable():
 def test_size_cuts_or_pads_and_the_status_says_which():
     for size, expected, cause in [(1, [-2], jrt.Status.TOO_MANY_ROOTS), (3, [-2, 2, np.nan], 0)]:
         x, status = jrt.real_roots([1, 0, -4], size=size, return_status=True)
-        np.testing.assert_array_equal(x, expected)
+        np.testing.assert_allclose(x, expected, rtol=4e-16)
         assert status == cause

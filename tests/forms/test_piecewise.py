@@ -64,7 +64,7 @@ def test_batches_of_levels_with_sizes_and_derivatives():
             level - jrt.Piecewise(breakpoints, coeffs), size=5, return_status=True
         )
 
-    levels, data = np.array([1.0, 9, 0, np.nan]), (X, CUBIC.c[::-1].T)
+    levels, data = np.array([Y.max() - 0.01, 9, 0, np.nan]), (X, CUBIC.c[::-1].T)
     x, status = jax.device_get(crossings(levels, *data))
     assert status.tolist() == [0, 0, Status.TOO_MANY_ROOTS, Status.NONFINITE_INPUT]
     for row, level in enumerate(levels[:3]):

@@ -1,6 +1,7 @@
 """The search for real roots alone, against exact roots and against the search for all."""
 
 from functools import partial
+from math import comb
 
 import jax
 import numpy as np
@@ -86,4 +87,6 @@ def test_bernstein_coefficients_in_part_of_their_domain_with_a_gradient():
         p = sum(c[k] * basis[k] for k in range(4))
         z = np.array([z.real for z in p.roots() if z.imag == 0 and a <= z.real <= b])
         np.testing.assert_allclose(x[np.isfinite(x)], z, rtol=1e-10)
-        np.testing.assert_allclose(slopes, [-(q(z) / p.deriv()(z)).sum() for q in basis], rtol=1e-6)
+        u, slope = z / 2 - 1, p.deriv()(z)
+        expected = [-(comb(3, k) * u**k * (1 - u) ** (3 - k) / slope).sum() for k in range(4)]
+        np.testing.assert_allclose(slopes, expected, rtol=1e-6)
