@@ -60,7 +60,7 @@ VERBS = {
     f"jrt.solve({VALUES}, polish=True).roots": (4096, 5),
     "jrt.real_roots(jrt.Bernstein(x), (0, 1))": (8192, 4),
     "jrt.real_roots(jrt.Piecewise(jnp.arange(100), x), size=9)": (99, 2),
-    "jrt.residues(1 / jrt.Monomial(x)) + jrt.poles(1 / jrt.Monomial(x))": (4096, 3),
+    "jrt.residues(1 / jrt.Monomial(x))": (4096, 3),
     "jrt.clusters(x, jrt.solve(x)).center * x[:, :1]": (4096, 4),
     "jrt.track_roots(x)": (32, 64, 4),
     f"jrt.roots({VALUES}, method='qr') + jrt.roots(x, method='qz')": (4096, 4),

@@ -24,11 +24,12 @@ from jax.sharding import NamedSharding
 from .._status import DEFERRED
 from .cpu import compiler_options
 from .schedule import SHORT, lanes
-from .tiles import RUN, Effort
+from .tiles import Effort
 
 # Of arrays and of options with an `effort`, to a pytree with a `status` for each row.
 Solver = Callable[[Any, Any], Any]
 
+_RUN = 4096  # Rows for a shortcut, which take about as long as handing them over.
 _FEW_ROWS = 8  # One at a time, these take as long as a tile does.
 # Tuning takes about half a second more to compile, and saves about 5 ns a pair of roots.
 _TUNED_PAIRS = 10**8
@@ -55,7 +56,7 @@ def plan(batch: int, size: int, shortcut: bool) -> tuple[int, list[Pass]]:
     elif batch <= _FEW_ROWS:
         size, rows, compact = _rounded_up(size, 8), 1, True
     elif shortcut:
-        return size, [Pass(RUN, Effort(False, True)), Pass(lanes(size), Effort(True, False))]
+        return size, [Pass(_RUN, Effort(False, True)), Pass(lanes(size), Effort(True, False))]
     else:
         size = _rounded_up(size, 2 if size < 8 else 4)
         compact = batch * size**2 < _TUNED_PAIRS

@@ -13,10 +13,9 @@ from jax import Array, lax
 
 from .cpu import fused, whole
 from .indexing import append_where, count, pad_to, positions, put, repeat, window
-from .schedule import Schedule
+from .schedule import Schedule, lanes
 
 _SPARE = 16  # A tile may give up on one row in this many.
-RUN = 4096  # Rows.
 # JAX shares a LAPACK call of 200,000 flops among XLA's threads and waits for them, so two such
 # calls at once can deadlock. A matrix of order m takes under 100 m^3.
 _CUBES = 2000
@@ -73,8 +72,7 @@ def run_tiles(*arguments: Array, kernel: Kernel, cpu: bool) -> list[Array]:
     schedule = replace(schedule, compact=compact and tiled, deferred=[] if hopeful else None)
     head_start = None
     if kernel.shortcut is not None and not compact:
-        flat = [jnp.broadcast_to(x, shape + x.shape[-1:]).reshape(batch, -1) for x in arguments]
-        head_start = _try_shortcut(kernel, schedule, flat)
+        head_start = _try_shortcut(kernel, schedule, shape, arguments)
         if hopeful:
             return [x.reshape(shape + x.shape[1:]) for x in head_start[0]]
         if schedule.wide:  # Few rows are left, but the tiles that they take must not be many.
@@ -94,22 +92,23 @@ def _schedule(kernel: Kernel, batch: int, cpu: bool) -> Schedule:
     return Schedule.all_at_once(batch, kernel.size, remote=not cpu)
 
 
-def _try_shortcut(kernel: Kernel, schedule: Schedule, arguments: Sequence[Array]) -> Any:
+def _try_shortcut(
+    kernel: Kernel, schedule: Schedule, shape: Any, arguments: Sequence[Array]
+) -> Any:
     """On a CPU, a run of rows at a time, so that the intermediate results stay in the cache."""
-    shortcut, batch = kernel.shortcut, len(arguments[0])
+    shortcut, batch, run = kernel.shortcut, math.prod(shape), min(math.prod(shape), lanes(0))
     assert shortcut is not None
+    flat = [_fetch(x, None, shape).T for x in arguments]
     if schedule.wide:
-        return shortcut(schedule, arguments)
-    if batch <= RUN:
-        return fused(partial(shortcut, schedule, arguments))
+        return shortcut(schedule, flat)
 
     def visit(k: Array, results: Any) -> Any:
-        start = jnp.minimum(k * RUN, batch - RUN)
-        some = fused(partial(shortcut, schedule, [window(x, start, RUN) for x in arguments]))
-        return jax.tree.map(lambda x, run: put(x, start, run), results, some)
+        start = jnp.minimum(k * run, batch - run)
+        some = shortcut(schedule, [window(x, start, run) if len(x) > 1 else x for x in flat])
+        return jax.tree.map(lambda x, part: put(x, start, part), results, some)
 
     blank = [jnp.zeros((batch, *out.shape), out.dtype) for out in kernel.outputs]
-    return repeat(-(-batch // RUN), visit, (blank, jnp.zeros(batch, bool)))
+    return whole(lambda: repeat(-(-batch // run), visit, (blank, jnp.zeros(batch, bool))))
 
 
 def _fetch(x: Array, rows: Array | None, shape: tuple[int, ...]) -> Array:

@@ -69,7 +69,7 @@ def isolate(source: Source, ends: Array, n: int) -> tuple[Array, Array]:
     clear &= bound > jnp.finfo(bound.dtype).tiny / eps(bound)
 
     def following(guess: Array | float) -> Array:
-        return reduce(lambda x, y: jnp.where((y > guess) & (y < x), y, x), guesses, np.inf)
+        return reduce(lambda x, y: jnp.where(y > guess, y, x), guesses[::-1], np.inf)
 
     def next_root(search: _Search) -> _Search:
         guess = search.guess.astype(low.dtype)
@@ -82,23 +82,24 @@ def isolate(source: Source, ends: Array, n: int) -> tuple[Array, Array]:
         trusted = search.trusted & (settled | (guess > m))
         return _Search(roots, search.slot + 1, following(search.guess), trusted)
 
-    first = jnp.where(clear, following(-1.0), np.inf)
+    first = jnp.where(clear, following(-0.5), np.inf)
     search = _Search(jnp.full((n, len(first)), np.nan, low.dtype), jnp.int32(0), first, clear)
     search = lax.while_loop(lambda s: (s.guess < m).any() & (s.slot < n), next_root, search)
     return search.roots, search.trusted
 
 
 def _bracketed(value: Array, slope: Array, n: int, noise: Array) -> tuple[list[Array], Array]:
-    """For each piece a guess at its root, or infinity; and the rows in which all pieces are clear.
+    """For each piece a guess at its root, or -1; and the rows in which all pieces are clear.
 
     The values are below two, and the slopes are over one piece. Signs need no more than single
     precision, with its rounding error added.
     """
-    weights, fourth = _fourth_derivative(n), jnp.zeros_like(noise)
-    for row in weights if n > 3 else ():
-        coefficient = reduce(jnp.add, (float(w) * v for w, v in zip(row, value, strict=True)))
-        fourth = jnp.maximum(fourth, abs(coefficient) + 2 * float(abs(row).sum()) * noise)
-    value, slope, fourth, noise = map(single, (value, slope, fourth, 8 * noise + 2.0**-100))
+    fourth, noise = 0 * noise, 8 * noise
+    if n > 3:
+        weights = _fourth_derivative(n).T[..., None].astype(value.dtype)
+        coeffs = reduce(jnp.add, (w * v for w, v in zip(weights, value, strict=True)))
+        fourth = _largest(abs(coeffs)) + float(abs(weights).sum(axis=0).max()) * noise
+    value, slope, fourth, noise = map(single, (value, slope, fourth, noise))
     a, b, p, q = value[:-1], value[1:], slope[:-1], slope[1:]
     margin = noise + 4 * eps(a) * (abs(a) + abs(b) + abs(p) + abs(q))
 
@@ -113,8 +114,13 @@ def _bracketed(value: Array, slope: Array, n: int, noise: Array) -> tuple[list[A
     monotone = beyond(n * margin + fourth * (1 / 124), p, 3 * (b - a) - p - q, q)
     clear = empty | (monotone & (abs(a) > margin) & (abs(b) > margin))
     place = positions(len(a)).astype(np.float32) + jnp.minimum(a / (a - b), 0.999)
-    guesses = jnp.where((a < 0) != (b < 0), place, np.inf)
+    guesses = jnp.where((a < 0) != (b < 0), place, -1)
     return list(guesses), reduce(jnp.logical_and, clear)
+
+
+def _largest(x: Any) -> Array:
+    """Of a few arrays. A comparison is quicker than `maximum`, which looks for NaN."""
+    return reduce(lambda a, b: jnp.where(b > a, b, a), x)
 
 
 def _newton(sample: Any, x: Array, low: Array, high: Array) -> tuple[Array, Array, Array]:
