@@ -73,8 +73,8 @@ VERBS = {
 CASES = [
     Case("gpu", "jrt.roots(x)", (4096, 21), typical=(120, 10)),
     Case("gpu", "jrt.roots(x)", (4096, 21), "float64", typical=(120, 10)),
-    Case("gpu", f"jrt.roots({VALUES})", (4096, 21), "float64", typical=(160, 12)),
-    Case("gpu", "jrt.roots(x)", (65536, 21), "float64", typical=(700, 60)),
+    Case("gpu", f"jrt.roots({VALUES})", (4096, 21), "float64", typical=(215, 11)),
+    Case("gpu", "jrt.roots(x)", (65536, 21), "float64", typical=(1570, 60)),
     Case("gpu", "jrt.roots(x)", (2**20, 4), "float64"),
     Case("gpu", "jrt.roots(x)", (4096, 1001), megabytes=400, trips=1001),
     Case("gpu", "jrt.roots(x)", (13, 20001), trips=20001),

@@ -1,8 +1,8 @@
 """The real roots of a spline: those of its pieces, joined across the breakpoints."""
 
-import math
 from collections.abc import Callable
 from functools import partial, reduce
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -12,6 +12,7 @@ from jax import Array, lax
 from .._arguments import check_batches, with_precision
 from .._evaluation.horner import Powers
 from .._evaluation.source import data_type, finite_part
+from .._execution.indexing import repeat
 from .._forms.piecewise import Piecewise, horner
 from .._methods.method import Options
 from .._numerics.scaling import eps
@@ -21,79 +22,115 @@ from .real import real_roots_of
 
 # Solving for a spline leaves its pieces apart by some tens of roundings of their terms.
 _ROUNDINGS = 64
+_CHUNK = 4096  # Pieces that are solved at a time: enough to fill the solver's tiles.
+
+
+class _Pieces(NamedTuple):
+    """All but `coeffs` have one entry for each."""
+
+    coeffs: Array
+    width: Array
+    low: Array  # The interval, from the piece's own breakpoint.
+    high: Array
+    noise: Array  # What rounding the coefficients and the breakpoints could make of a value.
+    starts_on_root: Array
+    ends_on_root: Array
 
 
 @jax.jit(static_argnums=(2, 3))
 def roots_of_spline(spline: Piecewise, ends: Array, size: int | None, options: Options) -> Answer:
     """By default there are k slots for each piece of degree k, and one more for the last end."""
-    spline, ends = with_precision([spline, ends], data_type(spline))
+    spline, ends = with_precision([spline, lax.stop_gradient(ends)], data_type(spline))
     check_batches(p=spline._batch_shape(), interval=ends.shape[:-1])
-    batch = np.broadcast_shapes(spline._batch_shape(), ends.shape[:-1])
-    x = jnp.broadcast_to(spline.breakpoints, batch + spline.breakpoints.shape[-1:])
-    c = jnp.broadcast_to(spline.coeffs, batch + spline.coeffs.shape[-2:])
-    low, high = (f(lax.stop_gradient(ends), axis=-1, keepdims=True) for f in (jnp.min, jnp.max))
-    offsets, status = _candidates(*lax.stop_gradient((x, c)), low, high, options)
+    batch, (count, terms) = spline._batch_shape(), spline.coeffs.shape[-2:]
+    batch = np.broadcast_shapes(batch, ends.shape[:-1])
+    breakpoints = jnp.broadcast_to(spline.breakpoints, (*batch, count + 1))
+    coeffs = jnp.broadcast_to(spline.coeffs, (*batch, count, terms))
+    x, c = lax.stop_gradient((breakpoints, coeffs))
+    low, high = ends.min(axis=-1, keepdims=True), ends.max(axis=-1, keepdims=True)
 
-    # Slot s holds the root that has s before it.
-    pieces, k = c.shape[-2], c.shape[-1] - 1
-    slots = np.arange(size or pieces * max(k, 1) + 1, dtype=np.int32)
-    found = ~jnp.isnan(offsets).reshape(*batch, math.prod(offsets.shape[-2:]))
-    before = jnp.cumsum(found, axis=-1, dtype=np.int32)
-    search = jnp.vectorize(partial(jnp.searchsorted, side="right"), signature="(n),(s)->(s)")
-    index = jnp.minimum(search(before, slots), found.shape[-1] - 1)
-    valid = (slots < before[..., -1:]) & (status != Status.NONFINITE_INPUT)[..., None]
-    valid &= (status != Status.REPEATED_NODES)[..., None]
-    t = jnp.where(valid, jnp.take_along_axis(offsets.reshape(found.shape), index, axis=-1), 0)
-    start = jnp.take_along_axis(x, index // (k + 1), axis=-1)
-    roots = jnp.clip(lax.stop_gradient(start) + t, low, high)
-    roots = _differentiable(x, c, jnp.minimum(index // (k + 1), pieces - 1), roots, valid)
-    more = (before[..., -1] > len(slots)) & (status == Status.OK)
-    return Answer(
-        jnp.where(valid, roots, jnp.nan), flagged(status, more, Status.TOO_MANY_ROOTS), {}
-    )
+    pieces, on_root, candidates = _screened(x, c, low, high)
+    offsets, statuses = _inner_roots(pieces, candidates, options)
+    flat = (c == 0).all(axis=-1) & (x[..., :-1] < high) & (low < x[..., 1:])
+    status = flagged(statuses.max(axis=-1), flat.any(axis=-1), Status.ZERO_POLYNOMIAL)
+    ascends = (pieces.width > 0).all(axis=-1)
+    finite = jnp.isfinite(pieces.noise).all(axis=-1) & (low <= high)[..., 0]
+
+    slots = np.arange(size or count * max(terms - 1, 1) + 1, dtype=np.int32)
+    index, offset, total = _in_order(on_root & (low <= x) & (x <= high), offsets, slots)
+    valid = (slots < total[..., None]) & (ascends & finite)[..., None]
+    roots = jnp.clip(jnp.take_along_axis(x, index, axis=-1) + offset, low, high)
+    roots = _differentiable(breakpoints, coeffs, jnp.minimum(index, count - 1), roots, valid)
+    status = flagged(status, (total > len(slots)) & (status == Status.OK), Status.TOO_MANY_ROOTS)
+    status = flagged(status, ~ascends, Status.REPEATED_NODES)
+    status = flagged(status, ~finite, Status.NONFINITE_INPUT)
+    return Answer(jnp.where(valid, roots, jnp.nan), status, {})
 
 
-def _candidates(
-    x: Array, c: Array, low: Array, high: Array, options: Options
-) -> tuple[Array, Array]:
-    """For each breakpoint the k + 1 offsets of roots from it, or NaN; and the status."""
-    width, start, zero = jnp.diff(x), x[..., :-1], (c == 0).all(axis=-1)
-    scale = horner(abs(c), abs(width))
-    reach = abs(start) + abs(x[..., 1:])  # The breakpoints are rounded too.
-    slope = jax.jvp(partial(horner, c), (width,), (reach,))[1]
-    slope = jnp.maximum(abs(slope), reach * abs(c[..., 1:2]).sum(axis=-1))
-    noise = eps(x) * (_ROUNDINGS * scale + slope)
-
+def _screened(x: Array, c: Array, low: Array, high: Array) -> tuple[_Pieces, Array, Array]:
+    """The pieces, the breakpoints that are roots, and the pieces that may hold another."""
+    start, width, first = x[..., :-1], jnp.diff(x), abs(c[..., 0])
+    reach, scale = abs(start) + abs(x[..., 1:]), horner(abs(c), abs(width))
+    last, change = jax.jvp(partial(horner, c), (width,), (reach,))
+    change = jnp.maximum(abs(change), reach * abs(c[..., 1]) if c.shape[-1] > 1 else 0)
+    noise = eps(x) * (_ROUNDINGS * scale + change)
     # A breakpoint is a root if the piece that starts there says so, or both nearly do; or if the
-    # piece that ends there does, and no other joins it.
-    first, arrives = abs(c[..., 0]), abs(horner(c, width)) <= noise
+    # piece that ends there does, and a jump follows.
+    arrives = abs(last) <= noise
     agrees = (first[..., 1:] <= noise[..., 1:]) | (first[..., 1:] > 2 * noise[..., :-1])
     inner = (first[..., 1:] == 0) | (arrives[..., :-1] & agrees)
-    on = jnp.concatenate([first[..., :1] == 0, inner, arrives[..., -1:]], axis=-1)
+    on_root = jnp.concatenate([first[..., :1] == 0, inner, arrives[..., -1:]], axis=-1)
+    low, high = jnp.maximum(low - start, 0), jnp.minimum(high - start, width)
+    candidates = (2 * first <= scale + noise) & (scale > 0) & (low <= high) & (noise < jnp.inf)
+    pieces = _Pieces(c, width, low, high, noise, on_root[..., :-1], on_root[..., 1:])
+    return pieces, on_root, candidates
 
-    # What cannot hold a root is given to the solver as the constant one.
-    ends = jnp.stack([jnp.maximum(low - start, 0), jnp.minimum(high - start, width)], axis=-1)
-    idle = (2 * first > scale + noise) | zero | ~(ends[..., 0] <= ends[..., 1])
-    coeffs = jnp.where(idle[..., None], np.arange(c.shape[-1]) == 0, c)
-    ends = jnp.where(idle[..., None], np.arange(2) == 1, ends)
-    t, status, _ = real_roots_of(Powers.of(coeffs), None, ends, options)
 
-    def merges(on: Array, end: Array) -> Array:
-        """Whether a root is the one on a breakpoint: no value between them counts."""
-        between = (t + share * (end[..., None] - t) for share in (0.382, 0.854))
-        small = (abs(horner(c[..., None, :], u)) <= 2 * noise[..., None] for u in between)
-        return reduce(jnp.logical_and, small, on[..., None])
+def _inner_roots(pieces: _Pieces, candidates: Array, options: Options) -> tuple[Array, Array]:
+    """Each piece's roots off its breakpoints, padded with NaN, and its status.
 
-    t = jnp.where(merges(on[..., :-1], 0 * width) | merges(on[..., 1:], width), jnp.nan, t)
-    t = jnp.pad(t, [(0, 0)] * (t.ndim - 2) + [(0, 1), (0, 0)], constant_values=np.nan)
-    own = jnp.where(on & (low <= x) & (x <= high), 0, jnp.nan).astype(x.dtype)
-    flat = (zero & (start < high) & (low < x[..., 1:])).any(axis=-1)
-    status = flagged(status.max(axis=-1), flat, Status.ZERO_POLYNOMIAL)
-    status = flagged(status, (width <= 0).any(axis=-1), Status.REPEATED_NODES)
-    usable = jnp.isfinite(c).all((-2, -1)) & jnp.isfinite(x).all(-1) & (low <= high)[..., 0]
-    return jnp.concatenate([own[..., None], t], -1), flagged(
-        status, ~usable, Status.NONFINITE_INPUT
-    )
+    Only the candidates are solved, so the other pieces cost a few operations each.
+    """
+    shape, total, k = candidates.shape, candidates.size, pieces.coeffs.shape[-1] - 1
+    pieces = jax.tree.map(lambda a: a.reshape(total, *a.shape[len(shape) :]), pieces)
+    before, chunk = jnp.cumsum(candidates.ravel(), dtype=np.int32), min(total, _CHUNK)
+
+    def solve(trip: Array, found: tuple[Array, Array]) -> tuple[Array, Array]:
+        index = jnp.searchsorted(before, trip * chunk + np.arange(chunk, dtype=np.int32), "right")
+        some = jax.tree.map(lambda a: a[jnp.where(index < total, index, index[0])], pieces)
+        ends = jnp.stack([some.low, some.high], axis=-1)
+        t, status, _ = real_roots_of(Powers.of(some.coeffs), None, ends, options)
+        t = jnp.where(_merges(some, t), jnp.nan, t)
+        return found[0].at[index].set(t, mode="drop"), found[1].at[index].set(status, mode="drop")
+
+    found = jnp.full((total, max(k, 1)), jnp.nan, pieces.low.dtype), jnp.zeros(total, np.int32)
+    offsets, status = repeat(-(-before[-1] // chunk), solve, found) if total * k else found
+    return offsets.reshape(*shape, max(k, 1)), status.reshape(shape)
+
+
+def _merges(pieces: _Pieces, t: Array) -> Array:
+    """Whether a root is the one on a breakpoint: no value between them counts."""
+
+    def joins(end: Array) -> Array:
+        between = (t + share * (end[:, None] - t) for share in (0.382, 0.854))
+        largest = jnp.maximum(*(abs(horner(pieces.coeffs[:, None], u)) for u in between))
+        return largest <= 2 * pieces.noise[:, None]
+
+    at_start = pieces.starts_on_root[:, None] & joins(0 * pieces.width)
+    return at_start | (pieces.ends_on_root[:, None] & joins(pieces.width))
+
+
+@partial(jnp.vectorize, signature="(b),(p,k),(s)->(s),(s),()")
+def _in_order(on_root: Array, offsets: Array, slots: Array) -> tuple[Array, Array, Array]:
+    """For each slot, the breakpoint and the offset of its root; and how many roots there are."""
+    inner = reduce(jnp.add, ((t == t).astype(np.int32) for t in jnp.unstack(offsets, axis=-1)))
+    counts = on_root + jnp.append(inner, np.int32(0))
+    before = jnp.cumsum(counts)
+    index = jnp.minimum(jnp.searchsorted(before, slots, "right"), len(offsets))
+    rank = slots - (before - counts + on_root)[index]  # Among the inner roots; -1 if it is none.
+    own = offsets[jnp.minimum(index, len(offsets) - 1)]
+    chosen = (own == own) & (jnp.cumsum(own == own, axis=-1, dtype=np.int32) == rank[:, None] + 1)
+    return index, jnp.where(chosen, own, 0).sum(axis=-1), before[-1]
 
 
 def _differentiable(x: Array, c: Array, piece: Array, roots: Array, valid: Array) -> Array:
