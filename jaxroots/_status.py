@@ -43,8 +43,8 @@ _ADVICE = {
     Status.BREAKDOWN: 'the transformations of "dqr" grew too large; use method="aberth"',
     Status.UNSUITABLE_NODES: '"qz" needs nodes at roots of unity, perhaps scaled and shifted; '
     'use method="aberth", "dqr" or "dense"',
-    Status.UNRESOLVED: "the interpolant does not resolve the function, so zeros may be missing; "
-    "raise degree, or split the region where the size of the function varies widely",
+    Status.UNRESOLVED: "the function is not resolved, so zeros may be missing; raise degree if "
+    "one was given, or split the region and leave out any stretch where the function vanishes",
     Status.TOO_MANY_ROOTS: "there are more roots than slots, and the first are returned; "
     "raise size",
 }

@@ -1,5 +1,6 @@
-"""The zeros of a function: interpolate, solve, refine on the function, discard what fails."""
+"""The zeros of a function, by subdivision or from one interpolant, refined on the function."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -7,48 +8,140 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jax.core import Tracer
 
+from ._arguments import check_positive
 from ._forms.lagrange import Lagrange
 from ._methods.aberth.options import Aberth
-from ._methods.refinement import Point, Refined, refined
+from ._methods.refinement import AnyRegion, Function, Point, Refined, refined
 from ._methods.resolution import HOPELESS, blur_of, fewest_zeros, is_visible, resolution_status
+from ._methods.subdivision.disk import DiskCover
+from ._methods.subdivision.interval import IntervalCover
+from ._methods.subdivision.search import search
 from ._numerics.complex import nan_like
+from ._numerics.scaling import complex_type
 from ._pipeline.problems import checked_options
 from ._pipeline.solve import find_roots
 from ._regions import Disk, Interval, check_region
 from ._status import Status, flagged, warn_if_failed
+
+# Slots to try when no size is given. Few keep the sorting cheap, but each try compiles.
+_SIZES = (2**11, 2**16)
 
 
 def zeros(
     f: Callable[[Array], Array],
     region: Interval | Disk,
     *,
-    degree: int,
+    degree: int | None = None,
+    size: int | None = None,
     method: str | Aberth = "auto",
     return_status: bool = False,
 ) -> Any:
-    """The zeros of a smooth function in an interval, or of an analytic one in a disk.
+    """The zeros of a piecewise smooth function in an interval, or of a meromorphic one in a disk.
 
-    Each zero is refined and checked on `f` itself, and is differentiable with respect to whatever
-    `f` closes over. The status is `UNRESOLVED` if zeros may be missing: the interpolant misses `f`
-    by more than sqrt(eps) of its largest value, or `f` is too small somewhere to be seen beside it.
+    The region is subdivided until `f` is resolved everywhere at its local scale. A pole or a jump
+    is not a zero, and a multiple zero is repeated. Each zero is refined on `f` itself, and is
+    differentiable with respect to whatever `f` closes over. The status is `UNRESOLVED` if zeros
+    may be missing.
 
     Args:
         f: a JAX function of a scalar. If it returns an array, or the region is a batch, it is
             applied elementwise to one point for each problem.
         region: an `Interval` or a `Disk`.
-        degree: of the interpolant, at Chebyshev points or roots of unity.
-        method: as for `roots`.
+        degree: use one interpolant of this degree, at Chebyshev points or roots of unity, and do
+            not subdivide. It must match `f` to sqrt(eps) of its largest value.
+        size: the number of slots; further zeros give `TOO_MANY_ROOTS`. By default `degree`, or else
+            as many as the fullest problem needs, which is unknown under `jit`, `vmap` or `grad`.
+        method: as for `roots`, to solve the interpolant of a given `degree`.
         return_status: also return a `Status` for each problem, in place of a warning. Under `jit`
             this is the way to learn of a failure.
 
     Returns:
-        Shape `(..., degree)`, real for an interval, ascending and padded with NaN.
+        Shape `(..., size)`, real for an interval, ascending and padded with NaN.
 
-    >>> jrt.zeros(lambda x: jnp.sin(jnp.pi * x), jrt.Interval(1, 3), degree=30)[:4].round(12)
-    Array([ 1.,  2.,  3., nan], dtype=float64)
+    >>> jrt.zeros(lambda x: jnp.tan(jnp.pi * x), jrt.Interval(1, 3)).round(12)
+    Array([1., 2., 3.], dtype=float64)
     """
-    check_region(region, degree)
+    check_region(region, 1 if degree is None else degree)
+    checked_options(method)
+    if size is not None:
+        check_positive("size", size)
+    if degree is not None:
+        z, status = _interpolated(f, region, degree, method)
+        z, status = (z, status) if size is None else _resized(z, status, size)
+    else:
+        z, status = _all_zeros(f, region) if size is None else _subdivided(f, region, size)
+    if return_status:
+        return z, status
+    warn_if_failed(status)
+    return z
+
+
+def _resized(z: Array, status: Array, size: int) -> tuple[Array, Array]:
+    too_many = (status == Status.OK) & ~jnp.isnan(z[..., size:]).all(axis=-1)
+    padding = jnp.full((*z.shape[:-1], max(size - z.shape[-1], 0)), nan_like(z))
+    z = jnp.concatenate([z[..., :size], padding], axis=-1)
+    return z, flagged(status, too_many, Status.TOO_MANY_ROOTS)
+
+
+def _all_zeros(
+    f: Function, region: AnyRegion, sizes: tuple[int, ...] = _SIZES
+) -> tuple[Array, Array]:
+    z, status = _subdivided(f, region, sizes[0])
+    if isinstance(z, Tracer):
+        raise TypeError(
+            "under jit, vmap or grad, zeros() needs size= (or degree=) to fix its shape"
+        )
+    count = int((~np.isnan(z)).sum(axis=-1).max(initial=0))
+    if count == sizes[0] and sizes[1:]:
+        return _all_zeros(f, region, sizes[1:])
+    return z[..., :count], status
+
+
+def _subdivided(f: Function, region: AnyRegion, size: int) -> tuple[Array, Array]:
+    traced_once = jax.jit(lambda z: f(z))
+
+    @jax.jit
+    def program(region: AnyRegion) -> tuple[Array, Array]:
+        region = lax.stop_gradient(region)
+        center, radius = region._center_and_radius()
+        value = jax.eval_shape(traced_once, center)
+        _check_floating(value)
+        batch = np.broadcast_shapes(center.shape, radius.shape, value.shape)
+
+        def flat(x: Array) -> Array:
+            return jnp.broadcast_to(x, batch).ravel()
+
+        def each(z: Array) -> Array:
+            points = z.reshape(math.prod(z.shape[:-1]), *batch)
+            values = jax.vmap(lambda z: flat(traced_once(z)))(points).reshape(z.shape)
+            return values.astype(complex_type(z) if jnp.iscomplexobj(values) else z.dtype)
+
+        if isinstance(region, Interval):
+            ends = jnp.minimum(region.a, region.b), jnp.maximum(region.a, region.b)
+            cover = IntervalCover(each, *map(flat, ends))
+        else:
+            cover = DiskCover(each, flat(center), flat(radius))
+        z, simple, status = search(cover, size)
+        # The other slots borrow a point at which f is smooth, lest they put NaN in a gradient.
+        spare = jnp.take_along_axis(z, simple.argmax(axis=0)[None], axis=0)
+        spare = jnp.where(simple.any(axis=0), spare, flat(center + radius * region._probes()[1]))
+        z = jnp.where(simple, _differentiable(each, jnp.where(simple, z, spare), simple), z)
+        return z.T.reshape(*batch, size), status.reshape(batch)
+
+    return program(region)
+
+
+def _check_floating(values: Any) -> None:
+    if not jnp.issubdtype(values.dtype, jnp.inexact):
+        raise TypeError(f"f must return floating-point numbers, got {values.dtype}")
+
+
+def _interpolated(
+    f: Function, region: AnyRegion, degree: int, method: str | Aberth
+) -> tuple[Array, Array]:
+    """Interpolate, solve, refine on the function, and discard what fails."""
     # Spurious roots ring a disk, and starting points near that ring would all settle in it.
     counted = method in ("auto", "aberth") and isinstance(region, Disk)
     options = checked_options(Aberth(start="annuli") if counted else method)
@@ -64,8 +157,7 @@ def zeros(
 
     nodes, probes = region._standard_nodes(degree + 1), region._probes()
     samples = lax.stop_gradient(each(region._nearest(place(jnp.concatenate([nodes, probes])))))
-    if not jnp.issubdtype(samples.dtype, jnp.inexact):
-        raise TypeError(f"f must return floating-point numbers, got {samples.dtype}")
+    _check_floating(samples)
     candidates, size, misfit, status = _solve(nodes, probes, jnp.moveaxis(samples, 0, -1), options)
 
     @jax.jit
@@ -79,11 +171,7 @@ def zeros(
     status, kept = resolution_status(status, misfit, complete), kept & (misfit <= HOPELESS)
     z = _differentiable(each, jnp.where(kept, z, place(nodes[:1])), kept & simple)
     z = jnp.moveaxis(jnp.where(kept, z, nan_like(z)), 0, -1)
-    z = jnp.take_along_axis(z, jnp.argsort(lax.stop_gradient(z), axis=-1), axis=-1)
-    if return_status:
-        return z, status
-    warn_if_failed(status)
-    return z
+    return jnp.take_along_axis(z, jnp.argsort(lax.stop_gradient(z), axis=-1), axis=-1), status
 
 
 @jax.jit(static_argnums=3)

@@ -110,3 +110,47 @@ def test_a_disk_whose_edge_hides_the_function():
 )
 def test_multiple_zeros_survive_the_noise(f, expected):
     assert mismatch(on_interval(f), expected) < 2e-8
+
+
+def test_without_a_degree_a_batch_gets_the_slots_that_it_needs():
+    k = np.array([[1.0], [2.0]])
+    found = jrt.zeros(
+        lambda x: jnp.exp(5j * x) * jnp.sin(np.pi * k * x) * (x - 0.7 + 1e-9j),
+        jrt.Interval(0.25, np.array([0.4, 2])),
+    )
+    assert found.shape == (2, 2, 4) and np.isnan(found[:, 0]).all()
+    np.testing.assert_allclose(found[:, 1], [[1, 2, np.nan, np.nan], [0.5, 1, 1.5, 2]], rtol=4e-16)
+
+
+@pytest.mark.parametrize("region", [jrt.Interval(0, 4), jrt.Disk(2, 2)])
+def test_without_a_degree_under_transformations(region):
+    def first(a):
+        def f(x):
+            return jnp.cos(a * x) * (x - a / 16) ** 2
+
+        z, status = jrt.zeros(f, region, size=4, return_status=True)
+        return z.real, (z.real, status)
+
+    a = np.array([0.5, 3.0])
+    bends, (z, status) = jax.jit(
+        jax.vmap(jax.jacfwd(jax.jacrev(first, has_aux=True), has_aux=True))
+    )(a)
+    assert status.tolist() == [jrt.Status.OK, jrt.Status.TOO_MANY_ROOTS]
+    expected = [[1 / 32, 1 / 32, np.pi, np.nan], [3 / 16, 3 / 16, np.pi / 6, np.pi / 2]]
+    np.testing.assert_allclose(z, expected, rtol=1e-14)
+    expected = np.pi * np.array([[0, 0, 1, 0], [0, 0, 1, 3]]) / a[:, None] ** 3
+    np.testing.assert_allclose(bends, expected, rtol=1e-13)
+
+
+def test_a_trace_needs_a_size():
+    with pytest.raises(TypeError, match="needs size"):
+        jax.jit(lambda: jrt.zeros(jnp.sin, UNIT))()
+    with pytest.raises(ValueError, match="size must be a positive"):
+        jrt.zeros(jnp.sin, UNIT, size=0)
+
+
+def test_a_size_cuts_or_pads_the_zeros_of_an_interpolant():
+    with pytest.warns(jrt.RootFindingWarning, match="TOO_MANY_ROOTS"):
+        assert mismatch(on_interval(lambda x: x**3 - x / 4, size=2), [-0.5, 0]) < 1e-16
+    found = on_interval(lambda x: x - 0.5, size=70)
+    assert found.shape == (70,) and mismatch(found, [0.5]) == 0

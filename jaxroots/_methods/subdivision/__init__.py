@@ -1,0 +1,1 @@
+"""The zeros of a function of unknown degree, by cutting its region into cells."""
