@@ -50,6 +50,12 @@ ON_INTERVALS = {
     "multiple": (lambda x: x**5 * (x - 0.3) ** 2, (-1, 1), [0] * 5 + [0.3] * 2, 2),
     "many doubles": (lambda x: jnp.sin(PI * x) ** 2, (0, 50), np.repeat(K(51), 2), 100),
     "noisy doubles": (lambda x: 1 - jnp.cos(x), (0, 20), np.repeat(K(4), 2) * 2 * PI, (2, 1)),
+    "many triples": (
+        lambda x: jnp.sin(12 * x) ** 3,
+        (-1, 9),
+        np.repeat(K(-3, 35), 3) * PI / 12,
+        20,
+    ),
     "noisy at the origin": (lambda x: jnp.exp(x) - 1 - x, (-1, 1), [0, 0], (2, 1)),
     "noisy triple": (expanded(0.3, 0.3, 0.3, 0.9), (0, 1), [0.3] * 3 + [0.9], (3, 1)),
     "noisy fivefold": (expanded(*[1] * 5), (0, 3), [1] * 5, (5, 1)),

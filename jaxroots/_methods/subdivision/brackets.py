@@ -14,7 +14,8 @@ from ..refinement import Function, Point
 from .search import Zeros, ulp
 
 _NEWTON_STEPS = 64  # Bisection alone would be done by then.
-_LEAST_ORDER = 1 / 16  # A zero flatter than this power cannot be told from a jump.
+_LEAST_ORDER = 1 / 16  # A zero of lower order cannot be told from a jump.
+_MOST_ORDER = 64  # A higher power of a few ulps is out of range.
 
 
 class Bracket(NamedTuple):
@@ -68,12 +69,13 @@ class _Rung(NamedTuple):
     x: Array
     modulus: Array
     order: Array  # d log |f| / d log distance.
+    noise: Array
     going: Array
     flat: Array
 
 
 def by_decay(f: Function, a: Array, b: Array, spot: Bracket, live: Array) -> tuple[Zeros, Array]:
-    """The spots toward which |f| decays, and those that lie in a stretch of zeros.
+    """The spots toward which |f| decays, and those that cannot be judged.
 
     It walks out on both sides until f is clear of its noise. Beside a zero z of order m,
     f / f' = (x - z) / m, so the two sides give both z and m.
@@ -86,9 +88,11 @@ def by_decay(f: Function, a: Array, b: Array, spot: Bracket, live: Array) -> tup
         # Two rungs in a row with 0 / 0, and farther out than a modest power would underflow.
         flat = (value == 0) & (slope == 0) & jnp.isnan(s.order)
         flat &= abs(x - center) > eps(x) ** 0.5 * radius
-        going = (abs(value) <= 16 * spot.noise) & (a < x) & (x < b) & ~flat
+        # The first value after a run of zeros is one step of f's rounding.
+        noise = jnp.where(s.modulus == 0, jnp.maximum(s.noise, abs(value)), s.noise)
+        going = (abs(value) <= 16 * noise) & (a < x) & (x < b) & ~flat
         order = (slope / value).real
-        return choose(s.going, _Rung(2 * s.distance, x, abs(value), order, going, flat), s)
+        return choose(s.going, _Rung(2 * s.distance, x, abs(value), order, noise, going, flat), s)
 
     distance = (
         16
@@ -96,10 +100,12 @@ def by_decay(f: Function, a: Array, b: Array, spot: Bracket, live: Array) -> tup
         * np.array([-1, 1], center.dtype)[:, None, None]
     )
     going, blank = jnp.stack([live, live]), jnp.zeros_like(distance)
-    first = _Rung(distance, blank, blank, blank, going, jnp.zeros_like(going))
+    first = _Rung(
+        distance, blank, blank + 1, blank, blank + spot.noise, going, jnp.zeros_like(going)
+    )
     rung = lax.while_loop(lambda s: s.going.any(), climb, first)
 
-    risen = rung.modulus > jnp.maximum(16 * spot.noise, 2 * spot.modulus)
+    risen = rung.modulus > jnp.maximum(16 * rung.noise, 2 * spot.modulus)
     # From a spot within a third of the distance, a power m rises by more than 1.5^m.
     as_power = rung.modulus > (spot.modulus - 4 * spot.noise) * 1.5**rung.order
     decays = risen & (rung.order > _LEAST_ORDER) & (as_power | (spot.modulus == 0))
@@ -111,4 +117,6 @@ def by_decay(f: Function, a: Array, b: Array, spot: Bracket, live: Array) -> tup
     order = (right - left) / (before + after)
     z = jnp.where(exact & ~(order > 1.5), center, jnp.clip(left + order * before, left, right))
     zeros = Zeros(jnp.where(live & found & ~flat, z, nan_like(z)), (right - left) / 2, order)
-    return zeros, live & (flat | (on_end & ~risen).all(axis=0) & (a < b))
+    # Slopes far steeper than the values bear out: f swings between one number and the next.
+    wild = (risen & ~decays & (abs(rung.order) > _MOST_ORDER)).all(axis=0)
+    return zeros, live & (flat | wild | (on_end & ~risen).all(axis=0) & (a < b))

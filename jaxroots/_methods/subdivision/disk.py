@@ -157,7 +157,8 @@ def _fit(ratio: Array, spacing: Array, noise: Array) -> _Fit:
     misfit = jnp.where(whole > 1, misfits.max(axis=0), misfits[:9].max(axis=0))
     # Beside a pole on the circle, the twins see more than noise.
     noise = jnp.where(abs(t) < 0.9, noise, 0)
-    allowed = 8 * rounding + 4 * noise + (whole <= 1).astype(top.dtype) * eps(top) ** (2 / 3)
+    # Parting a cluster would magnify the noise by 1 / misfit, and that must stay countable.
+    slack = jnp.where(whole > 1, 4 * noise / _COUNTABLE, 4 * noise + eps(top) ** (2 / 3))
     error = jnp.maximum(misfit, rounding)
     counted = (abs(order - whole) <= 4 * _COUNTABLE) & (error <= _COUNTABLE)
-    return _Fit(t, whole, error, counted & (misfit <= allowed))
+    return _Fit(t, whole, error, counted & (misfit <= 8 * rounding + slack))

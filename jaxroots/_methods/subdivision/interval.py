@@ -30,7 +30,7 @@ _THIRD = chebyshev.chebval(_NODES, chebyshev.chebder(_SERIES, 3)).T
 # Stands in for slopes that overflow. Without the last terms, which then show as misfit.
 _SLOPES = chebyshev.chebval(_NODES, chebyshev.chebder(_SERIES[:-4])).T
 # An unresolved cell is cut at the nodes 5, 8 and 11, into four nearly equal parts.
-_PART_ENDS = np.repeat(np.int32([5, 8, 11, 16]), [5, 3, 3, 5])
+_PART_ENDS = np.repeat(np.array([5, 8, 11, 16], np.int32), [5, 3, 3, 5])
 _PART_STARTS = np.isin(np.arange(_GAPS), [0, 5, 8, 11])[:, None, None]
 
 
@@ -162,9 +162,8 @@ def _sign_changes(at: _Samples) -> Array:
 
 
 def _trouble(cells: Cells, at: _Samples, cut_short: Array) -> Array:
-    # Zeros may hide between numbers if f changes sign more often than at a pole, or is all steep.
-    wild = (_sign_changes(at) > 1) | (at.rounding.min(axis=0) > 16 * at.top) & ~at.at_origin
-    status = flagged(Status.OK, cut_short & wild, Status.UNRESOLVED)
+    # A pole or a jump changes the sign once. Beyond that, zeros may hide between numbers.
+    status = flagged(Status.OK, cut_short & (_sign_changes(at) > 1), Status.UNRESOLVED)
     nothing = jnp.isnan(cells.size) & (at.value == 0).all(axis=(0, 1)) & (cells.left < cells.right)
     status = flagged(status, nothing, Status.ZERO_POLYNOMIAL)
     # One point at which f is not finite is a singularity, but two in a row are a stretch.

@@ -11,7 +11,7 @@ import numpy as np
 from jax import Array, lax
 
 from ..._numerics.complex import nan_like
-from ..._numerics.scaling import eps
+from ..._numerics.scaling import eps, exponent
 from ..._status import Status, flagged
 
 MOST_SAMPLES = 2**23  # Of a problem: about a second of work on a cheap function.
@@ -134,7 +134,7 @@ def _merged(old: Zeros, new: Zeros) -> Zeros:
     gap, width = both.z[:, None] - new.z, both.width[:, None]
     same = jnp.maximum(abs(gap.real), abs(gap.imag)) <= jnp.maximum(width, new.width)
     same &= index[:, None] < index[len(old.z) :]
-    yields = 1.5 * width < new.width  # With a margin, so that rounding cannot decide a tie.
+    yields = exponent(width) < exponent(new.width)  # Coarse, so that rounding cannot decide a tie.
     beaten = (same & yields).any(axis=1)
     beaten |= jnp.pad((same & ~yields).any(axis=0), ((len(old.z), 0), (0, 0)))
     both = both._replace(z=jnp.where(beaten, nan_like(both.z), both.z))
