@@ -128,17 +128,22 @@ def _take(record: Any, index: Array) -> Any:
 
 
 def _merged(old: Zeros, new: Zeros) -> Zeros:
-    """In order, and as many as `old` has slots. Of two that overlap, the wider stands for both."""
+    """In order, and as many as `old` has slots. Of two that overlap, one stands for both."""
     both = jax.tree.map(lambda *x: jnp.concatenate(x), old, new)
     index = np.arange(len(both.z), dtype=np.int32)[:, None]
     gap, width = both.z[:, None] - new.z, both.width[:, None]
     same = jnp.maximum(abs(gap.real), abs(gap.imag)) <= jnp.maximum(width, new.width)
     same &= index[:, None] < index[len(old.z) :]
-    yields = exponent(width) < exponent(new.width)  # Coarse, so that rounding cannot decide a tie.
+    yields = _rank(both)[:, None] < _rank(new)
     beaten = (same & yields).any(axis=1)
     beaten |= jnp.pad((same & ~yields).any(axis=0), ((len(old.z), 0), (0, 0)))
     both = both._replace(z=jnp.where(beaten, nan_like(both.z), both.z))
     return _take(both, jnp.argsort(both.z, axis=0)[: len(old.z)])
+
+
+def _rank(zeros: Zeros) -> Array:
+    """Multiple zeros come first, then wide ones; coarsely, so that rounding cannot decide a tie."""
+    return exponent(zeros.width) + (zeros.order > 1.5) * np.int32(2**16)
 
 
 def _repeated(zeros: Zeros, size: int) -> tuple[Array, Array, Array]:
