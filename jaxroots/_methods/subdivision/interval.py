@@ -100,7 +100,8 @@ class IntervalCover:
 
         spots = _spot(at, jnp.where(drowned, fit.noise, cells.noise))
         candidates = choose(ended, spots, _brackets(at, fit.noise))
-        is_spot = ended & at.finite.all(axis=0) & (np.arange(_GAPS) == 0)[:, None, None]
+        vanishes = drowned | (at.moduli <= at.rounding + cells.noise).any(axis=0)
+        is_spot = ended & vanishes & at.finite.all(axis=0) & (np.arange(_GAPS) == 0)[:, None, None]
         is_candidate = is_spot | going & fit.resolved & crossed
         trouble = _trouble(cells, at, ended & ~drowned) * live
         return Survey(children, candidates, is_child, is_candidate, trouble)
