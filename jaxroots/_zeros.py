@@ -11,6 +11,7 @@ from jax import Array, lax
 from jax.core import Tracer
 
 from ._arguments import check_positive
+from ._execution import direct
 from ._forms.lagrange import Lagrange
 from ._methods.aberth.options import Aberth
 from ._methods.refinement import AnyRegion, Function, Point, Refined, refined
@@ -20,13 +21,14 @@ from ._methods.subdivision.interval import IntervalCover
 from ._methods.subdivision.search import search
 from ._numerics.complex import nan_like
 from ._numerics.scaling import complex_type
+from ._pipeline.answer import Answer, resized
 from ._pipeline.problems import checked_options
 from ._pipeline.solve import find_roots
 from ._regions import Disk, Interval, check_region
 from ._status import Status, flagged, warn_if_failed
 
 # Slots to try when no size is given. Few keep the sorting cheap, but each try compiles.
-_SIZES = (2**11, 2**16)
+_SIZES = (2**12, 2**14, 2**16)
 
 
 def zeros(
@@ -69,7 +71,7 @@ def zeros(
         check_positive("size", size)
     if degree is not None:
         z, status = _interpolated(f, region, degree, method)
-        z, status = (z, status) if size is None else _resized(z, status, size)
+        z, status = (z, status) if size is None else resized(Answer(z, status, {}), size)[:2]
     else:
         z, status = _all_zeros(f, region) if size is None else _subdivided(f, region, size)
     if return_status:
@@ -78,21 +80,12 @@ def zeros(
     return z
 
 
-def _resized(z: Array, status: Array, size: int) -> tuple[Array, Array]:
-    too_many = (status == Status.OK) & ~jnp.isnan(z[..., size:]).all(axis=-1)
-    padding = jnp.full((*z.shape[:-1], max(size - z.shape[-1], 0)), nan_like(z))
-    z = jnp.concatenate([z[..., :size], padding], axis=-1)
-    return z, flagged(status, too_many, Status.TOO_MANY_ROOTS)
-
-
 def _all_zeros(
     f: Function, region: AnyRegion, sizes: tuple[int, ...] = _SIZES
 ) -> tuple[Array, Array]:
     z, status = _subdivided(f, region, sizes[0])
     if isinstance(z, Tracer):
-        raise TypeError(
-            "under jit, vmap or grad, zeros() needs size= (or degree=) to fix its shape"
-        )
+        raise TypeError("under jit, vmap or grad, zeros() needs size= or degree= to fix its shape")
     count = int((~np.isnan(z)).sum(axis=-1).max(initial=0))
     if count == sizes[0] and sizes[1:]:
         return _all_zeros(f, region, sizes[1:])
@@ -102,7 +95,6 @@ def _all_zeros(
 def _subdivided(f: Function, region: AnyRegion, size: int) -> tuple[Array, Array]:
     traced_once = jax.jit(lambda z: f(z))
 
-    @jax.jit
     def program(region: AnyRegion) -> tuple[Array, Array]:
         region = lax.stop_gradient(region)
         center, radius = region._center_and_radius()
@@ -130,7 +122,7 @@ def _subdivided(f: Function, region: AnyRegion, size: int) -> tuple[Array, Array
         z = jnp.where(simple, _differentiable(each, jnp.where(simple, z, spare), simple), z)
         return z.T.reshape(*batch, size), status.reshape(batch)
 
-    return program(region)
+    return direct.once(program, region)
 
 
 def _check_floating(values: Any) -> None:

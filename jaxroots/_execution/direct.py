@@ -119,6 +119,13 @@ def call(
     return jax.device_put(result, home)
 
 
+def once(function: Callable[[Any], Any], data: Any) -> Any:
+    """`jit(function)(data)` for a function that will not be met again, so it compiles quickly."""
+    leaves = jax.tree.leaves(data)
+    own = _can_be_read(leaves) and _is_on_cpu([x for x in leaves if isinstance(x, Array)])
+    return jax.jit(function, compiler_options=compiler_options(False) if own else None)(data)
+
+
 def _is_on_cpu(arrays: Sequence[Array]) -> bool:
     platforms = {device.platform for x in arrays for device in x.devices()}
     return (platforms or {jax.default_backend()}) == {"cpu"}
