@@ -84,10 +84,13 @@ class Hermite(Basis):
 
         def divide_out(series: tuple[Jet, ...], j: Array, node: Array, counts: Array) -> Any:
             inverse = one / (x - node)
-            for counts_once_more in counts:
-                terms = itertools.accumulate(series, lambda b, c: (c - b) * inverse, initial=0)
-                quotient = tuple(term.normalized() for term in list(terms)[1:])
-                series = choose(counts_once_more & (j != own), quotient, series)
+            for once_more in counts:
+                quotient = [series[0] * inverse]
+                for term in series[1:]:
+                    quotient.append((term - quotient[-1]) * inverse)
+                series = choose(
+                    once_more & (j != own), tuple(map(Jet.normalized, quotient)), series
+                )
             return series
 
         start = (1, *[0] * (len(data) - 1))

@@ -69,7 +69,8 @@ def isolate(source: Source, ends: Array, n: int) -> tuple[Array, Array]:
     clear &= bound > jnp.finfo(bound.dtype).tiny / eps(bound)
 
     def following(guess: Array | float) -> Array:
-        return reduce(lambda x, y: jnp.where(y > guess, y, x), guesses[::-1], np.inf)
+        none = jnp.full_like(guesses[0], np.inf)
+        return reduce(lambda x, y: jnp.where(y > guess, y, x), guesses[::-1], none)
 
     def next_root(search: _Search) -> _Search:
         guess = search.guess.astype(low.dtype)
@@ -98,7 +99,7 @@ def _bracketed(value: Array, slope: Array, n: int, noise: Array) -> tuple[list[A
     if n > 3:
         weights = _fourth_derivative(n).T[..., None].astype(value.dtype)
         coeffs = reduce(jnp.add, (w * v for w, v in zip(weights, value, strict=True)))
-        fourth = _largest(abs(coeffs)) + float(abs(weights).sum(axis=0).max()) * noise
+        fourth = reduce(jnp.maximum, abs(coeffs)) + float(abs(weights).sum(axis=0).max()) * noise
     value, slope, fourth, noise = map(single, (value, slope, fourth, noise))
     a, b, p, q = value[:-1], value[1:], slope[:-1], slope[1:]
     margin = noise + 4 * eps(a) * (abs(a) + abs(b) + abs(p) + abs(q))
@@ -116,11 +117,6 @@ def _bracketed(value: Array, slope: Array, n: int, noise: Array) -> tuple[list[A
     place = positions(len(a)).astype(np.float32) + jnp.minimum(a / (a - b), 0.999)
     guesses = jnp.where((a < 0) != (b < 0), place, -1)
     return list(guesses), reduce(jnp.logical_and, clear)
-
-
-def _largest(x: Any) -> Array:
-    """Of a few arrays. A comparison is quicker than `maximum`, which looks for NaN."""
-    return reduce(lambda a, b: jnp.where(b > a, b, a), x)
 
 
 def _newton(sample: Any, x: Array, low: Array, high: Array) -> tuple[Array, Array, Array]:
