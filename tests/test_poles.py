@@ -35,3 +35,9 @@ def test_residues_at_multiple_poles_add_up_to_the_contour_integral():
     np.testing.assert_allclose([found, slope], [[-4.25, 0, 4.25], [-0.25, 0, 0.25]], atol=1e-13)
     found, _ = jax.jvp(lambda a: residues(a, [1, 1, 3]), (-5.0,), (1.0,))  # One factor cancels.
     np.testing.assert_allclose(found[:2], [-2.5, 2.5], atol=1e-13)
+
+
+def test_residues_of_powers_have_a_gradient():
+    """Those of 1 / (a z^2 - c) are +-1 / (2 sqrt(a c))."""
+    gradient = jax.grad(lambda c: jrt.residues(1 / jrt.Monomial(c))[1].real)(np.array([-4.0, 0, 1]))
+    np.testing.assert_allclose(gradient, [1 / 32, 0, -1 / 8], atol=1e-15)

@@ -10,7 +10,7 @@ import numpy as np
 from jax import Array, lax
 
 from .._execution import Schedule
-from .._execution.indexing import first, last, pick, positions, repeat, shift_down
+from .._execution.indexing import first, last, pick, positions, shift_down
 from .._numerics.complex import join, multiply_add, nan_like, norm_squared, norm_sum, times
 from .._numerics.double_word import DoubleWord
 from .._numerics.jet import Jet
@@ -54,13 +54,13 @@ class Reversal(NamedTuple):
         """The factor that reversal leaves out: z^degree outside."""
         base, bits = Scaled.of(jnp.where(self.outside, self.z, 1)), most.bit_length()
 
-        def square_and_multiply(k: Array, power: Scaled) -> Scaled:
-            odd = (degree >> (bits - 1 - k)) & 1 == 1
+        def square_and_multiply(power: Scaled, bit: Array) -> tuple[Scaled, None]:
+            odd = (degree >> bit) & 1 == 1
             extra = Scaled(jnp.where(odd, base.mantissa, 1), jnp.where(odd, base.exponent, 0))
-            return power.times(power).times(extra)
+            return power.times(power).times(extra), None
 
         one = Scaled(jnp.ones_like(base.mantissa), jnp.zeros_like(base.exponent))
-        return repeat(bits, square_and_multiply, one)
+        return lax.scan(square_and_multiply, one, positions(bits)[:, 0], reverse=True)[0]
 
 
 def goertzel(

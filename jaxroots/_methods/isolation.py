@@ -16,15 +16,16 @@ import numpy as np
 from jax import Array, lax
 
 from .._evaluation.source import Source
-from .._execution import SHORT
 from .._execution.indexing import positions, put, repeat
 from .._numerics.scaling import eps, inverse_power, single, unit_of
 from .method import Options
 
+_HIGHEST = 26  # Fitting the Bernstein basis costs a bit a degree, and half of them must be left.
+
 
 def can_isolate(degree: int, dtype: np.dtype, options: Options) -> bool:
-    """Whether rounding errors leave the test something to show: they must be below a thousandth."""
-    if not (options.by_isolation and dtype.kind == "f" and 2 <= degree < SHORT):
+    """Whether the test can tell anything: rounding must stay below a thousandth of the terms."""
+    if not (options.by_isolation and dtype.kind == "f" and 2 <= degree <= _HIGHEST):
         return False
     return degree * eps(dtype) * abs(_fourth_derivative(degree)).sum(axis=1).max() / 384 < 1e-3
 

@@ -69,9 +69,8 @@ def checked_options(
     if not isinstance(polish := more.get("polish", False), bool | np.bool_):
         raise TypeError(f"polish must be True or False, got {polish!r}")
     chosen = Aberth() if method in ("auto", "aberth") else method
-    return Options(
-        chosen, degree_tol and float(degree_tol), max_iter, by_formula=method == "auto", **more
-    )
+    tolerance = None if degree_tol is None else float(degree_tol)
+    return Options(chosen, tolerance, max_iter, by_formula=method == "auto", **more)
 
 
 def sources_of(p: Form | Array, absorb: bool = True) -> tuple[Source, Source | None]:
