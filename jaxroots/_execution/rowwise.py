@@ -11,7 +11,6 @@ from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array, lax
 from jax.core import ShapedArray
 from jax.extend.core import Primitive
@@ -77,7 +76,7 @@ def _shapes(*arguments: Any, kernel: Kernel) -> list[ShapedArray]:
 
 def _lower(context: Any, *operands: Any, kernel: Kernel, platform: str) -> Any:
     if platform == "tpu":
-        _check_tpu(context.avals_in, kernel)
+        _check_tpu(context, kernel)
     mesh = mesh_of(context.avals_in)
     devices = getattr(context.module_context.axis_context, "num_devices", 1)
     if mesh is None and devices > 1:  # The types do not show shardings that were given to `jit`.
@@ -93,9 +92,13 @@ def _lower(context: Any, *operands: Any, kernel: Kernel, platform: str) -> Any:
     return mlir.lower_fun(run)(context.replace(avals_in=plain), *operands)
 
 
-def _check_tpu(arguments: Sequence[Any], kernel: Kernel) -> None:
-    """Its compiler would abort the process, or JAX name a primitive that the caller never used."""
-    if any(x.dtype in (np.float64, np.complex128) for x in (*arguments, *kernel.outputs)):
+def _check_tpu(context: Any, kernel: Kernel) -> None:
+    """Its compiler would abort the process, or JAX name a primitive that the caller never used.
+
+    Float64 is let through if the program is merely lowered, as one platform of several may be.
+    """
+    compiles = getattr(context.module_context.backend, "platform", None) == "tpu"
+    if compiles and any(x.dtype in ("f8", "c16") for x in (*context.avals_in, *kernel.outputs)):
         advice = "pass float32 data, and polish=True for its last digits"
         raise TypeError(f"a TPU has no float64 arithmetic that jaxroots can use; {advice}")
     if kernel.dense:

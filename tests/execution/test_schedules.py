@@ -66,18 +66,14 @@ def test_the_scaling_of_a_subnormal_number_stays_in_range(dtype):
 
 @pytest.mark.parametrize("platform", ["cuda", "tpu"])
 def test_accelerators_get_no_host_call(platform):
-    with jax.enable_x64(False):
-        traced = jax.jit(jax.grad(loss)).trace(np.ones((300, 7)))
-        text = traced.lower(lowering_platforms=(platform,)).as_text()
+    traced = jax.jit(jax.grad(loss)).trace(np.ones((300, 7)))
+    text = traced.lower(lowering_platforms=(platform,)).as_text()
     assert "custom_call" not in text and "xla_cpu" not in text
 
 
-@pytest.mark.parametrize(
-    "dtype, method, message", [(float, "auto", "no float64"), (np.float32, "dense", "no dense")]
-)
-def test_a_tpu_names_its_limits(dtype, method, message):
-    traced = jax.jit(lambda c: jrt.roots(c, method=method)).trace(np.ones(5, dtype))
-    with pytest.raises((TypeError, NotImplementedError), match=message):
+def test_a_tpu_names_its_lack_of_a_dense_solver():
+    traced = jax.jit(lambda c: jrt.roots(c, method="dense")).trace(np.ones(5, np.float32))
+    with pytest.raises(NotImplementedError, match="no dense"):
         traced.lower(lowering_platforms=("tpu",))
 
 
