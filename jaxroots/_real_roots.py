@@ -58,8 +58,8 @@ def real_roots(
     if size is not None:
         check_positive("size", size)
     options, spline = checked_options(method, degree_tol), as_piecewise(p)
-    finite = spline is not None or isinstance(ends, Tracer) or bool(np.isfinite(ends).all())
-    options = replace(options, by_isolation=options.by_formula and finite)
+    is_open = ends.ndim == 1 and not isinstance(ends, Tracer) and np.isinf(ends).any()
+    options = replace(options, by_isolation=options.by_formula and (bool(spline) or not is_open))
     if spline is not None:
         answer = roots_of_spline(spline, ends, size, options)
     else:
