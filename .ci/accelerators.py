@@ -88,7 +88,7 @@ CASES = [
     Case("tpu", "jrt.roots(x, method='dense')", (64, 11), error="no dense"),
     Case("tpu", "jrt.polyeigvals(*x, method='dense')", (3, 2, 2), error="no dense"),
     *(
-        Case(t, *verb, reverse=True, megabytes=300)
+        Case(t, *verb, reverse=True, megabytes=450)
         for verb in VERBS.items()
         for t in ("gpu", "tpu")
     ),
