@@ -77,6 +77,7 @@ def test_a_tpu_names_its_lack_of_a_dense_solver():
         traced.lower(lowering_platforms=("tpu",))
 
 
+@pytest.mark.cpu
 @pytest.mark.parametrize("batch, degree", [(1, 20_000), (1_000_000, 10)])
 def test_working_memory_is_linear(batch, degree):
     values = jax.ShapeDtypeStruct((batch, degree + 1), float)

@@ -139,7 +139,13 @@ def _joins(node: Node, loops: Sequence[_Step], is_cheap: bool) -> bool:
     """Whether the loops that use a node should compute it themselves."""
     if is_cheap or len(loops) > 1:
         return is_cheap
-    return node.name not in _COSTLY or math.prod(node.shape) == math.prod(loops[0].shape or ())
+    is_costly = node.name in _COSTLY or _narrows(node)
+    return not is_costly or math.prod(node.shape) == math.prod(loops[0].shape or ())
+
+
+def _narrows(node: Node) -> bool:
+    """One double in a loop of singles halves the lanes of them all."""
+    return node.dtype == np.float32 and any(x.dtype == np.float64 for x in node.inputs)
 
 
 def _earliest_levels(nodes: Sequence[Node]) -> dict[Node, int]:
@@ -163,7 +169,7 @@ def _cheap(nodes: Sequence[Node], stored: set[Node]) -> set[Node]:
     cost: dict[Node, float] = {}
     for node in nodes:
         if node.is_fusible:
-            rounds = node.name in _ROUNDING and node.dtype.kind == "f"
+            rounds = (node.name in _ROUNDING and node.dtype.kind == "f") or _narrows(node)
             own = math.inf if rounds else node.name in ENTRYWISE
             cost[node] = own + sum(cost.get(x, 0) for x in node.inputs if x not in stored)
     return {node for node, operations in cost.items() if operations <= _CHEAP}
