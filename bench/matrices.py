@@ -33,7 +33,14 @@ def companion_eigenvalues(coeffs):
 
 
 def speed():
-    for m, degree, batch in ((2, 2, 16384), (4, 2, 4096), (3, 40, 64), (100, 2, 1)):
+    for m, degree, batch in (
+        (2, 2, 16384),
+        (4, 2, 4096),
+        (8, 2, 512),
+        (16, 2, 128),
+        (3, 40, 64),
+        (100, 2, 1),
+    ):
         coeffs = np.random.default_rng(0).standard_normal((degree + 1, batch, m, m))
         ours, seconds = compiled(lambda c: jrt.polyeigvals(*c), coeffs)
         peer = compiled(companion_eigenvalues, coeffs)[0]

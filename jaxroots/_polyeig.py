@@ -11,7 +11,7 @@ import numpy as np
 from jax import Array, lax
 from jaxtyping import Complex
 
-from ._arguments import as_array, check_batches, check_max_iter, check_memory, with_precision
+from ._arguments import as_array, check_batches, check_memory, with_precision
 from ._evaluation.matrix.balancing import Units, balancing
 from ._evaluation.matrix.determinant import MatrixSource
 from ._evaluation.source import data_type, finite_part
@@ -35,6 +35,7 @@ from ._pipeline.eigenvectors import (
     in_units,
     matrices_at,
 )
+from ._pipeline.problems import checked_options
 from ._pipeline.solve import find_roots
 from ._solution import Eigensolution
 from ._status import warn, warn_if_failed
@@ -42,7 +43,9 @@ from ._status import warn, warn_if_failed
 _METHODS = ("auto", "aberth", "dense")
 
 
-def polyeig(*coefficients: Any, method: str = "auto", max_iter: int | None = None) -> Eigensolution:
+def polyeig(
+    *coefficients: Any, method: str = "auto", max_iter: int | None = None, polish: bool = False
+) -> Eigensolution:
     """The eigenvalues and eigenvectors of `A0 + z A1 + ... + z^d Ad`, or of a matrix form.
 
     The pencil `A - z B` is `polyeig(A, -B)`.
@@ -51,8 +54,11 @@ def polyeig(*coefficients: Any, method: str = "auto", max_iter: int | None = Non
         coefficients: arrays of shape `(..., m, m)`, lowest power first; or one matrix form.
             Sparse matrices are made dense.
         method: `"aberth"` iterates on the determinant. `"auto"` does too, but on a CPU it starts
-            from a dense solve if m > 6. `"dense"` is that solve alone, with no refinement.
+            from a dense solve where that is cheaper, which needs m > 16. `"dense"` is that solve
+            alone, with no refinement.
         max_iter: the most steps for any eigenvalue.
+        polish: refine the eigenvalues with residuals in twice the precision, to those of the data
+            as given.
 
     Returns:
         An `Eigensolution`, with eigenvalues of shape `(..., d m)`.
@@ -61,12 +67,12 @@ def polyeig(*coefficients: Any, method: str = "auto", max_iter: int | None = Non
     >>> jrt.polyeig(K, 0 * K, M).eigenvalues.real.round(12)
     Array([-2.,  2., inf, inf], dtype=float64)
     """
-    options = _checked_options(method, max_iter)
+    options = _checked_options(method, max_iter, polish)
     return _called(_with_vectors, [_checked(coefficients)], options)
 
 
 def polyeigvals(
-    *coefficients: Any, method: str = "auto", max_iter: int | None = None
+    *coefficients: Any, method: str = "auto", max_iter: int | None = None, polish: bool = False
 ) -> Complex[Array, "*batch d*m"]:
     """The eigenvalues of `polyeig` alone, which is cheaper. Outside a trace, a failure warns.
 
@@ -76,7 +82,7 @@ def polyeigvals(
     >>> jrt.polyeigvals(np.array([[0, 1], [-2, 3]]), -np.eye(2)).real.round(12)
     Array([1., 2.], dtype=float64)
     """
-    options = _checked_options(method, max_iter)
+    options = _checked_options(method, max_iter, polish)
     answer = _called(_without_vectors, [_checked(coefficients)], options)
     warn_if_failed(answer.status)
     return answer.roots
@@ -101,11 +107,10 @@ def rational_eig(p1: Form, q1: Form, p2: Form, q2: Form) -> Eigensolution:
     return _called(_rational, [q1 @ q2 + p1 @ p2, p1, q2], Options("auto"))
 
 
-def _checked_options(method: str, max_iter: int | None) -> Options:
+def _checked_options(method: str, max_iter: int | None, polish: bool) -> Options:
     if method not in _METHODS:
         raise ValueError(f"method must be one of {_METHODS} for a matrix problem, got {method!r}")
-    check_max_iter(max_iter)
-    return Options(method, max_iter=max_iter)
+    return replace(checked_options(method, None, max_iter, polish=polish), method=method)
 
 
 def _checked(coefficients: tuple[Any, ...]) -> Form | list[Array]:
@@ -132,7 +137,7 @@ def _called(solver: direct.Solver, problems: list[Any], options: Options) -> Any
     p, is_basis = problems[0], lambda x: isinstance(x, Basis)
     shape = (p[0].shape[-1], len(p) - 1) if isinstance(p, list) else (p._order, p._size)
     ranks = jax.tree.map(lambda x: x._ranks() if is_basis(x) else 2, problems, is_leaf=is_basis)
-    return direct.call(solver, problems, options, matrix_work(*shape, options.method), ranks=ranks)
+    return direct.call(solver, problems, options, matrix_work(*shape), ranks=ranks)
 
 
 def _as_form(problem: Form | list[Array]) -> Any:

@@ -9,6 +9,9 @@ from reference import EPS, gaussian, mismatch
 
 import jaxroots as jrt
 from jaxroots import Status
+from jaxroots._execution import map_rows, row
+from jaxroots._methods.matrix.linearization import by_linearization
+from jaxroots._polyeig import source_of
 
 
 def backward_errors(coeffs, solution):
@@ -27,7 +30,7 @@ def mixed(*diagonals, seed=0):
     return np.array([u @ np.diag(c) @ v for c in np.transpose(diagonals)])
 
 
-@pytest.mark.parametrize("m", [3, 9])
+@pytest.mark.parametrize("m", [3, 9, 17])
 @given(seed=st.integers(0, 2**32), spread=st.sampled_from([0, 3, 8]))
 def test_eigenpairs_are_backward_stable_at_any_scaling(m, seed, spread):
     coeffs = gaussian(seed, 3, m, m) * 10 ** np.random.default_rng(seed).uniform(
@@ -53,7 +56,7 @@ def test_the_diagnosis_and_the_normalization():
     np.testing.assert_allclose(x[abs(x).argmax(axis=0), np.arange(6)], abs(x).max(axis=0))
 
 
-@pytest.mark.parametrize("m", [3, 9])
+@pytest.mark.parametrize("m", [3, 9, 17])
 def test_infinite_zero_and_multiple_eigenvalues(m):
     rest = [[-k * k, 0, 1] for k in range(4, m + 1)]
     others = [s * k for k in range(4, m + 1) for s in (-1, 1)]
@@ -68,6 +71,68 @@ def test_infinite_zero_and_multiple_eigenvalues(m):
 
     free = gaussian(2, 3, m, m) * np.array([0, 1, 1])[:, None, None]
     assert (jrt.polyeig(*free).eigenvalues == 0).sum() == m
+
+
+@pytest.mark.parametrize("m", [4, 7])
+def test_a_batch_of_random_lightly_damped_and_overdamped_systems(m):
+    coeffs = gaussian(m, 3, 1200, m, m)
+    chain = 2 * np.eye(m) - np.eye(m, k=1) - np.eye(m, k=-1)
+    for first, damping in ((1, 0.01), (2, 1e4)):
+        model = np.array([100 * chain, damping * np.eye(m), np.eye(m)])[:, None]
+        coeffs[:, first::5] = model * (1 + coeffs[:, first::5] / 10)
+    found = np.asarray(jax.jit(jrt.polyeigvals)(*coeffs))
+    assert (found == np.sort(found.conj())).all()
+    assert max(mismatch(found[k], by_qz(coeffs[:, k]), True) for k in range(1200)) < 1e-8
+
+
+@pytest.mark.cpu
+def test_a_dense_start_needs_no_step_once_it_is_checked():
+    coeffs = gaussian(7, 3, 17, 17)
+    source = source_of(jrt.Monomial(coeffs, matrix=True))
+
+    def kernel(schedule, source):
+        return by_linearization(source.matrix(schedule), real=True, checked=True)
+
+    like = row(34, complex), row(34, bool)
+    z, passed = map_rows(kernel, source, like=like, size=34, library=34, serial=True)
+    assert passed.all() and mismatch(z, by_qz(coeffs), True) < 1e-12
+    singular = np.linalg.svdvals(at(coeffs, z))
+    assert (singular[:, -1] < 4 * EPS * singular[:, 0]).all()
+
+
+def exact_problem(m, d):
+    """Triangular and mixed by integers, so that the eigenvalues are known and ill conditioned."""
+    rng = np.random.default_rng(m)
+    z = rng.permutation(m * d).reshape(m, d) / 2 - 1 + 0j
+    z[0, :2] = z[0, 0] + np.array([0.5j, -0.5j])
+    coeffs = np.triu(rng.integers(-2, 3, (d + 1, m, m)), 1) + np.array(
+        [np.diag(c) for c in np.transpose([np.poly(x).real[::-1] for x in z])]
+    )
+    mixing = np.eye(m) + np.eye(m, k=-1) - np.eye(m, k=-2)
+    return mixing @ coeffs @ mixing.T, z.ravel()
+
+
+@pytest.mark.parametrize(
+    "m, d, dtype, basis",
+    [(3, 3, np.float32, None), (17, 2, float, None), (3, 3, float, "values and a product")],
+)
+def test_polished_eigenvalues_are_those_of_the_data(m, d, dtype, basis):
+    coeffs, exact = exact_problem(m, d)
+    problem = list(coeffs.astype(dtype))
+    if basis:
+        nodes = np.arange(d + 1.0)
+        problem = [jrt.Lagrange(nodes, at(coeffs, nodes), matrix=True) @ np.tri(m) - 0 * coeffs[0]]
+    z = np.asarray(jrt.polyeigvals(*problem, polish=True))
+    assert (z == np.sort(z.conj())).all() and z.real.dtype == dtype
+    gaps = abs(z[:, None] - exact).min(axis=0)
+    assert (gaps <= np.finfo(dtype).eps * np.maximum(abs(exact), 0.5)).all()
+
+
+def test_polishing_keeps_infinite_and_multiple_eigenvalues():
+    coeffs = np.array([np.diag(c) for c in ([2, -3, 1], [-3, 2, -1], [1, 1, 0])], float)
+    solution = jrt.polyeig(*np.tri(3) @ coeffs @ np.tri(3).T, polish=True)
+    np.testing.assert_allclose(solution.eigenvalues, [-3, 1, 1, 1, 2, np.inf], rtol=EPS)
+    assert np.linalg.matrix_rank(solution.right[:, 1:4], 1e-3) == 3
 
 
 def test_failures_are_per_row_in_a_batch_of_pencils():

@@ -27,7 +27,7 @@ _STORED_PAIRS = 2**21  # In reverse mode. Each keeps about ten numbers, so about
 
 def lanes(size: int) -> int:
     """The rows of a tile. LLVM would unroll a loop of under 128 instead of vectorizing it."""
-    return 256 if size < 10 else 128
+    return 264 if size < 10 else 136
 
 
 @dataclass(frozen=True)

@@ -3,12 +3,13 @@
 from typing import Any
 
 from .._arguments import check_memory
-from .._evaluation.matrix.determinant import SMALL, MatrixSource
+from .._evaluation.matrix.determinant import MatrixSource
+from .._evaluation.matrix.elimination import SMALL
 from .._evaluation.source import Source, data_type
 from .aberth.iteration import aberth
 from .aberth.options import Aberth
 from .dense import dense
-from .determinant import on_determinant
+from .matrix.iteration import on_determinant
 from .method import Method, Options
 from .qr import structured_qr
 from .qz import fast_qz
@@ -32,15 +33,15 @@ def method_for(source: Source, options: Options) -> Method:
 
 
 def _for_matrices(source: MatrixSource, name: Any) -> Method:
-    m, n, work = source.order, source._size, matrix_work(source.order, source.degree, name)
+    m, n, work = source.order, source._size, matrix_work(source.order, source.degree)
     if m <= SMALL and name != "dense":
         return Method(on_determinant, work)
     what = f"a matrix polynomial of order {m} and degree {source.degree}"
     check_memory(what, 4 * n * n, data_type(source), "use a sparse solver for a few eigenvalues")
-    return Method(on_determinant, work, library=n + 2 * m, serial=m > SMALL)
+    return Method(on_determinant, work, library=n, serial=m > SMALL)
 
 
-def matrix_work(order: int, degree: int, name: Any) -> int:
+def matrix_work(order: int, degree: int) -> int:
     """The degree of a scalar problem that costs about as much."""
     size = order * degree
-    return max(size, size * order**2 // 64) if order > SMALL or name == "dense" else size
+    return max(size, size * order**2 // 64)

@@ -89,6 +89,17 @@ class DoubleWord(NamedTuple):
         tail = error + (self.head * other.tail + self.tail * other.head)
         return DoubleWord(head, tail, jnp.maximum(self.exponent + other.exponent, _OF_ZERO))
 
+    def matmul(self, other: "DoubleWord") -> "DoubleWord":
+        """For matrices whose two axes come first."""
+
+        def add(total: DoubleWord, pair: tuple[DoubleWord, DoubleWord]) -> tuple[DoubleWord, None]:
+            return total.plus(pair[0].times(pair[1])), None
+
+        columns = jax.tree.map(lambda x: x.swapaxes(0, 1)[:, :, None], self)
+        shape = np.broadcast_shapes(columns.head.shape[1:], other.head.shape[1:])
+        zero = DoubleWord.of(jnp.zeros(shape, jnp.result_type(self.head, other.head)))
+        return lax.scan(add, zero, (columns, other))[0]
+
     def inverse(self) -> "DoubleWord":
         """By one Newton step. That of zero is zero."""
         guess = times(self.head.conj(), 1 / jnp.where(self.head == 0, 1, norm_squared(self.head)))

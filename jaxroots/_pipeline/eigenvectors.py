@@ -14,7 +14,7 @@ import numpy as np
 from jax import Array, lax
 
 from .._evaluation.matrix.balancing import Units
-from .._evaluation.matrix.determinant import SMALL, MatrixSource
+from .._evaluation.matrix.determinant import MatrixSource
 from .._evaluation.source import finite_part
 from .._execution import Schedule, map_rows, row
 from .._execution.indexing import choose, rarely
@@ -43,7 +43,7 @@ def matrices_at(source: MatrixSource, z: Array) -> tuple[Array, Array, Array]:
 def frobenius_norms(a: Array) -> Array:
     """Without overflow. Short sums are written out, which is quicker than reducing a short axis."""
     m, sizes = a.shape[-1], abs(a).reshape(*a.shape[:-2], a.shape[-1] ** 2)
-    parts = [sizes] if m > SMALL else jnp.split(sizes, m * m, axis=-1)
+    parts = [sizes] if m > 6 else jnp.split(sizes, m * m, axis=-1)
     largest = reduce(jnp.maximum, parts).max(axis=-1, keepdims=True)
     squares = sum(jnp.square(x / jnp.where(largest == 0, 1, largest)) for x in parts)
     return largest[..., 0] * jnp.sqrt(jnp.sum(squares, axis=-1))

@@ -4,9 +4,11 @@ from functools import partial
 
 import jax.numpy as jnp
 
+from .._evaluation.matrix.determinant import Determinant
 from .._evaluation.polynomial import Polynomial
 from .._methods.aberth.compensated import polished, rescued
 from .._methods.aberth.mirror import with_symmetry
+from .._methods.matrix.polish import polished_eigenvalues
 from .._methods.method import Iterates, Options, Outcome, Problem
 from .._numerics.complex import nan_like
 from .._numerics.scaling import modulus
@@ -19,13 +21,17 @@ def refine(problem: Problem, outcome: Outcome, options: Options) -> Outcome:
         spurious = jnp.asarray(polynomial.surplus) > 0
         found = schedule.rarely(spurious, partial(_without_surplus, polynomial), found)
     settled = ~found.pending.any(axis=0) & outcome.finished()
-    if noisy is None and options.polish:  # Nothing is known of single roots, so all are doubted.
-        noisy = jnp.ones(schedule.rows, bool)
-    if noisy is not None and not polynomial.is_determinant:
-        found = rescued(polynomial, found, noisy & settled, options.max_iter)
-    if outcome.noisy is not None and options.polish:
-        found = polished(polynomial, found, settled & ~outcome.noisy, problem.real)
-        found = with_symmetry(schedule, found, outcome.noisy) if problem.real else found
+    if isinstance(polynomial, Determinant):
+        found = polished_eigenvalues(polynomial, found, settled) if options.polish else found
+    else:
+        if noisy is None and options.polish:  # Nothing is known of single roots: all are doubted.
+            noisy = jnp.ones(schedule.rows, bool)
+        if noisy is not None:
+            found = rescued(polynomial, found, noisy & settled, options.max_iter)
+        if outcome.noisy is not None and options.polish:
+            found = polished(polynomial, found, settled & ~outcome.noisy, problem.real)
+    if outcome.noisy is not None and options.polish and problem.real:
+        found = with_symmetry(schedule, found, outcome.noisy)
     return outcome._replace(found=found, noisy=noisy)
 
 

@@ -88,26 +88,16 @@ def block_pair(nodes: Any, values: Any, *, balance: bool = True) -> BlockPair:
         raise ValueError(f"values must have shape (..., {count}, m, m), got {values.shape}")
     nodes, values = with_precision([nodes, values], jnp.result_type(nodes, values))
     pair = BlockPair(nodes, plain_weights(nodes), -values)
-    return balanced(pair, spectral_norms(values)) if balance else pair
+    return _balanced(pair, spectral_norms(values)) if balance else pair
 
 
-def balanced(pair: BlockPair, norms: Array) -> BlockPair:
+def _balanced(pair: BlockPair, norms: Array) -> BlockPair:
     largest = norms.max(axis=-1, keepdims=True)
     sizes = jnp.sqrt(abs(pair.column) * jnp.where(norms == 0, 1, norms / largest))
     factor = abs(pair.column) / sizes
     length = norm(sizes, axis=-1, keepdims=True)
     row = pair.row * (factor / (length * jnp.where(largest == 0, 1, largest)))[..., None, None]
     return BlockPair(pair.nodes, pair.column / (factor * length), row)
-
-
-def shifted_eigenvalues(pencil: Pencil, shift: float) -> Array:
-    """The eigenvalues, by LAPACK on (a - shift b)^-1 b, since JAX has no QZ. Smallest first."""
-    a, b = pencil
-    inverted = jnp.linalg.solve(a - shift * b, b.astype(a.dtype))
-    finite = jnp.isfinite(inverted).all(axis=(-2, -1), keepdims=True)
-    mu = jnp.linalg.eigvals(jnp.where(finite, inverted, 0))
-    mu = jnp.take_along_axis(mu, jnp.argsort(-abs(mu), axis=-1), axis=-1)
-    return jnp.where(finite[..., 0], shift + 1 / mu, jnp.nan)
 
 
 @jax.jit

@@ -14,7 +14,7 @@ import numpy as np
 from jax import Array, lax
 
 from ..._execution import Schedule, map_rows, row
-from ..._execution.indexing import choose, largest, rarely
+from ..._execution.indexing import choose, count, largest, rarely
 from ..._numerics.scaling import exponent, ldexp
 
 _LOG_2 = math.log(2)
@@ -45,10 +45,14 @@ def balancing(heights: Array, dtype: np.dtype) -> Units:
 
     def kernel(schedule: Schedule, flat: Array) -> Units:
         heights = schedule.spread(flat).reshape(terms, m, m, -1)
-        lowest = jnp.where(heights > -np.inf, heights, np.inf).min(_AXES[0])
-        # Units differ by at most m - 1 times the spread of a coefficient. Up to a third of the
-        # bits, the scaling at each point makes up for that.
-        needed = (m - 1) * (heights.max(_AXES[0]) - lowest).max(0) > jnp.finfo(dtype).nmant / 3
+        present, bits = heights > -np.inf, jnp.finfo(dtype).nmant / 3
+        depths = jnp.where(present, heights.max(_AXES[0], keepdims=True) - heights, 0)
+        # Up to a third of the bits, the scaling at each point makes up for units. They differ by
+        # at most m - 1 times the spread of a coefficient. They differ by twice that of the larger
+        # entries, if those fill most of each row and column, so that any two share one.
+        large = depths.sum(0) < bits / 2 * present.sum(0, np.float32)
+        linked = (2 * jnp.minimum(count(large), count(large.swapaxes(0, 1))) > m).all(0)
+        needed = ((m - 1) * depths.max((0, 1, 2)) > bits) & ~linked
         none = Units(*[jnp.zeros((m, schedule.rows), np.int32)] * 2)
         return rarely(needed, lambda _: _balancing(heights, needed), none)
 

@@ -7,6 +7,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from ..._numerics.complex import times
+from ..._numerics.double_word import DoubleWord
 from ..._numerics.scaling import Scaled, inverse_power, modulus
 from ...linalg._small import matmul
 from ..polynomial import Region
@@ -27,6 +28,9 @@ class MatrixSum(MatrixPolynomial):
     def region(self) -> Region:
         return self.left.region().joined(self.right.region(), self.left.degree == 0)
 
+    def in_double_words(self, z: Array) -> DoubleWord:
+        return self.left.in_double_words(z).plus(self.right.in_double_words(z))
+
     def at(self, z: Array) -> MatrixSample:
         a, b = self.left.at(z), self.right.at(z)
         unit = jnp.maximum(a.unit, b.unit)
@@ -43,6 +47,9 @@ class MatrixSum(MatrixPolynomial):
 
 
 class MatrixProduct(MatrixSum):
+    def in_double_words(self, z: Array) -> DoubleWord:
+        return self.left.in_double_words(z).matmul(self.right.in_double_words(z))
+
     def _combined(self, a: MatrixSample, b: MatrixSample, unit: Array) -> MatrixSample:
         value, sizes = matmul(a.value, b.value), matmul(a.sizes, b.sizes)
         slope = matmul(a.slope, b.value) + matmul(a.value, b.slope)

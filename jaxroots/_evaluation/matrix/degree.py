@@ -12,8 +12,9 @@ import numpy as np
 from jax import Array, lax
 
 from ..._execution.indexing import count, largest, positions, repeat, total, where_largest
-from ..._numerics.complex import norm_max
+from ..._numerics.complex import norm_max, norm_squared, times
 from ..._numerics.scaling import divide, eps
+from .elimination import inverse, sum_of_entries
 from .polynomial import MatrixPolynomial
 
 
@@ -55,8 +56,14 @@ def finite_eigenvalues(polynomial: MatrixPolynomial) -> Array:
         sizes = jnp.where(null, times_z(sizes, passes), sizes)
         return _Rows(data, sizes, null), finite - count(null), passes + 1
 
-    data = jnp.broadcast_to(data, (len(data), m, m, rows))
-    sizes = jnp.broadcast_to(sizes[:, None], (len(data), m, rows))
-    everything = _Rows(data, sizes, jnp.ones((m, rows), bool))
-    start = everything, jnp.full(rows, m * polynomial.degree, np.int32), jnp.int32(0)
-    return lax.while_loop(lambda state: state[0].free.any(), reduce, start)[1]
+    def by_reduction(full: Array) -> Array:
+        every = jnp.broadcast_to(data, (len(data), m, m, rows))
+        each = jnp.broadcast_to(sizes[:, None], (len(data), m, rows))
+        start = _Rows(every, each, jnp.broadcast_to(~regular, (m, rows))), full, jnp.int32(0)
+        return lax.while_loop(lambda state: state[0].free.any(), reduce, start)[1]
+
+    # No pivot can be below 1 / m of the least singular value.
+    lead = times(total(weights[:, None, None] * data), 1 / total(abs(weights) * sizes))
+    regular = sum_of_entries(norm_squared(inverse(lead))) < (4 * m * tolerance) ** -2
+    full = jnp.full(rows, m * polynomial.degree, np.int32)
+    return polynomial.schedule.rarely(~regular, by_reduction, full)

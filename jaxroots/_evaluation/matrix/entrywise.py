@@ -11,6 +11,8 @@ import jax.numpy as jnp
 from jax import Array
 
 from ..._numerics.complex import times
+from ..._numerics.double_word import DoubleWord
+from ..._numerics.jet import Jet
 from ..._numerics.scaling import Scaled, inverse_power, ldexp
 from ..polynomial import Polynomial, Region
 from ..stack import Stack, for_each_member
@@ -38,6 +40,16 @@ class Entrywise(MatrixPolynomial):
         value, slope, sizes = (x[:-1].reshape(m, m, len(z), rows) for x in (value, slope, bound))
         factor = Scaled(jnp.ones_like(size.mantissa), size.exponent)
         return MatrixSample(value, slope, bound[-1], unit[-1], factor, sizes)
+
+    def in_double_words(self, z: Array) -> DoubleWord:
+        m, rows = self.order, self.schedule.rows
+        z = for_each_member(z, self.entries, rows)
+
+        def arranged(x: Array) -> Array:
+            x = jnp.broadcast_to(x, z.shape).reshape(len(z), -1, rows).swapaxes(0, 1)
+            return x[:-1].reshape(m, m, len(z), rows)
+
+        return jax.tree.map(arranged, self.entries.in_double_words()(Jet(DoubleWord.of(z))).value)
 
     def region(self) -> Region:
         *parts, anchored = self.entries.region()

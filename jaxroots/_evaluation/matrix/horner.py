@@ -1,18 +1,22 @@
 """Matrix polynomials in the monomial basis."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from itertools import accumulate
 from typing import Any, Self
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
-from ..._execution.indexing import choose, first, largest, last, pick, positions
-from ..._numerics.complex import multiply_add, norm_sum, times
-from ..._numerics.scaling import Scaled, exponent, modulus, power_of_two, single
+from ..._execution.indexing import first, largest, last, pick, positions
+from ..._numerics.complex import norm_sum, product, times
+from ..._numerics.double_word import DoubleWord
+from ..._numerics.jet import Jet
+from ..._numerics.scaling import Scaled, exponent, inverse_power, modulus, power_of_two
 from ..horner import Reversal, region_of_series
 from ..polynomial import Region
 from ..starting_points import newton_polygon, polar, rough_log2
-from .polynomial import Expansion, MatrixPolynomial, MatrixSample
+from .polynomial import Expansion, MatrixPolynomial, MatrixSample, Terms
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,32 +33,45 @@ class MatrixHorner(MatrixPolynomial):
         return cls(coeffs=coeffs, norms=norms * shrink, shift=shift, **common)
 
     def at(self, z: Array) -> MatrixSample:
-        point = Reversal.of(z)
-        x, radius = point.x, modulus(lax.stop_gradient(point.x))
+        point, m = Reversal.of(z), self.order
+        powers, slopes = self._powers(point)
 
-        def step(state: tuple[Array, ...], *terms: Array) -> tuple[Array, ...]:
-            (value, slope, bound, sizes), (low, high, low_norm, high_norm) = state, terms
-            c, norm = choose(point.outside, (high, high_norm), (low, low_norm))
-            c = c.reshape(self.order, self.order, *c.shape[-2:])
-            value, slope = multiply_add(value, x, c), multiply_add(slope, x, value)
-            sizes = sizes * radius + norm_sum(lax.stop_gradient(c))
-            return value, slope, bound * radius + norm, sizes
+        def step(sums: tuple[Array, ...], c: Array, norm: Array, power: Array, slope: Array) -> Any:
+            c, size = c[:, :, None], modulus(lax.stop_gradient(power))
+            terms = product(power, c), product(slope, c), size * norm_sum(lax.stop_gradient(c))
+            return tuple(map(jnp.add, sums, (*terms, size * norm)))
 
-        flat = self.coeffs.reshape(len(self.coeffs), -1, 1, self.coeffs.shape[-1])
-        zero = jnp.zeros((self.order, self.order, *x.shape), x.dtype)
-        data = flat[::-1], flat, self.norms[::-1], self.norms
-        start, degree = (zero, zero, 0 * radius, zero.real), jnp.int32(self.degree)
-        value, slope, bound, sizes = self.schedule.fold(step, start, *data)
-        slope, power = point.slope(value, slope, degree), point.power(degree, self.degree)
+        zero = jnp.zeros((m, m, *np.broadcast_shapes(z.shape, self.norms.shape[1:])), z.dtype)
+        start, data = (zero, zero, zero.real, zero.real[0, 0]), (self.coeffs, self.norms)
+        value, slope, sizes, bound = self.schedule.fold(step, start, *data, powers, slopes)
+        power = point.power(jnp.int32(self.degree), self.degree)
         factor = Scaled(power.mantissa, power.exponent + self.shift)
         return MatrixSample(value, slope, bound, point.unit, factor, sizes)
+
+    def _powers(self, point: Reversal) -> tuple[Array, Array]:
+        """z^k and its slope per unit, over z^degree outside the unit circle."""
+        k, one = positions(self.degree + 1)[..., None], jnp.ones_like(point.x)
+        if self.degree <= 4:
+            rising = jnp.stack(list(accumulate([point.x] * self.degree, jnp.multiply, initial=one)))
+        else:
+            rising = lax.scan(lambda p, _: (p * point.x, p), one, length=self.degree + 1)[1]
+        powers = jnp.where(point.outside, rising[::-1], rising)
+        lower = times(jnp.concatenate([one[None], rising[:-1]]), point.unit)
+        slopes = jnp.where(point.outside, powers * point.turned, lower)
+        return powers, times(slopes, k.astype(point.unit.dtype))
 
     def region(self) -> Region:
         return region_of_series(self.norms)
 
-    def in_single_precision(self) -> tuple[MatrixPolynomial, Array]:
-        fits = jnp.minimum(self.norms[0], self.norms[-1]) > 2.0**-20
-        return replace(self, coeffs=single(self.coeffs), norms=single(self.norms)), fits
+    def in_double_words(self, z: Array) -> DoubleWord:
+        point = Jet(DoubleWord.of(jnp.broadcast_to(z, (self.order, self.order, *z.shape))))
+        coeffs = Jet(DoubleWord.of(self.coeffs[::-1, :, :, None], self.shift))
+        return point.fold(lambda p, c: p * point + c, 0, coeffs).value
+
+    def terms(self, z: Array) -> Terms:
+        powers, slopes = self._powers(point := Reversal.of(z[:, None]))
+        slopes = times(slopes, inverse_power(point.unit))
+        return Terms(self.coeffs[..., 0], powers[..., 0], slopes[..., 0])
 
     def expansion(self) -> Expansion:
         def times_z(data: Array, _: Array) -> Array:

@@ -3,14 +3,16 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from ..._execution import Schedule
+from ..._execution.indexing import choose
 from ..._numerics.complex import times
+from ..._numerics.double_word import DoubleWord
 from ..._numerics.scaling import Scaled, complex_type, ldexp, real_type
 from ..polynomial import Region
 
@@ -33,6 +35,14 @@ class Expansion(NamedTuple):
     sizes: Array  # (terms, rows): what its rounding errors are relative to.
     lead: Array  # (terms, rows or 1): the weights that give the leading coefficient.
     times_z: Callable[[Array, Array], Array]  # Of such an array, and how often it was done before.
+
+
+class Terms(NamedTuple):
+    """P(z) = sum(powers[k] matrices[k]) at each point, up to a factor of the point's own."""
+
+    matrices: Array  # (terms, m, m)
+    powers: Array  # (terms, points)
+    slopes: Array
 
 
 class Samples(NamedTuple):
@@ -63,22 +73,34 @@ class MatrixPolynomial(ABC):
         """Guesses at the finite eigenvalues and which are exact, if the data suggests any."""
         return None
 
-    def in_single_precision(self) -> "tuple[MatrixPolynomial, Array] | None":
-        """A stand-in for the early steps, and the rows whose data fits it."""
+    @abstractmethod
+    def in_double_words(self, z: Array) -> DoubleWord:
+        """P(z) itself, with the data taken to be exact."""
+
+    def terms(self, z: Array) -> Terms | None:
+        """For a tile of one row, if P is a plain sum of them."""
         return None
 
-    def samples(self, real_nodes: bool = False) -> Samples:
+    def samples(self, real_nodes: bool = False, moved: int | None = None) -> Samples:
         """At Chebyshev points if the region has a segment, else on its circle.
 
-        With `real_nodes` they are on the circle's diameter instead.
+        With `real_nodes` they are on the circle's diameter instead. The node that is `moved` goes
+        a little along, to where it is unlikely to be an eigenvalue.
         """
         region, count = self.region(), self.degree + 1
         angles = np.pi * (np.arange(count)[:, None] + 0.5) / count
         segment, dtype = (region.focus > 0) | real_nodes, complex_type(region.scale)
-        circle = jnp.asarray(np.exp(2j * angles), dtype)
-        nodes = jnp.where(segment, np.cos(angles).astype(dtype), circle)
-        signed = np.sin(angles) * (-1) ** np.arange(count)[:, None]
-        weights = jnp.where(segment, signed.astype(dtype), circle)
+        shifted = angles + 0.37 / count * (np.arange(count)[:, None] == moved)
+
+        def grid(place: Callable[[Any], Any], weights: Any) -> list[Array]:
+            old, new = place(angles), place(shifted)
+            if moved is not None:
+                weights = weights * (old - old[moved]) / (old - new[moved])
+                weights[moved] -= weights.sum()
+            return [jnp.asarray(x, dtype) for x in (new, weights)]
+
+        line = grid(np.cos, np.sin(angles) * (-1) ** np.arange(count)[:, None])
+        nodes, weights = choose(segment, line, grid(lambda t: np.exp(2j * t), np.exp(2j * angles)))
         unit = region.scale + region.focus
         sample = self.at(self.schedule.spread(region.center + nodes * unit))
         m, k = sample.factor

@@ -23,6 +23,8 @@ from .releases import has_newer_emitter
 _COSTLY = frozenset({"div", "exp", "log", "rem", "rsqrt", "sqrt"})
 _ROUNDING = _COSTLY | {"add", "mul", "sub"}
 _CHEAP = 4  # Exact operations that are repeated sooner than stored.
+_CHAIN = 6  # Operations in a row that cost more than a store and a load.
+_LANES = 16  # Fewer are not worth a loop.
 _MOST_CHECKS = 128  # LLVM's limit, on pairs of arrays of which one is written.
 _MOST_LOADS = 96  # Past 100 comparisons it no longer sees that two loads are of one array.
 _MOST_OPERATIONS = 1500  # XLA aborts at 2000, constants and loads included.
@@ -89,7 +91,8 @@ def _by_precision(results: list[Node]) -> list[list[Node]]:
 def _steps(nodes: list[Node], results: Sequence[Node], draft: list[_Step]) -> list[_Step]:
     """What to compute and store, in order."""
     earliest = _earliest_levels(nodes)
-    cheap = _cheap(nodes, {x for step in draft for x in step.results})
+    kept = {x for step in draft for x in step.results}
+    cheap, long = _cheap(nodes, kept), _long(nodes, kept) if draft else set()
     steps: list[_Step] = []
     open_steps: dict[tuple[object, ...], _Step] = {}
 
@@ -119,7 +122,7 @@ def _steps(nodes: list[Node], results: Sequence[Node], draft: list[_Step]) -> li
         if node.name in VIEWS:
             loops, level = [], level - 1
         elif node.name in ENTRYWISE:
-            if node in due or not _joins(node, loops, node in cheap):
+            if node in due or not _joins(node, loops, node in cheap, node in long):
                 levels = (k for k in drafted[node.shape] if earliest[node] <= k <= level)
                 loops = [store(node, min(levels, default=int(level)), node.shape)]
         else:
@@ -135,12 +138,15 @@ def _steps(nodes: list[Node], results: Sequence[Node], draft: list[_Step]) -> li
     return sorted(reversed(steps), key=_Step.order)
 
 
-def _joins(node: Node, loops: Sequence[_Step], is_cheap: bool) -> bool:
+def _joins(node: Node, loops: Sequence[_Step], is_cheap: bool, is_long: bool) -> bool:
     """Whether the loops that use a node should compute it themselves."""
     if is_cheap or len(loops) > 1:
         return is_cheap
-    is_costly = node.name in _COSTLY or _narrows(node)
-    return not is_costly or math.prod(node.shape) == math.prod(loops[0].shape or ())
+    own, trips = math.prod(node.shape), math.prod(loops[0].shape or ())
+    is_costly = (
+        node.name in _COSTLY or _narrows(node) or (is_long and trips >= 4 * own >= 4 * _LANES)
+    )
+    return not is_costly or own == trips
 
 
 def _narrows(node: Node) -> bool:
@@ -173,6 +179,16 @@ def _cheap(nodes: Sequence[Node], stored: set[Node]) -> set[Node]:
             own = math.inf if rounds else node.name in ENTRYWISE
             cost[node] = own + sum(cost.get(x, 0) for x in node.inputs if x not in stored)
     return {node for node, operations in cost.items() if operations <= _CHEAP}
+
+
+def _long(nodes: Sequence[Node], stored: set[Node]) -> set[Node]:
+    """Those that are too many operations from memory to repeat along a broadcast."""
+    chain: dict[Node, int] = {}
+    for node in nodes:
+        if node.is_fusible:
+            before = (chain.get(x, 0) for x in node.inputs if x not in stored)
+            chain[node] = (node.name in ENTRYWISE) + max(before, default=0)
+    return {node for node, length in chain.items() if length >= _CHAIN}
 
 
 def _split(results: Sequence[Node], stored: Container[Node]) -> list[list[Node]]:

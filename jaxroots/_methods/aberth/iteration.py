@@ -60,7 +60,7 @@ def iterate(
     late, near = jnp.zeros(schedule.rows, bool), jnp.full(schedule.rows, guesses == "close")
     ready = schedule.compact or (guesses == "close" and schedule.rows == 1)
     if not ready and (sketch := polynomial.sketch()) is not None:
-        state, late = _roughly(tile, sketch, state, min(_ROUGH_STEPS, limit - 1), guesses == "cold")
+        state, late = roughly(tile, sketch, state, limit, guesses == "cold")
         near = ~state.pending.any(axis=0) & sketch.usable
     state = state._replace(pending=sought & ~late)
     if real and schedule.picks_roots(len(sought)):
@@ -114,8 +114,8 @@ def _by_upper_half(
     return lax.while_loop(lambda state: state.again, once, first)[:2]
 
 
-def _roughly(
-    tile: Tile, sketch: Sketch, start: Iterates, steps: int, keep_strays: bool
+def roughly(
+    tile: Tile, sketch: Sketch, start: Iterates, limit: int, keep_strays: bool
 ) -> tuple[Iterates, Array]:
     """Better starting points, and the rows that were cut short and must be handed back.
 
@@ -126,7 +126,7 @@ def _roughly(
     sought = start.pending & usable
     state = Iterates(jnp.where(sought, z, np.complex64(ROUGH_ABSENT)), sought, start.iterations)
 
-    schedule = tile.schedule.in_turn()
+    schedule, steps = tile.schedule.in_turn(), min(_ROUGH_STEPS, limit - 1)
     # Convergence is cubic, so after steps this short one careful step reaches rounding level.
     settled = eps(start.roots) ** (2 / 9) / 6
     rule = Rule(partial(sketch.sample, schedule), rough_step, settled, slips=False, sweeps=7)

@@ -1,0 +1,1 @@
+"""Methods for the eigenvalues of matrix polynomials."""

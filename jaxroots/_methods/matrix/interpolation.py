@@ -1,0 +1,109 @@
+"""Better starting points, from the roots of the determinant's interpolant at the present ones.
+
+A value of the determinant costs a sixth of a careful step, and a step on the interpolant no
+elimination at all. The nearer its nodes are to its roots, the better those are conditioned, so a
+few rounds reach single precision wherever the eigenvalues lie (Fortune's idea, as told by
+Gemignani, "Structured matrix methods for polynomial root-finding").
+"""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from ..._evaluation.matrix.determinant import Determinant
+from ..._evaluation.polynomial import Sketch
+from ..._execution import Schedule, Tile
+from ..._execution.indexing import count, positions
+from ..._numerics.complex import norm_squared, norm_sum, times
+from ..._numerics.scaling import Scaled, eps, in_one_unit, inverse_power, single, unit_of
+from ...linalg._weights import barycentric_weights
+from ..aberth.iteration import roughly
+from ..aberth.step import ROUGH_ABSENT
+from ..method import Iterates
+
+_NUDGE = 1 + (3 + 4j) * 2.0**-14  # Off its node, where the interpolant's formula has a pole.
+
+
+class _Round(NamedTuple):
+    found: Iterates
+    due: Array
+    late: Array
+    number: Array
+
+
+def by_interpolation(
+    tile: Tile, determinant: Determinant, start: Iterates, limit: int
+) -> tuple[Iterates, Array]:
+    """The new points, and the rows that were cut short and must be handed back."""
+    # On a circle the roots lose up to two bits a degree, and a round wins back about twenty.
+    rounds, region = 2 + determinant.size // 8, determinant.region()
+    extra = determinant.schedule.spread(region.point(region.scale[None] * (0.71 + 1.13j)))
+
+    def once(state: _Round) -> _Round:
+        old, pending = state.found, start.pending & state.due
+        nodes = jnp.concatenate([old.roots, extra])
+        interpolant = _Interpolant.of(
+            determinant, nodes, jnp.concatenate([pending, pending[:1] | True])
+        )
+        sketch = Sketch(interpolant.sample, region.center, unit_of(region.scale), state.due)
+        nudged = region.center + (old.roots - region.center) * _NUDGE
+        spare = tile._replace(spare=(tile.spare - count(state.late)) // 2)
+        new, late = roughly(spare, sketch, Iterates.of(nudged, pending), limit, True)
+        z = jnp.where(pending, new.roots, old.roots)
+        blurred = pending & (new.pending | interpolant.blurs(_scaled(determinant, z), eps(z)))
+        due = blurred.any(axis=0) & ~late & (state.number + 1 < rounds)
+        return _Round(old._replace(roots=z), due, state.late | late, state.number + 1)
+
+    def goes_on(state: _Round) -> Array:
+        return count(state.due) > (tile.spare - count(state.late)) // 2 * (state.number > 0)
+
+    due = start.pending.any(axis=0)
+    end = lax.while_loop(goes_on, once, _Round(start, due, jnp.zeros_like(due), jnp.int32(0)))
+    late = end.late | end.due
+    return end.found._replace(pending=start.pending & ~late), late
+
+
+def _scaled(determinant: Determinant, z: Array) -> Array:
+    region = determinant.region()
+    return single(times(z - region.center, inverse_power(unit_of(region.scale))))
+
+
+class _Interpolant(NamedTuple):
+    """prod(z - x_j) sum(r_j / (z - x_j)) in single precision, with the known roots divided out."""
+
+    schedule: Schedule
+    nodes: Array
+    residues: Array
+
+    @staticmethod
+    def of(determinant: Determinant, z: Array, live: Array) -> "_Interpolant":
+        schedule, nodes = determinant.schedule, _scaled(determinant, z)
+        values = determinant.rough_values(z)
+        weights = barycentric_weights(schedule, nodes, ~jnp.isnan(nodes.real))
+        residues = values.times(weights)
+        residues, _ = in_one_unit(Scaled(jnp.where(live, residues.mantissa, 0), residues.exponent))
+        return _Interpolant(schedule, jnp.where(live, nodes, np.complex64(ROUGH_ABSENT)), residues)
+
+    def sample(self, schedule: Schedule, z: Array) -> tuple[Array, Array]:
+        def terms(_: Array, x: Array, r: Array) -> tuple[Array, ...]:
+            q = times((z - x).conj(), 1 / norm_squared(z - x))
+            return r * q, r * q * q, q
+
+        value, curve, poles = schedule.sum(terms, self.nodes, self.residues)
+        return value, value * poles - curve
+
+    def blurs(self, z: Array, precision: float) -> Array:
+        """Where rounding the residues may move a root too far for one careful step to end it."""
+
+        def terms(j: Array, x: Array, r: Array, other: Array) -> tuple[Array, ...]:
+            q = times((z - x).conj(), 1 / norm_squared(z - x))
+            crowding = 1 / norm_squared(z - other)
+            apart = (j != positions(len(z))) & (crowding < np.inf)
+            return norm_sum(r * q), r * q * q, jnp.where(apart, crowding, 0)
+
+        others = jnp.concatenate([z, jnp.full_like(z[:1], ROUGH_ABSENT)])
+        size, slope, crowding = self.schedule.sum(terms, self.nodes, self.residues, others)
+        # Convergence is cubic.
+        return (eps(z) * size) ** 2 * crowding > precision ** (2 / 3) * norm_squared(slope)

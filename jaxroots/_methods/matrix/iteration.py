@@ -1,0 +1,57 @@
+"""Aberth's iteration on the determinant, from whichever start is cheaper; or a dense solve."""
+
+from typing import Any
+
+import jax.numpy as jnp
+
+from ..._evaluation.matrix.determinant import Determinant
+from ..._evaluation.matrix.elimination import SMALL
+from ..._execution import Tile
+from ..._execution.indexing import count, pick, positions
+from ..._numerics.complex import nan_like
+from ..aberth.iteration import MAX_STEPS, iterate
+from ..aberth.restart import restarted
+from ..aberth.starts import from_annuli
+from ..method import Iterates, Options, Outcome, Problem
+from .interpolation import by_interpolation
+from .linearization import by_linearization
+
+
+def on_determinant(tile: Tile, problem: Problem, options: Options) -> Outcome:
+    determinant: Any = problem.quotient
+    schedule, name, real = tile.schedule, options.method, problem.real
+    m, d = determinant.matrix.order, determinant.matrix.degree
+    # An eigenvalue of multiplicity k is approached at the rate (k - 1) / (k + 1).
+    limit = options.max_iter or MAX_STEPS + 25 * m
+    if name == "dense":
+        start = _dense_start(determinant, real, checked=False)
+        return Outcome(start._replace(pending=start.pending & ~jnp.isfinite(start.roots)))
+    # LAPACK's eigenvectors take about 25 (d m)^3 flops, and 15 sweeps 500 d m^4 at this speed.
+    if name == "auto" and schedule.one_by_one and d * d <= 20 * m:
+        start = _dense_start(determinant, real, checked=True)
+        return iterate(tile, determinant, start, limit, "close", real)
+
+    start, late = _cold_start(determinant), jnp.zeros(schedule.rows, bool)
+    # Up to order four, a careful step costs no more than the scalar ones that `compact` is for.
+    if m <= SMALL and not (schedule.compact and m <= 4):
+        start, late = by_interpolation(tile, determinant, start, limit)
+    tile = tile._replace(spare=tile.spare - count(late))
+    outcome = restarted(determinant, iterate(tile, determinant, start, limit, "cold", real), limit)
+    return outcome._replace(unfinished=late | ~outcome.finished())
+
+
+def _cold_start(determinant: Determinant) -> Iterates:
+    sought = determinant.schedule.spread(positions(determinant.size) < determinant.degree)
+    z, exact = determinant.matrix.starting_points() or (from_annuli(determinant), ~sought)
+    return Iterates.of(jnp.where(sought, z, nan_like(z)), sought & ~exact)
+
+
+def _dense_start(determinant: Determinant, real: bool, checked: bool) -> Iterates:
+    sought = positions(determinant.size) < determinant.degree
+    _, exact = determinant.matrix.starting_points() or (None, jnp.zeros_like(sought))
+    z, passed = by_linearization(determinant.matrix, real, checked)
+    # The eigenvalues that are known to be zero replace the smallest.
+    order = determinant.schedule.argsort(jnp.where(jnp.isfinite(z), abs(z), jnp.inf))
+    z = jnp.where(exact, 0, pick(z, order))
+    z = jnp.where(sought, jnp.where(jnp.isfinite(z), z, jnp.inf), nan_like(z))
+    return Iterates.of(z, sought & ~exact & ~pick(passed, order))

@@ -1,0 +1,108 @@
+"""All the eigenvalues of a matrix polynomial by LAPACK, and a check of them at less than its cost.
+
+JAX has no QZ. So the block pencil of Lawrence, "Eigenvalue methods for interpolation bases", is
+shifted to one of its nodes s and inverted. With mu = 1 / (z - s) and u_k = 1 / (t_k - s) for the
+other nodes, the interpolant is a multiple of I - sum(G_k / (mu - u_k)), where G_k is
+u_k (w_s F_s)^-1 w_k F_k. Its eigenvalues are those of diag(u) + [G_1 ... G_d], repeated d times.
+"""
+
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from ..._evaluation.matrix.polynomial import MatrixPolynomial, Terms
+from ..._execution.library import factorized, solve
+from ..._numerics.complex import join, norm_squared, norm_sum, times
+from ..._numerics.scaling import divide, eps, modulus
+from ..aberth.step import SETTLED
+
+_matmul = partial(jnp.matmul, precision="highest")
+
+
+def by_linearization(
+    polynomial: MatrixPolynomial, real: bool, checked: bool
+) -> tuple[Array, Array]:
+    """All d m of them, the infinite ones merely large; and those that passed, if `checked`."""
+    m, d, s = polynomial.order, polynomial.degree, polynomial.degree // 3
+    # Real arithmetic is quicker, but at high degree a diameter says too little about its disk.
+    real = real and (d <= 6 or polynomial.region().anchored)
+    nodes, weights, values, _, center, unit = polynomial.samples(real_nodes=real, moved=s)
+    parts = nodes, weights[:, None, None] * values
+    nodes, values = (jnp.moveaxis(x.real if real else x, -1, 0) for x in parts)
+    u = jnp.repeat(1 / (jnp.delete(nodes, s, 1) - nodes[:, s, None]), m, 1)[:, None]
+    factors = factorized(values[:, s], eps(values) ** 1.5)
+    others = jnp.concatenate([values[:, k] for k in range(d + 1) if k != s], axis=-1)
+    matrix = jnp.tile(solve(factors, others) * u, (1, d, 1)) + jnp.eye(d * m, dtype=u.dtype) * u
+    finite = jnp.isfinite(matrix).all(axis=(1, 2))
+
+    checked = checked and polynomial.terms(unit.astype(weights.dtype)) is not None
+    vectors = {"compute_left_eigenvectors": checked, "compute_right_eigenvectors": checked}
+    mu, *vectors = lax.linalg.eig(jnp.where(finite[:, None, None], matrix, 0), **vectors)
+    z = jnp.where(finite, (nodes[:, s] + 1 / mu.T) * unit + center, jnp.nan)
+    if not checked:
+        return z, jnp.zeros(z.shape, bool)
+    left, right = (x[0].reshape(d, m, -1) for x in vectors)
+    largest = jnp.argmin(norm_sum(mu[0] - u[0, 0, ::m, None]), axis=0)
+    x = jnp.where(np.arange(d)[:, None, None] == largest, right, 0).sum(axis=0)
+    identity = jnp.eye(m, dtype=u.dtype)[None]
+    y = _times(solve(factors, identity, adjoint=True)[0], left.sum(axis=0))
+    z, passed = _checked(polynomial, z[:, 0], x, y)
+    return z[:, None], passed[:, None]
+
+
+def _times(a: Array, x: Array) -> Array:
+    """a x, in half the operations if a is real."""
+    return _matmul(a, x) if jnp.iscomplexobj(a) else join(_matmul(a, x.real), _matmul(a, x.imag))
+
+
+class _Images(NamedTuple):
+    """P(z) x and P'(z) x, for each point z and its column x."""
+
+    value: Array
+    slope: Array
+
+    @staticmethod
+    def of(terms: Terms, x: Array) -> "_Images":
+        images = [_times(a, x) for a in terms.matrices]
+        return _Images(
+            *(sum(map(jnp.multiply, images[1:], w[1:]), images[0] * w[0]) for w in terms[1:])
+        )
+
+
+def _checked(polynomial: MatrixPolynomial, z: Array, x: Array, y: Array) -> tuple[Array, Array]:
+    """The eigenvalues after a step of Newton's method on all the pairs, and those that then pass.
+
+    The step solves with P(z)^-1 = sum(x_j y_j^H / (y_j^H P' x_j (z - z_j))), so it costs matrix
+    products alone. The test is that of the iteration, in the units in which x is all ones.
+    """
+    (m, n), finite = x.shape, jnp.isfinite(z)
+    z = jnp.where(finite, z, 0)
+    terms: Any = polynomial.terms(z)
+    value, slope = _Images.of(terms, x)
+    gain = jnp.where(finite, divide(jnp.ones_like(z), (y.conj() * slope).sum(axis=0)), 0)
+    step = (y.conj() * value).sum(axis=0) * gain
+
+    apart = finite[:, None] & ~np.eye(n, dtype=bool)
+    nearness = jnp.where(apart, divide(jnp.ones_like(z), z - z[:, None]), 0)
+    norms = norm_sum(terms.matrices).sum(axis=-1)  # Of each row. No entry of x is above one.
+    reach = (norm_sum(y) * _matmul(norms.T, norm_sum(terms.powers))).sum(axis=0)
+    blur = norm_sum(step) + eps(z) * reach * norm_sum(gain)
+    isolated = finite & (norm_squared(times(nearness, blur)).sum(axis=0) < SETTLED**2)
+    # Outside the unit circle, the terms of the sum are weighted by (z_j / z)^(d - 1), which leaves
+    # it as it is and avoids cancellation.
+    weights = jnp.where(abs(z) > 1, terms.powers[-2, :, None] * z, terms.powers[0, :, None])
+    shares = _matmul(y.conj().T, value - step * slope) * (weights * gain[:, None] * nearness)
+    x -= _matmul(x, jnp.where(jnp.isfinite(shares), shares, 0))
+
+    z = jnp.where(isolated, z - step, z)
+    terms = polynomial.terms(z)
+    value, _ = _Images.of(terms, x)
+    sizes = sum(
+        _matmul(modulus(a), modulus(x)) * modulus(w) for a, w in zip(*terms[:2], strict=True)
+    )
+    noise = eps(z) * ((1 + n**0.5) / m**0.5 * sizes + norm_sum(z * slope))
+    passed = isolated & (norm_squared(times(value, 1 / noise)).sum(axis=0) <= m)
+    return jnp.where(finite, z, jnp.inf), passed
