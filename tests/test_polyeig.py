@@ -103,9 +103,9 @@ def test_a_dense_start_needs_no_step_once_it_is_checked():
 def exact_problem(m, d):
     """Triangular and mixed by integers, so that the eigenvalues are known and ill conditioned."""
     rng = np.random.default_rng(m)
-    z = rng.permutation(m * d).reshape(m, d) / 2 - 1 + 0j
+    z = (rng.permutation(m * d).reshape(m, d) - m) / 2 + 0j
     z[0, :2] = z[0, 0] + np.array([0.5j, -0.5j])
-    coeffs = np.triu(rng.integers(-2, 3, (d + 1, m, m)), 1) + np.array(
+    coeffs = rng.integers(-2, 3, (d + 1, m, m)) * np.eye(m, k=1) + np.array(
         [np.diag(c) for c in np.transpose([np.poly(x).real[::-1] for x in z])]
     )
     mixing = np.eye(m) + np.eye(m, k=-1) - np.eye(m, k=-2)
