@@ -1,9 +1,9 @@
 """The generators of a companion-like pencil (section 3.1)."""
 
+from functools import partial
 from typing import NamedTuple
 
 import jax.numpy as jnp
-import numpy as np
 from jax import Array
 
 from ..._execution.indexing import positions
@@ -36,12 +36,32 @@ class Generators(NamedTuple):
     right: Array
 
 
-def lag_of(m: Generators) -> int:
-    """For a tile, whose arrays have the row of the batch last."""
-    return m.g.shape[1] - 1
+class Unpacked(NamedTuple):
+    """A tile of `Generators`, with an array of shape (N, rows) for each entry of g, b and h."""
+
+    edge: Array
+    g: list[Array]
+    b: list[list[Array]]
+    h: list[Array]
+    left: Array
+    right: Array
+
+    @staticmethod
+    def of(m: Generators) -> "Unpacked":
+        g, h, b = (list(jnp.unstack(x, axis=1)) for x in (m.g, m.h, m.b))
+        return Unpacked(m.edge, g, [list(jnp.unstack(x, axis=1)) for x in b], h, m.left, m.right)
+
+    @property
+    def lag(self) -> int:
+        return len(self.g) - 1
+
+    def packed(self) -> Generators:
+        stack = partial(jnp.stack, axis=1)
+        b = stack(list(map(stack, self.b)))
+        return Generators(self.edge, stack(self.g), b, stack(self.h), self.left, self.right)
 
 
-def companion(falling: Array, degree: Array) -> tuple[Generators, Generators]:
+def companion(falling: Array, degree: Array) -> tuple[Unpacked, Unpacked]:
     """Tiles of A, a cyclic shift with the coefficients in its first row, and B = diag(c_n, 1, ...).
 
     `falling` has the highest power first, and the pencil fills the leading `degree` rows.
@@ -49,10 +69,7 @@ def companion(falling: Array, degree: Array) -> tuple[Generators, Generators]:
     n, rows = len(falling) - 1, falling.shape[1]
     own, zero = positions(n), jnp.zeros((n, rows), falling.dtype)
     top, end = zero + (own == 0), zero + (own == degree - 1)
-    axis = jnp.asarray(np.array([[1], [0]]), falling.dtype)
-    through = (zero + 1)[:, None, None] * (axis[:, None] * axis)
-    g, h = top[:, None] * axis, end[:, None] * axis
-    a = Generators(1 - top, g, through, h, top, falling[1:] + end)
-    none = zero[:, None]
+    through = [[1 - end, zero], [zero, zero]]
+    a = Unpacked(1 - top, [top, zero], through, [end, zero], top, falling[1:] + end)
     edge = jnp.where(own == 0, falling[0], zero + 1)
-    return a, Generators(edge, none, none[:, None], none, top, 1 - edge)
+    return a, Unpacked(edge, [zero], [[zero]], [zero], top, 1 - edge)

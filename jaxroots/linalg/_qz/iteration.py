@@ -12,7 +12,8 @@ from ..._execution.indexing import choose, largest, last, pick, positions, rarel
 from ..._numerics.complex import norm_max, norm_sum, rough_cis, times
 from ..._numerics.rotation import square_root
 from ..._numerics.scaling import complex_type, eps, exponent, power_of_two
-from .generators import Generators
+from .compression import dot
+from .generators import Unpacked
 from .sweep import Window, sweep
 
 MAX_SWEEPS = 60  # For one eigenvalue.
@@ -28,16 +29,14 @@ class Bands(NamedTuple):
     b_above: Array
 
     @staticmethod
-    def of(a: Generators, b: Generators) -> "Bands":
+    def of(a: Unpacked, b: Unpacked | None) -> "Bands":
         following = partial(jnp.roll, shift=-1, axis=0)
-
-        def dot(x: Array, y: Array) -> Array:
-            return x[:, 0] * y[:, 0] + x[:, 1] * y[:, 1]
-
-        onward = jnp.stack([dot(a.b[:, k], following(a.h)) for k in (0, 1)], axis=1)
+        onward = [dot(row, list(map(following, a.h))) for row in a.b]
         a_diagonal = dot(a.g, a.h) - a.left * a.right
         a_above = dot(a.g, onward) - a.left * following(a.right)
-        b_above = b.g[:, 0] * following(b.h)[:, 0] - b.left * following(b.right)
+        if b is None:
+            return Bands(a.edge, a_diagonal, a_above, jnp.ones_like(a.edge), jnp.zeros_like(a.edge))
+        b_above = b.g[0] * following(b.h[0]) - b.left * following(b.right)
         return Bands(a.edge, a_diagonal, a_above, b.edge, b_above)
 
     def corner(self, k: Array) -> "Corner":
@@ -93,7 +92,7 @@ def choose_shift(bottom: Corner, sweeps: Array) -> Array:
     alpha, beta = (jnp.where(second, x[1], x[0]) for x in (alpha, beta))
     # A cyclic shift is a fixed point of the usual shifts; so, now and then, are other pencils.
     cyclic = (bottom.a11 == 0) & (bottom.a22 == 0) & (bottom.a12 == 0)
-    stuck = (sweeps % 10 == 9) | (cyclic & (sweeps == 0))
+    stuck = (sweeps % 10 == 9)
     odd = rough_cis(0.07 + 0.382 * sweeps.astype(beta.real.dtype))
     if jnp.iscomplexobj(bottom.a11):
         return jnp.stack([-jnp.where(stuck, odd, alpha), jnp.where(stuck, 1, beta), 0 * beta])
@@ -110,8 +109,8 @@ class Spectrum(NamedTuple):
 
 
 class _Iteration(NamedTuple):
-    a: Generators
-    b: Generators
+    a: Unpacked
+    b: Unpacked | None
     high: Array
     sweeps: Array  # Since the last deflation at the bottom.
     found: Spectrum
@@ -119,8 +118,8 @@ class _Iteration(NamedTuple):
 
 def eigenvalues(
     schedule: Schedule,
-    a: Generators,
-    b: Generators,
+    a: Unpacked,
+    b: Unpacked | None,
     order: Array,
     max_sweeps: int,
     negligible: float,
@@ -138,10 +137,12 @@ def eigenvalues(
         bands = Bands.of(a, b)
         # The diagonal is a difference of terms of size one, which is the least that counts.
         beside = norm_sum(bands.a_diagonal) + norm_sum(jnp.roll(bands.a_diagonal, 1, axis=0))
-        split = (norm_sum(a.edge) <= tiny * jnp.maximum(beside, 1)) | (own == 0)
+        split = (norm_sum(a.edge) <= tiny * jnp.maximum(beside, 8)) | (own == 0)
         a = a._replace(edge=jnp.where(split, 0, a.edge))
-        b = b._replace(edge=jnp.where(norm_sum(b.edge) <= negligible, 0, b.edge))
-        bands = bands._replace(a_below=a.edge, b_diagonal=b.edge)
+        bands = bands._replace(a_below=a.edge)
+        if b is not None:
+            b = b._replace(edge=jnp.where(norm_sum(b.edge) <= negligible, 0, b.edge))
+            bands = bands._replace(b_diagonal=b.edge)
         low = last(split & (own < high))
         top, bottom = bands.corner(low), bands.corner(high - 2)
 
@@ -158,7 +159,7 @@ def eigenvalues(
         column = jnp.where(top.b11 == 0, jnp.stack([top.a11, top.a21, 0 * top.a21]), column)
         moves = working & ~deflates
         window = Window(jnp.where(moves, low, len(own)), jnp.where(moves, high, 0))
-        a, b = rarely(moves, lambda pencil: sweep(*pencil, window, column), (a, b))
+        a, b = rarely(moves, lambda pencil: sweep(*pencil, window, list(column)), (a, b))
         sweeps = jnp.where(deflates, 0, sweeps + (moves & (top.b11 != 0)))
         return _Iteration(a, b, jnp.where(deflates, low, high), sweeps, found)
 

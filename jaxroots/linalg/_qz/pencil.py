@@ -66,7 +66,7 @@ def companion_pencil(coeffs: Any, *, normalise: bool = True) -> CompanionPencil:
     if coeffs.shape[-1] < 2:
         raise ValueError(f"coeffs needs at least two entries on its last axis, got {coeffs.shape}")
     tile = (unit_norm(coeffs) if normalise else coeffs).reshape(-1, coeffs.shape[-1]).T
-    parts = CompanionPencil(*companion(tile, jnp.int32(len(tile) - 1)))
+    parts = CompanionPencil(*(m.packed() for m in companion(tile, jnp.int32(len(tile) - 1))))
     batch = coeffs.shape[:-1]
     return jax.tree.map(lambda x: jnp.moveaxis(x, -1, 0).reshape(batch + x.shape[:-1]), parts)
 

@@ -4,12 +4,14 @@ A bulge moves down the pencil. Around it, a few entries of each matrix are held 
 
       columns  k  k+1 k+2                    k  k+1 k+2
     B  row k [ x   x   x  | tail ]    A  k+1 [ x   x   x  | tail ]
-         k+1 [ x   x   x  | tail ]       k+2 [ x   x   x  | tail ]
+         k+1 [     x   x  | tail ]       k+2 [ x   x   x  | tail ]
          k+2 [         x  |  g   ]       k+3 [         x  |  g   ]
 
 Each step brings in the last row and column, transforms, and sends off the first row and column.
 What is sent off has generators of order r + 2. The unitary part still has rank r above the
 diagonal, so they are cut back to order r at once.
+
+With no B the same steps are a similarity: the QR sweep for a unitary plus rank-one matrix.
 """
 
 from typing import NamedTuple
@@ -18,12 +20,13 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from ..._execution.indexing import entry, positions, walk
+from ..._execution.indexing import choose, entry, positions, walk
 from ..._numerics.rotation import Rotation
-from .._small import adjoint, block, embedded, factorize, identity, matmul, truncate
-from .generators import Generators, lag_of
+from .compression import Link, Matrix, Vector, absorb, combination
+from .generators import Unpacked
 
-Pair = tuple[Generators, Generators]
+Pair = tuple[Unpacked, Unpacked | None]
+_Turn = tuple[Rotation, Rotation]  # Of entries 1 and 2, and then of 0 and 1.
 
 
 class Window(NamedTuple):
@@ -35,126 +38,104 @@ class Window(NamedTuple):
     def holds(self, k: Array) -> Array:
         return (k >= self.low) & (k < self.high)
 
-    def entry(self, x: Array, k: Array) -> Array:
-        return jnp.where(self.holds(k), entry(x, k), 0)
-
-    def merge(self, new: Array, old: Array) -> Array:
-        inside = self.holds(positions(len(old)))
-        return jnp.where(inside.reshape(len(old), *(1,) * (old.ndim - 2), -1), new, old)
-
 
 class _Held(NamedTuple):
     """The explicit entries of one matrix, with the generators of their rows and columns."""
 
-    entries: Array
-    tail: Array
-    left: Array
-    right: Array
-    link: Array  # From the rows already sent off to the held columns and the tail.
+    rows: Matrix  # The entries, then the tail.
+    left: Vector
+    right: Vector
+    link: Link
+
+    @staticmethod
+    def empty(m: Unpacked) -> "_Held":
+        zero, r = jnp.zeros_like(m.edge[0]), len(m.g)
+        link = Link([[zero] * (2 + r)] * r, [zero.real] * r, [zero] * m.lag)
+        return _Held([[zero] * (2 + r)] * 2, [zero] * 2, [zero] * 2, link)
+
+    def bring_in(self, m: Unpacked, column: Array, window: Window) -> "_Held":
+        """Add a column, and the row whose edge lies in it. Rows outside the window are zero."""
+        row = column + m.lag
+        step = [[entry(x, column) for x in (h, *b)] for h, b in zip(m.h, m.b, strict=True)]
+        own = (jnp.where(window.holds(row), entry(x, row), 0) for x in (m.edge, m.left, *m.g))
+        (edge, left, *g), right = own, entry(m.right, column)
+        rows, basis = (
+            [[*x[:2], *combination(x[2:], step)] for x in part]
+            for part in (self.rows, self.link.basis)
+        )
+        for x, factor in zip(rows, self.left, strict=True):
+            x[2] -= factor * right
+        zero = jnp.zeros_like(edge)
+        if not m.lag:
+            rows[1][0] = zero
+        rows.append([zero, zero, edge, *g])
+        return _Held(rows, [*self.left, left], [*self.right, right], self.link._replace(basis=basis))
+
+    def from_left(self, q: _Turn) -> "_Held":
+        def turned(x: Vector) -> Vector:
+            middle, last = q[0].rows(x[1], x[2])
+            return [*q[1].rows(x[0], middle), last]
+
+        columns = [turned(list(x)) for x in zip(*self.rows, strict=True)]
+        rows = list(map(list, zip(*columns, strict=True)))
+        return self._replace(rows=rows, left=turned(self.left))
+
+    def from_right(self, z: _Turn) -> "_Held":
+        def turned(x: Vector) -> Vector:
+            middle, last = z[0].columns(x[1], x[2])
+            return [*z[1].columns(x[0], middle), last, *x[3:]]
+
+        link = self.link._replace(basis=list(map(turned, self.link.basis)))
+        return _Held(list(map(turned, self.rows)), self.left, turned(self.right), link)
+
+    def send_off(self) -> tuple["_Held", Unpacked]:
+        """Remove the first row and column, and give their generators, compressed."""
+        (first, *rows), left, right, link = self
+        unitary_part = [first[k] + left[0] * right[k] for k in (1, 2)] + first[3:]
+        h, basis = [x[0] for x in link.basis], [x[1:] for x in link.basis]
+        link, b, g = absorb(link._replace(basis=basis), unitary_part)
+        rest = _Held([x[1:] for x in rows], left[1:], right[1:], link)
+        return rest, Unpacked(first[0], g, b, h, left[0], right[0])
 
 
-def orthonormalize(m: Generators, window: Window) -> Generators:
-    """A QR sweep upwards, after which each [h b] has orthonormal rows.
-
-    The weight of a direction in the generators is then its weight in the matrix.
-    """
-    lag = lag_of(m)
-
-    def step(k: Array, factor: Array) -> tuple[Array, tuple[Array, ...]]:
-        both = block([[entry(m.h, k)[:, None], matmul(entry(m.b, k), factor)]])
-        basis, weights = factorize(adjoint(jnp.where(k < window.high, both, 0)), lag + 1)
-        g = matmul(entry(m.g, k)[None], adjoint(weights) if lag else factor)[0]
-        return adjoint(weights), (g, adjoint(basis)[:, 1:], adjoint(basis)[:, 0])
-
-    old = m.g, m.b, m.h
-    start, stop = window.low.min(), window.high.max()
-    _, new = walk(step, jnp.zeros_like(m.b[0]), old, start, stop, reverse=True)
-    g, b, h = map(window.merge, new, old)
-    return m._replace(g=g, b=b, h=h)
-
-
-def bring_in(held: _Held, m: Generators, column: Array, window: Window) -> _Held:
-    """Add a column, and the row whose edge lies in it. Outside the window they are zero."""
-    row = column + lag_of(m)
-    h, b, right = (window.entry(x, column) for x in (m.h, m.b, m.right))
-    g, left = window.entry(m.g, row), window.entry(m.left, row)
-    edge = jnp.where(window.holds(column) & window.holds(row), entry(m.edge, row), 0)
-    step = block([[h[:, None], b]])
-    reached, link = matmul(held.tail, step), matmul(held.link[:, 2:], step)
-    above = reached[:, :1] - held.left * right
-    return _Held(
-        block([[held.entries, above], [jnp.zeros_like(held.entries[:1]), edge[None, None]]]),
-        block([[reached[:, 1:]], [g[None]]]),
-        block([[held.left], [left[None, None]]]),
-        block([[held.right, right[None, None]]]),
-        block([[held.link[:, :2], link]]),
-    )
-
-
-def from_left(held: _Held, q: Array) -> _Held:
-    entries, tail, left = (matmul(q, x) for x in (held.entries, held.tail, held.left))
-    return held._replace(entries=entries, tail=tail, left=left)
-
-
-def from_right(held: _Held, z: Array) -> _Held:
-    link = block([[matmul(held.link[:, :3], z), held.link[:, 3:]]])
-    return held._replace(entries=matmul(held.entries, z), right=matmul(held.right, z), link=link)
-
-
-def send_off(held: _Held) -> tuple[_Held, Generators]:
-    """Remove the first row and column, and give their generators, compressed."""
-    order = held.tail.shape[1]
-    unitary_part = held.entries[:1, 1:] + held.left[:1] * held.right[:, 1:]
-    basis, link = truncate(block([[held.link[:, 1:]], [unitary_part, held.tail[:1]]]), order)
-    edge, left, right = held.entries[0, 0], held.left[0, 0], held.right[0, 0]
-    sent = Generators(edge, basis[order], basis[:order], held.link[:, 0], left, right)
-    return _Held(held.entries[1:, 1:], held.tail[1:], held.left[1:], held.right[:, 1:], link), sent
-
-
-def onto_first_axis(x: Array) -> Array:
-    """The unitary matrix that takes a vector of three to a multiple of e1."""
+def _onto_first_axis(x: Vector) -> _Turn:
     lower = Rotation.onto_first(x[1], x[2])
-    upper = Rotation.onto_first(x[0], lower.rows(x[1], x[2])[0])
-    return matmul(embedded(upper, 0), embedded(lower, 1))
+    return lower, Rotation.onto_first(x[0], lower.rows(x[1], x[2])[0])
 
 
-def triangularizing(entries: Array) -> Array:
-    """The unitary Z that makes a 3 x 3 block upper triangular from the right (4.13)."""
-    # The last row goes onto the last axis; one more rotation then clears the entry (2, 1).
-    z = adjoint(onto_first_axis(entries[2, ::-1].conj()))[::-1, ::-1]
-    a, b, _ = matmul(entries[1:2], z)[0]
-    c, s = Rotation.onto_first(b, -a)
-    return matmul(z, adjoint(embedded(Rotation(c, s), 0)))
+def _triangularizing(rows: Matrix) -> _Turn:
+    """The Z that makes a Hessenberg block triangular from the right (4.13)."""
+    lower = Rotation.onto_first(rows[2][2], -rows[2][1])
+    return lower, Rotation.onto_first(lower.columns(*rows[1][1:3])[0], -rows[1][0])
 
 
-def sweep(a: Generators, b: Generators, window: Window, column: Array) -> Pair:
-    """Start a bulge with the first column of the shift polynomial, and chase it out."""
-    a, b = orthonormalize(a, window), orthonormalize(b, window)
-    still = identity(3, a.edge)
+def sweep(a: Unpacked, b: Unpacked | None, window: Window, column: Vector) -> Pair:
+    """Start a bulge with the first column of the shift polynomial, and chase it out.
 
-    def step(place: Array, state: tuple[_Held, _Held, Array]) -> tuple[tuple, Pair]:
+    The generators must be as `orthonormalize` leaves them, and they stay so.
+    """
+
+    def step(place: Array, state: tuple[_Held, _Held | None, _Turn]) -> tuple[tuple, Pair]:
         k, (held_a, held_b, q) = place - 3, state
-        held_a, held_b = bring_in(held_a, a, k + 2, window), bring_in(held_b, b, k + 2, window)
-        held_b = from_left(held_b, q)
-        z = jnp.where(window.holds(k), triangularizing(held_b.entries), still)
-        held_a, held_b = from_right(held_a, z), from_right(held_b, z)
-        bulge = jnp.where(k + 1 == window.low, column, held_a.entries[:, 0])
-        q = jnp.where(window.holds(k + 1), onto_first_axis(bulge), still)
-        (held_a, sent_a), (held_b, sent_b) = send_off(from_left(held_a, q)), send_off(held_b)
+        z, sent_b = q, None
+        if b is not None and held_b is not None:
+            held_b = held_b.bring_in(b, k + 2, window).from_left(q)
+            z = _triangularizing(held_b.rows)
+            held_b, sent_b = held_b.from_right(z).send_off()
+        held_a = held_a.bring_in(a, k + 2, window).from_right(z)
+        q = _onto_first_axis(choose(k + 1 == window.low, column, [x[0] for x in held_a.rows]))
+        held_a, sent_a = held_a.from_left(q).send_off()
         return (held_a, held_b, q), (sent_a, sent_b)
 
-    def empty(m: Generators) -> _Held:
-        r = lag_of(m) + 1
-        shapes = (2, 2), (2, r), (2, 1), (1, 2), (r, 2 + r)
-        return _Held(*(jnp.zeros((*shape, m.edge.shape[1]), m.edge.dtype) for shape in shapes))
+    def placed(m: Unpacked, sent: Unpacked) -> Unpacked:
+        n = len(m.edge)
+        lags = m.lag, m.lag, 0, 0, m.lag, 0  # What belongs to a row is sent off early.
+        parts = zip(sent, lags, strict=True)
+        new = (jax.tree.map(lambda x, k=k: x[3 - k :][:n], part) for part, k in parts)
+        return choose(window.holds(positions(n)), Unpacked(*new), m)
 
-    def placed(m: Generators, sent: Generators) -> Generators:
-        n, lag = len(m.edge), lag_of(m)
-        lags = lag, lag, 0, 0, lag, 0  # What belongs to a row is sent off early.
-        parts = zip(m, sent, lags, strict=True)
-        return Generators(*(window.merge(new[3 - k :][:n], old) for old, new, k in parts))
-
+    still = Rotation(jnp.ones_like(a.edge[0]), jnp.zeros_like(a.edge[0]))
+    empty = _Held.empty(a), b and _Held.empty(b), (still, still)
     blank = jax.tree.map(lambda x: jnp.zeros((len(x) + 3, *x.shape[1:]), x.dtype), (a, b))
-    start, stop = window.low.min(), window.high.max() + 3
-    _, (sent_a, sent_b) = walk(step, (empty(a), empty(b), still), blank, start, stop)
-    return placed(a, sent_a), placed(b, sent_b)
+    _, (sent_a, sent_b) = walk(step, empty, blank, window.low.min(), window.high.max() + 3)
+    return placed(a, sent_a), b and sent_b and placed(b, sent_b)

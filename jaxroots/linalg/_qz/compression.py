@@ -1,0 +1,112 @@
+"""Cutting generators back to the order that a unitary matrix needs, one row at a time.
+
+Vectors are lists, with an array over the problems for each entry, so that a step of the sweep is
+straight-line code. Each [h b] is kept with orthonormal rows, or shorter ones where they carry no
+weight. The size of a direction in the generators is then its size in the matrix.
+"""
+
+from collections.abc import Sequence
+from functools import reduce
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+
+from ..._execution.indexing import choose, entry, walk
+from ..._numerics.complex import norm_squared, times
+from ..._numerics.rotation import to_unit_norm
+from ..._numerics.scaling import eps
+from .generators import Unpacked
+
+Vector = list[Array]
+Matrix = list[Vector]
+
+
+def dot(x: Sequence[Array], y: Sequence[Array]) -> Array:
+    return reduce(jnp.add, (a * b for a, b in zip(x, y, strict=True)))
+
+
+def combination(factors: Vector, rows: Matrix) -> Vector:
+    return [dot(factors, column) for column in zip(*rows, strict=True)]
+
+
+def _inner(x: Vector, y: Vector) -> Array:
+    return dot(x, [b.conj() for b in y])
+
+
+def _square(x: Vector) -> Array:
+    return reduce(jnp.add, map(norm_squared, x))
+
+
+def _without(x: Vector, amount: Array, y: Vector) -> Vector:
+    return [a - amount * b for a, b in zip(x, y, strict=True)]
+
+
+def _factorize(rows: Matrix, weights: Vector, rank: int) -> tuple[Matrix, Matrix]:
+    """rows = C W, but for the least that `rank` allows; the rows of W are orthonormal or zero.
+
+    The squared error of each row counts with its weight. A step of the power method follows each
+    pivot: without it the error is a little above the least, and that compounds over the sweeps.
+    """
+    basis: Matrix = []
+    columns: Matrix = []
+    for _ in range(rank):
+        sizes = [w * _square(x) for w, x in zip(weights, rows, strict=True)]
+        pivot, size = rows[0], sizes[0]
+        for x, other in zip(rows[1:], sizes[1:], strict=True):
+            size, pivot = choose(other > size, (other, x), (size, pivot))
+        floor = eps(size) ** 4
+        inverse = 1 / (size + floor)
+        shares = [times(_inner(pivot, x), w * inverse) for w, x in zip(weights, rows, strict=True)]
+        direction = combination(shares, rows)
+        usable = size > floor
+        for w in basis:  # Again, since it may be all rounding error.
+            direction = _without(direction, overlap := _inner(direction, w), w)
+            usable &= _square(direction) > norm_squared(overlap)
+        basis.append([jnp.where(usable, x, 0) for x in to_unit_norm(direction)])
+        columns.append([_inner(x, basis[-1]) for x in rows])
+        rows = [_without(x, c, basis[-1]) for x, c in zip(rows, columns[-1], strict=True)]
+    return list(map(list, zip(*columns, strict=True))), basis
+
+
+class Link(NamedTuple):
+    """The rows already sent off, from some column on.
+
+    Up to a unitary factor they are sqrt(weights) [[1, skew], [0, 1]] basis.
+    """
+
+    basis: Matrix
+    weights: Vector
+    skew: Vector  # Empty for order one.
+
+
+def absorb(link: Link, row: Vector) -> tuple[Link, Matrix, Vector]:
+    """Add a row. Also return b and g, which give the old basis and the row in the new basis."""
+    rows, weights = [*link.basis, row], [*link.weights, jnp.ones_like(link.weights[0])]
+    if link.skew:
+        rows[0] = _without(rows[0], -link.skew[0], rows[1])
+    factor, basis = _factorize(rows, weights, len(link.basis))
+    columns = list(map(list, zip(*factor, strict=True)))
+    new, skew = [dot(weights, list(map(norm_squared, columns[0])))], []
+    if link.skew:
+        overlap = _inner(list(map(times, columns[1], weights)), columns[0])
+        skew = [times(overlap, 1 / (new[0] + jnp.finfo(new[0].dtype).tiny))]
+        new.append(dot(weights, list(map(norm_squared, _without(columns[1], skew[0], columns[0])))))
+        factor[0] = _without(factor[0], link.skew[0], factor[1])
+    return Link(basis, new, skew), factor[:-1], factor[-1]
+
+
+def orthonormalize(m: Unpacked) -> Unpacked:
+    """The same matrix in generators that a sweep can take, by a QR sweep upwards."""
+    order, zero = len(m.g), jnp.zeros_like(m.edge[0])
+
+    def step(k: Array, below: Matrix) -> tuple[Matrix, tuple[Vector, Matrix, Vector]]:
+        onward = [combination([entry(x, k) for x in row], below) for row in m.b]
+        rows = [[entry(h, k), *rest] for h, rest in zip(m.h, onward, strict=True)]
+        factor, basis = _factorize(rows, [zero.real + 1] * order, order)
+        g = combination([entry(x, k) for x in m.g], factor if m.lag else below)
+        return factor, (g, [w[1:] for w in basis], [w[0] for w in basis])
+
+    start = [[zero] * order for _ in range(order)]
+    _, (g, b, h) = walk(step, start, (m.g, m.b, m.h), 0, len(m.edge), reverse=True)
+    return m._replace(g=g, b=b, h=h)
