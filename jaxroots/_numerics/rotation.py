@@ -7,8 +7,8 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from .complex import join, norm_max, norm_squared, times
-from .scaling import exponent, power_of_two
+from .complex import join, norm_squared, norm_sum, times
+from .scaling import inverse_power, unit_of
 
 
 def adjoint(x: Array, unitary: bool) -> Array:
@@ -44,8 +44,8 @@ class Rotation(NamedTuple):
     @staticmethod
     def onto_first(a: Array, b: Array, unitary: bool = True) -> "Rotation":
         """The rotation that takes (a, b) to (r, 0). It is infinite if a^2 + b^2 breaks down."""
-        size = jnp.maximum(norm_max(a), norm_max(b))
-        shrink = power_of_two(-exponent(size), a)
+        size = norm_sum(a) + norm_sum(b)
+        shrink = inverse_power(unit_of(size))
         a, b = jnp.where(size == 0, 1, times(a, shrink)), times(b, shrink)
         if unitary or not jnp.iscomplexobj(a):
             return Rotation(*to_unit_norm([a, b]))

@@ -54,7 +54,9 @@ def _factorize(rows: Matrix, weights: Vector, rank: int) -> tuple[Matrix, Matrix
         sizes = [w * _square(x) for w, x in zip(weights, rows, strict=True)]
         pivot, size = rows[0], sizes[0]
         for x, other in zip(rows[1:], sizes[1:], strict=True):
-            size, pivot = choose(other > size, (other, x), (size, pivot))
+            larger = (other > size).astype(size.dtype)  # A selection would be a mispredicted jump.
+            pivot = [times(a, larger) + times(b, 1 - larger) for a, b in zip(x, pivot, strict=True)]
+            size = other * larger + size * (1 - larger)
         floor = eps(size) ** 4
         inverse = 1 / (size + floor)
         shares = [times(_inner(pivot, x), w * inverse) for w, x in zip(weights, rows, strict=True)]
