@@ -72,30 +72,17 @@ def _factorize(rows: Matrix, weights: Vector, rank: int) -> tuple[Matrix, Matrix
 
 
 class Link(NamedTuple):
-    """The rows already sent off, from some column on.
-
-    Up to a unitary factor they are sqrt(weights) [[1, skew], [0, 1]] basis.
-    """
+    """The rows already sent off, from some column on: a basis, and their squared size along each."""
 
     basis: Matrix
     weights: Vector
-    skew: Vector  # Empty for order one.
 
-
-def absorb(link: Link, row: Vector) -> tuple[Link, Matrix, Vector]:
-    """Add a row. Also return b and g, which give the old basis and the row in the new basis."""
-    rows, weights = [*link.basis, row], [*link.weights, jnp.ones_like(link.weights[0])]
-    if link.skew:
-        rows[0] = _without(rows[0], -link.skew[0], rows[1])
-    factor, basis = _factorize(rows, weights, len(link.basis))
-    columns = list(map(list, zip(*factor, strict=True)))
-    new, skew = [dot(weights, list(map(norm_squared, columns[0])))], []
-    if link.skew:
-        overlap = _inner(list(map(times, columns[1], weights)), columns[0])
-        skew = [times(overlap, 1 / (new[0] + jnp.finfo(new[0].dtype).tiny))]
-        new.append(dot(weights, list(map(norm_squared, _without(columns[1], skew[0], columns[0])))))
-        factor[0] = _without(factor[0], link.skew[0], factor[1])
-    return Link(basis, new, skew), factor[:-1], factor[-1]
+    def absorb(self, row: Vector) -> tuple["Link", Matrix, Vector]:
+        """Add a row. Also return b and g, which give the old basis and the row in the new one."""
+        weights = [*self.weights, jnp.ones_like(self.weights[0])]
+        factor, basis = _factorize([*self.basis, row], weights, len(self.basis))
+        weights = [dot(weights, list(map(norm_squared, x))) for x in zip(*factor, strict=True)]
+        return Link(basis, weights), factor[:-1], factor[-1]
 
 
 def orthonormalize(m: Unpacked) -> Unpacked:

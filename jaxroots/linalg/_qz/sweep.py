@@ -22,7 +22,7 @@ from jax import Array
 
 from ..._execution.indexing import choose, entry, positions, walk
 from ..._numerics.rotation import Rotation
-from .compression import Link, Matrix, Vector, absorb, combination
+from .compression import Link, Matrix, Vector, combination
 from .generators import Unpacked
 
 Pair = tuple[Unpacked, Unpacked | None]
@@ -50,7 +50,7 @@ class _Held(NamedTuple):
     @staticmethod
     def empty(m: Unpacked) -> "_Held":
         zero, r = jnp.zeros_like(m.edge[0]), len(m.g)
-        link = Link([[zero] * (2 + r)] * r, [zero.real] * r, [zero] * m.lag)
+        link = Link([[zero] * (2 + r)] * r, [zero.real] * r)
         return _Held([[zero] * (2 + r)] * 2, [zero] * 2, [zero] * 2, link)
 
     def bring_in(self, m: Unpacked, column: Array, window: Window) -> "_Held":
@@ -93,7 +93,7 @@ class _Held(NamedTuple):
         (first, *rows), left, right, link = self
         unitary_part = [first[k] + left[0] * right[k] for k in (1, 2)] + first[3:]
         h, basis = [x[0] for x in link.basis], [x[1:] for x in link.basis]
-        link, b, g = absorb(link._replace(basis=basis), unitary_part)
+        link, b, g = Link(basis, link.weights).absorb(unitary_part)
         rest = _Held([x[1:] for x in rows], left[1:], right[1:], link)
         return rest, Unpacked(first[0], g, b, h, left[0], right[0])
 
