@@ -40,7 +40,7 @@ _ADVICE = {
     "if they may lie beyond the floating-point range",
     Status.SINGULAR: "the determinant is zero everywhere, so every point is an eigenvalue",
     Status.ZERO_DENOMINATOR: "the function divides by one that is zero everywhere",
-    Status.BREAKDOWN: 'the transformations of "dqr" grew too large; use method="aberth"',
+    Status.BREAKDOWN: 'the errors of "dqr" or "qr" grew too large; use method="aberth"',
     Status.UNSUITABLE_NODES: '"qz" needs nodes at roots of unity, perhaps scaled and shifted; '
     'use method="aberth", "dqr" or "dense"',
     Status.UNRESOLVED: "the function is not resolved, so zeros may be missing; raise degree if "

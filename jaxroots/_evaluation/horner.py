@@ -238,7 +238,7 @@ class Powers(Source):
         return [lax.slice_in_dim(self.coeffs, k, k + 1, axis=-1) for k in order]
 
     def _methods(self) -> tuple[str, ...]:
-        return "aberth", "qz", "dense"
+        return "aberth", "qr", "qz", "dense"
 
     def _polynomial(self, schedule: Schedule) -> Polynomial:
         return Horner.of(schedule, self.coeffs[::-1] if self.descending else self.coeffs)

@@ -7,6 +7,7 @@ from .._evaluation.matrix.determinant import SMALL, MatrixSource
 from .._evaluation.source import Source, data_type
 from .aberth.iteration import aberth
 from .aberth.options import Aberth
+from .companion import companion_qr
 from .dense import dense
 from .determinant import on_determinant
 from .method import Method, Options
@@ -28,6 +29,8 @@ def method_for(source: Source, options: Options) -> Method:
         return Method(dense, max(n, n * n // 16), library=n, serial=True)
     if name == "qz":  # A quotient's nodes would no longer lie evenly on their circle.
         return Method(fast_qz, n, serial=True, deflates=False)
+    if name == "qr" and "qz" in source._methods():  # It has coefficients, and no tridiagonal form.
+        return Method(companion_qr, n, serial=True, deflates=False)
     return Method(structured_qr, n, serial=True, keeps_pairs=False)
 
 

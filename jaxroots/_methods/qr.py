@@ -1,7 +1,9 @@
 """Roots as the eigenvalues of a tridiagonal plus rank-one matrix, by structured QR or DQR."""
 
 import jax.numpy as jnp
+from jax import Array
 
+from .._evaluation.polynomial import Polynomial
 from .._execution import Tile
 from .._execution.indexing import positions
 from .._numerics.complex import times
@@ -10,6 +12,12 @@ from .._status import Status, flagged
 from ..linalg._chase import growth_limit
 from ..linalg._qr_iteration import MAX_STEPS, eigenvalues
 from .method import Iterates, Options, Outcome, Problem
+
+
+def contradicted(polynomial: Polynomial, roots: Array, found: Array) -> Array:
+    """The rows in which a root that was found has a backward error above about eps^0.4."""
+    residual = polynomial.sample(roots).residual(roots, len(roots))
+    return jnp.any(found & ~(residual <= eps(residual) ** -0.6), axis=0)
 
 
 def structured_qr(tile: Tile, problem: Problem, options: Options) -> Outcome:
@@ -22,8 +30,7 @@ def structured_qr(tile: Tile, problem: Problem, options: Options) -> Outcome:
     broken = ~(jnp.maximum(growth, found.growth) <= growth_limit(unit)) & (polynomial.degree > 0)
     if not unitary:
         # Modest transformations can still compound, so the data has the last word.
-        residual = polynomial.sample(roots).residual(roots, len(roots))
-        broken |= jnp.any(sought & ~pending & ~(residual <= eps(unit) ** -0.6), axis=0)
+        broken |= contradicted(polynomial, roots, sought & ~pending)
     pending |= sought & broken
     found = Iterates(jnp.where(pending, 0, roots), pending, found.iterations)
     return Outcome(found, flagged(Status.NOT_CONVERGED, broken, Status.BREAKDOWN))

@@ -5,7 +5,7 @@ from functools import partial
 import jax.numpy as jnp
 from jax import Array
 
-from .._execution import Schedule, Tile
+from .._execution import Tile
 from .._execution.indexing import choose, largest, last, pick, positions, total
 from .._numerics.complex import nan_like, norm_max, norm_squared, times
 from .._numerics.scaling import complex_type, divide, eps, exponent, ldexp
@@ -24,7 +24,7 @@ def fast_qz(tile: Tile, problem: Problem, options: Options) -> Outcome:
     falling = jnp.where(power <= degree, pick(rising, degree - power), 0)
     falling = ldexp(falling, -exponent(largest(norm_max(falling))))
     falling = times(falling, 1 / jnp.sqrt(total(norm_squared(falling))))
-    solve = partial(_solve, tile.schedule, options.max_iter or MAX_SWEEPS)
+    solve = partial(_solve, options.max_iter or MAX_SWEEPS)
     if jnp.iscomplexobj(falling):
         real = largest(jnp.abs(falling.imag)) <= 2 * eps(falling)
         found = solve(falling.real, jnp.where(real, degree, 0))
@@ -38,12 +38,12 @@ def fast_qz(tile: Tile, problem: Problem, options: Options) -> Outcome:
     return Outcome(found, flagged(Status.NOT_CONVERGED, failed, Status.UNSUITABLE_NODES))
 
 
-def _solve(schedule: Schedule, max_sweeps: int, falling: Array, degree: Array) -> Iterates:
+def _solve(max_sweeps: int, falling: Array, degree: Array) -> Iterates:
     order = jnp.clip(last(falling != 0), 0, degree)  # The other roots are exactly zero.
     own = positions(len(falling) - 1)
     falling = jnp.where(positions(len(falling)) <= order, falling, 0)
     a, b = companion(falling, order)
-    alpha, beta, pending, sweeps = eigenvalues(schedule, a, b, order, max_sweeps, negligible=0)
+    alpha, beta, pending, sweeps = eigenvalues(a, b, order, max_sweeps, negligible=0)
     roots = jnp.where(own < order, divide(alpha, beta), jnp.zeros((), complex_type(falling)))
     # The leading coefficient is not zero, so a root at infinity is one that was lost.
     pending |= (own < order) & ~jnp.isfinite(roots)

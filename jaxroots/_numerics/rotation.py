@@ -24,15 +24,11 @@ def square_root(z: Array) -> Array:
 
 
 def to_unit_norm(x: Sequence[Array]) -> list[Array]:
-    """The entries of a vector over its length, corrected by a step of Newton's method.
-
-    Near one, roots and sums round down more often than up, a bias that sweeps would add up. So the
-    step is found from a sum near 3 / 4.
-    """
-    inverse = 1 / jnp.sqrt(reduce(jnp.add, map(norm_squared, x)))
-    x = [times(entry, inverse) for entry in x]
-    excess = sum(map(norm_squared, x[1:]), norm_squared(x[0]) - 0.25) - 0.75
-    return [entry - times(entry, excess / 2) for entry in x]
+    """The entries of a vector of moderate size over its length."""
+    square = reduce(jnp.add, map(norm_squared, x))
+    # The sum keeps XLA from multiplying by a reciprocal root, which would not give exactly one.
+    length = jnp.sqrt(square) + jnp.finfo(square.dtype).tiny
+    return [join(a.real / length, a.imag / length) if jnp.iscomplexobj(a) else a / length for a in x]
 
 
 class Rotation(NamedTuple):
@@ -45,7 +41,9 @@ class Rotation(NamedTuple):
     def onto_first(a: Array, b: Array, unitary: bool = True) -> "Rotation":
         """The rotation that takes (a, b) to (r, 0). It is infinite if a^2 + b^2 breaks down."""
         size = norm_sum(a) + norm_sum(b)
-        shrink = inverse_power(unit_of(size))
+        # Roots near a power of two round down more often than up, a bias that sweeps would add up.
+        # Many vectors have length one, so the scale is made to avoid that.
+        shrink = 1.74 * inverse_power(unit_of(size))
         a, b = jnp.where(size == 0, 1, times(a, shrink)), times(b, shrink)
         if unitary or not jnp.iscomplexobj(a):
             return Rotation(*to_unit_norm([a, b]))

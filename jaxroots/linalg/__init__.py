@@ -27,6 +27,7 @@ from ._matrices import (
     TridiagonalPlusRankOne,
 )
 from ._qz.generators import Generators
+from ._qz.matrix import companion_matrix, qr_sweep
 from ._qz.pencil import (
     CompanionPencil,
     GeneralisedEigenvalues,
@@ -53,6 +54,7 @@ __all__ = [
     "backward_error_bound",
     "block_error_bounds",
     "block_pair",
+    "companion_matrix",
     "companion_pair",
     "companion_pencil",
     "deflate",
@@ -65,6 +67,7 @@ __all__ = [
     "leading_coefficients",
     "newton_dual_basis",
     "qr_eigenvalues",
+    "qr_sweep",
     "qz_eigenvalues",
     "qz_sweep",
     "real_generalised_companion",

@@ -18,6 +18,9 @@ from ._chase import growth_limit
 from ._comrade import of_secular, upside_down
 from ._matrices import BlockDiagonalPlusRankOne, DiagonalPlusRankOne, TridiagonalPlusRankOne
 from ._qr_iteration import MAX_STEPS, eigenvalues
+from ._qz.generators import Generators
+from ._qz.matrix import without_b
+from ._qz.pencil import qz_eigenvalues
 
 Structured = TridiagonalPlusRankOne | DiagonalPlusRankOne | BlockDiagonalPlusRankOne
 
@@ -41,11 +44,15 @@ class Eigenvalues(NamedTuple):
     status: Int[Array, "*batch"]
 
 
-def qr_eigenvalues(matrix: Structured, max_iter: int = MAX_STEPS) -> Eigenvalues:
+def qr_eigenvalues(matrix: Structured | Generators, max_iter: int = MAX_STEPS) -> Eigenvalues:
     """Shifted QR for a real tridiagonal or diagonal matrix plus any rank-one term.
 
     It stays accurate when that term is huge. The shifts are complex, so conjugate pairs hold only
     up to the errors of the eigenvalues.
+
+    It also takes the `Generators` of a Hessenberg matrix that is unitary plus rank one, such as a
+    `companion_matrix`. There the backward error grows with the rank-one term, and a real matrix
+    gets real single and double shifts, so its pairs are exactly conjugate.
 
     Returns:
         `Eigenvalues` of shape `(..., n)`, for a matrix of order n.
@@ -54,6 +61,9 @@ def qr_eigenvalues(matrix: Structured, max_iter: int = MAX_STEPS) -> Eigenvalues
     >>> jnp.sort(found.values.real).round(12)
     Array([1., 2.], dtype=float64)
     """
+    if isinstance(matrix, Generators):
+        alpha, beta, iterations, status = qz_eigenvalues(without_b(matrix), max_iter)
+        return Eigenvalues(alpha / beta, iterations, jnp.ones_like(alpha.real[..., 0]), status)
     blocks = isinstance(matrix, BlockDiagonalPlusRankOne)
     if blocks or any(map(np.iscomplexobj, _symmetric_part(matrix))):
         raise ValueError("matrix must be real apart from its rank-one term; use dqr_eigenvalues")

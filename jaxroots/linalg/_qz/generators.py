@@ -4,7 +4,7 @@ from functools import partial
 from typing import NamedTuple
 
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 from ..._execution.indexing import positions
 
@@ -34,6 +34,21 @@ class Generators(NamedTuple):
     h: Array
     left: Array
     right: Array
+
+    def dense(self) -> Array:
+        """The matrix, of shape `(..., N, N)`."""
+        return jnp.vectorize(_dense, signature="(n),(n,r),(n,r,r),(n,r),(n),(n)->(n,n)")(*self)
+
+
+def _dense(edge: Array, g: Array, b: Array, h: Array, left: Array, right: Array) -> Array:
+    lag, i = g.shape[1] - 1, jnp.arange(len(edge))
+
+    def column(state: Array, j: Array) -> tuple[Array, Array]:
+        state = jnp.where((i - lag + 1 == j)[:, None], g, state)
+        upper = jnp.where(i - lag < j, (state * h[j]).sum(axis=1) - left * right[j], 0)
+        return (state[:, :, None] * b[j]).sum(axis=1), jnp.where(i - lag == j, edge, upper)
+
+    return lax.scan(column, jnp.zeros_like(g), i)[1].T
 
 
 class Unpacked(NamedTuple):

@@ -7,7 +7,6 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from ..._execution import Schedule
 from ..._execution.indexing import choose, largest, last, pick, positions, rarely
 from ..._numerics.complex import norm_max, norm_sum, rough_cis, times
 from ..._numerics.rotation import square_root
@@ -90,14 +89,17 @@ def choose_shift(bottom: Corner, sweeps: Array) -> Array:
     distance = norm_sum(alpha * bottom.b22 - beta * bottom.a22) * norm_sum(beta[::-1])
     second = (distance[1] < distance[0]) | (beta[0] == 0)
     alpha, beta = (jnp.where(second, x[1], x[0]) for x in (alpha, beta))
-    # A cyclic shift is a fixed point of the usual shifts; so, now and then, are other pencils.
-    cyclic = (bottom.a11 == 0) & (bottom.a22 == 0) & (bottom.a12 == 0)
-    stuck = (sweeps % 10 == 9)
-    odd = rough_cis(0.07 + 0.382 * sweeps.astype(beta.real.dtype))
+    # A cyclic shift is a fixed point of the usual shifts; so, now and then, are other pencils. An
+    # exceptional shift wipes out what is small beside it, so it comes late and has the corner's size.
+    stuck = sweeps % 10 == 9
+    top = norm_sum(bottom.a21) + norm_sum(bottom.a22)
+    under = jnp.maximum(norm_sum(bottom.b11), norm_sum(bottom.b22))
+    top, under = top / (top + under), under / (top + under)
+    odd = times(rough_cis(0.07 + 0.382 * sweeps.astype(top.dtype)), top)
     if jnp.iscomplexobj(bottom.a11):
-        return jnp.stack([-jnp.where(stuck, odd, alpha), jnp.where(stuck, 1, beta), 0 * beta])
+        return jnp.stack([-jnp.where(stuck, odd, alpha), jnp.where(stuck, under, beta), 0 * beta])
     single = jnp.stack([-alpha.real, beta.real, 0 * beta.real])
-    exceptional = jnp.stack([0 * odd.real + 1, -2 * odd.real, 0 * odd.real + 1])
+    exceptional = jnp.stack([top * top, -2 * odd.real * under, under * under])
     return jnp.where(stuck, exceptional, jnp.where(alpha.imag == 0, single, bottom.quadratic()))
 
 
@@ -117,7 +119,6 @@ class _Iteration(NamedTuple):
 
 
 def eigenvalues(
-    schedule: Schedule,
     a: Unpacked,
     b: Unpacked | None,
     order: Array,
@@ -126,7 +127,8 @@ def eigenvalues(
 ) -> Spectrum:
     """Those of the leading block of this order. An infinite one has beta exactly zero.
 
-    A diagonal entry of B that is no more than `negligible` counts as zero.
+    A diagonal entry of B that is no more than `negligible` counts as zero. With no B, this is
+    the QR iteration on A. The generators must be as `orthonormalize` leaves them.
     """
     own, dtype = positions(len(a.edge)), complex_type(a.edge)
     tiny = eps(dtype) / 2
@@ -135,7 +137,7 @@ def eigenvalues(
         a, b, high, sweeps, found = state
         working = (high > 0) & (sweeps < max_sweeps)
         bands = Bands.of(a, b)
-        # The diagonal is a difference of terms of size one, which is the least that counts.
+        # Entries are differences of terms of size one, rotated four times: below 4 eps lies noise.
         beside = norm_sum(bands.a_diagonal) + norm_sum(jnp.roll(bands.a_diagonal, 1, axis=0))
         split = (norm_sum(a.edge) <= tiny * jnp.maximum(beside, 8)) | (own == 0)
         a = a._replace(edge=jnp.where(split, 0, a.edge))

@@ -17,7 +17,8 @@ from ..._numerics.scaling import complex_type, eps
 from ..._status import Status, flagged
 from .._barycentric import unit_norm
 from .._matrices import Pencil
-from .generators import Generators, companion
+from .compression import orthonormalize
+from .generators import Generators, Unpacked, companion
 from .iteration import MAX_SWEEPS, Bands, eigenvalues
 from .sweep import Window, sweep
 
@@ -37,19 +38,7 @@ class CompanionPencil(NamedTuple):
 
     def dense(self) -> Pencil:
         """The two matrices, of shape `(..., N, N)`."""
-        signature = "(n),(n,r),(n,r,r),(n,r),(n),(n)->(n,n)"
-        return Pencil(*(jnp.vectorize(_dense, signature=signature)(*m) for m in self))
-
-
-def _dense(edge: Array, g: Array, b: Array, h: Array, left: Array, right: Array) -> Array:
-    lag, i = g.shape[1] - 1, jnp.arange(len(edge))
-
-    def column(state: Array, j: Array) -> tuple[Array, Array]:
-        state = jnp.where((i - lag + 1 == j)[:, None], g, state)
-        upper = jnp.where(i - lag < j, (state * h[j]).sum(axis=1) - left * right[j], 0)
-        return (state[:, :, None] * b[j]).sum(axis=1), jnp.where(i - lag == j, edge, upper)
-
-    return lax.scan(column, jnp.zeros_like(g), i)[1].T
+        return Pencil(self.a.dense(), self.b.dense())
 
 
 def companion_pencil(coeffs: Any, *, normalise: bool = True) -> CompanionPencil:
@@ -91,7 +80,7 @@ def interpolation_pencil(values: Any) -> CompanionPencil:
 
 
 def _on_tiles(run: Callable[..., Any], pencil: CompanionPencil, *more: Array, like: Any) -> Any:
-    """Call `run(schedule, a, b, *more)` with the generators' own axes first."""
+    """Call `run(schedule, a, b, *more)` on tiles. For a single matrix, b is None."""
     rank = pencil.a.edge.ndim - 1
     shapes = jax.tree.map(lambda x: jax.ShapeDtypeStruct(x.shape[rank:], x.dtype), pencil)
 
@@ -99,7 +88,8 @@ def _on_tiles(run: Callable[..., Any], pencil: CompanionPencil, *more: Array, li
         def unfold(x: Array, own: Any) -> Array:
             return schedule.spread(x).reshape(*own.shape, schedule.rows)
 
-        result = run(schedule, *jax.tree.map(unfold, flat, shapes), *more)
+        a, b = (m and Unpacked.of(m) for m in jax.tree.map(unfold, flat, shapes))
+        result = run(schedule, a, b, *more)
         return jax.tree.map(lambda x: x.reshape(-1, schedule.rows), result)
 
     flat = jax.tree.map(lambda x: lax.stop_gradient(x).reshape(*x.shape[:rank], -1), pencil)
@@ -123,13 +113,14 @@ def qz_sweep(pencil: CompanionPencil, shift: Any) -> CompanionPencil:
     check_length("shift", shift, 3, "the coefficients of a quadratic")
     n, dtype = pencil.a.edge.shape[-1], jnp.result_type(pencil.a.edge, shift)
     if n < 3:
-        raise ValueError(f"pencil must have order at least three, got {n}")
+        raise ValueError(f"a sweep needs order at least three, got {n}")
     pencil, rank = jax.tree.map(lambda x: x.astype(dtype), pencil), pencil.a.edge.ndim - 1
 
-    def kernel(schedule: Schedule, a: Generators, b: Generators, shift: Array) -> CompanionPencil:
+    def kernel(schedule: Schedule, a: Unpacked, b: Unpacked | None, shift: Array) -> Any:
         low = jnp.zeros(schedule.rows, np.int32)
         column = Bands.of(a, b).corner(low).first_column(shift)
-        return CompanionPencil(*sweep(a, b, Window(low, low + n), column))
+        swept = sweep(orthonormalize(a), b and orthonormalize(b), Window(low, low + n), list(column))
+        return pencil._make(m and m.packed() for m in swept)
 
     like = jax.tree.map(lambda x: row(int(np.prod(x.shape[rank:])), dtype), pencil)
     flat = _on_tiles(kernel, pencil, shift, like=like)
@@ -171,11 +162,12 @@ def qz_eigenvalues(pencil: CompanionPencil, max_iter: int = MAX_SWEEPS) -> Gener
     """
     n, dtype = pencil.a.edge.shape[-1], complex_type(pencil.a.edge)
 
-    def kernel(schedule: Schedule, a: Generators, b: Generators) -> GeneralisedEigenvalues:
-        parts = (jnp.isfinite(x).reshape(-1, schedule.rows).all(axis=0) for x in (*a, *b))
+    def kernel(_: Schedule, a: Unpacked, b: Unpacked | None) -> GeneralisedEigenvalues:
+        parts = (jnp.isfinite(x).all(axis=0) for x in jax.tree.leaves((a, b)))
         finite = jnp.stack(list(parts)).all(axis=0)
+        a, b = orthonormalize(a), b and orthonormalize(b)
         order, negligible = jnp.where(finite, n, 0).astype(np.int32), eps(dtype) / 2
-        alpha, beta, pending, sweeps = eigenvalues(schedule, a, b, order, max_iter, negligible)
+        alpha, beta, pending, sweeps = eigenvalues(a, b, order, max_iter, negligible)
         status = flagged(Status.OK, ((alpha == 0) & (beta == 0)).any(axis=0), Status.SINGULAR)
         status = flagged(status, pending.any(axis=0), Status.NOT_CONVERGED)
         status = flagged(status, ~finite, Status.NONFINITE_INPUT)
