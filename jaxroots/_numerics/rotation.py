@@ -1,4 +1,4 @@
-"""Plane rotations, unitary or complex orthogonal."""
+"""Plane rotations, unitary, complex orthogonal or hyperbolic."""
 
 from collections.abc import Sequence
 from functools import reduce
@@ -66,3 +66,41 @@ class Rotation(NamedTuple):
         """|c|^2 + |s|^2: one if unitary, and about the condition number otherwise."""
         growth = norm_squared(self.c) + norm_squared(self.s)
         return jnp.where(jnp.isnan(growth), jnp.inf, growth)
+
+
+class SignedRotation(NamedTuple):
+    """The real [[p, q], [-s, c]] of determinant one that is orthogonal in a signature matrix D.
+
+    It is hyperbolic if the two signs differ.
+    """
+
+    c: Array
+    s: Array
+    p: Array
+    q: Array
+
+    @staticmethod
+    def onto_first(a: Array, b: Array, sign: Array) -> tuple["SignedRotation", Array]:
+        """The one that takes (a, b) to (r, 0), given the product of the signs; and their factor.
+
+        A hyperbolic one stays real for |b| > |a| by exchanging the signs. It is infinite if a = ±b.
+        """
+        size = abs(a) + abs(b)
+        shrink = inverse_power(unit_of(size))
+        a, b = jnp.where(size == 0, 1, a * shrink), b * shrink
+        square = jnp.where(sign > 0, a * a + b * b, (a - b) * (a + b))
+        length, flip = jnp.sqrt(abs(square)), jnp.where(square < 0, -1, jnp.ones_like(a))
+        c, s = a / length, b / length
+        return SignedRotation(c, s, flip * c, flip * sign * s), flip
+
+    def rows(self, a: Array, b: Array) -> tuple[Array, Array]:
+        """The rotation times the column (a, b)."""
+        return self.p * a + self.q * b, self.c * b - self.s * a
+
+    def columns(self, a: Array, b: Array) -> tuple[Array, Array]:
+        """The row (a, b) times the inverse rotation."""
+        return self.c * a + self.s * b, self.p * b - self.q * a
+
+    def growth(self) -> Array:
+        """As for `Rotation`."""
+        return Rotation(self.c, self.s).growth()

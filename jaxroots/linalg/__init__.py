@@ -10,6 +10,7 @@ from ._barycentric import (
     reduce_pair,
 )
 from ._block import BlockPair, block_error_bounds, block_pair
+from ._dqr.matrix import dqr_sweep, real_dqr_eigenvalues
 from ._dual import dual_basis_pencil, lagrange_dual_basis, newton_dual_basis
 from ._eigenvalues import Eigenvalues, dqr_eigenvalues, qr_eigenvalues
 from ._generalised import (
@@ -23,6 +24,7 @@ from ._matrices import (
     CompanionPair,
     DiagonalPlusRankOne,
     Pencil,
+    PseudosymmetricPlusRankOne,
     ReducedPair,
     TridiagonalPlusRankOne,
 )
@@ -47,6 +49,7 @@ __all__ = [
     "GeneralisedEigenvalues",
     "Generators",
     "Pencil",
+    "PseudosymmetricPlusRankOne",
     "ReducedPair",
     "Refinement",
     "TridiagonalPlusRankOne",
@@ -60,6 +63,7 @@ __all__ = [
     "deflate",
     "degree",
     "dqr_eigenvalues",
+    "dqr_sweep",
     "dual_basis_pencil",
     "generalised_companion",
     "interpolation_pencil",
@@ -70,6 +74,7 @@ __all__ = [
     "qr_sweep",
     "qz_eigenvalues",
     "qz_sweep",
+    "real_dqr_eigenvalues",
     "real_generalised_companion",
     "reduce_pair",
     "refine_roots",

@@ -17,7 +17,7 @@ from .._status import Status, flagged
 from ._chase import growth_limit
 from ._comrade import of_secular, upside_down
 from ._matrices import BlockDiagonalPlusRankOne, DiagonalPlusRankOne, TridiagonalPlusRankOne
-from ._qr_iteration import MAX_STEPS, eigenvalues
+from ._qr_iteration import MAX_STEPS, Spectrum, eigenvalues
 from ._qz.generators import Generators
 from ._qz.matrix import without_b
 from ._qz.pencil import qz_eigenvalues
@@ -75,7 +75,7 @@ def dqr_eigenvalues(matrix: Structured, max_iter: int = MAX_STEPS) -> Eigenvalue
 
     Its transformations are not unitary. A step in which one has a condition number above
     eps^(-1/4) is refused and tried again with an exceptional shift; if none works, the status is
-    `BREAKDOWN`.
+    `BREAKDOWN`. The arithmetic is complex; `real_dqr_eigenvalues` keeps it real.
 
     Returns:
         `Eigenvalues` of shape `(..., n)`, for a matrix of order n.
@@ -116,15 +116,19 @@ def _solve(matrix: Structured, unitary: bool, max_iter: int) -> Eigenvalues:
             comrade, growth = upside_down(diagonal, below, third, 0, count), 1
         else:
             comrade, growth = of_secular(diagonal, -second * third, count)
-        found = eigenvalues(comrade, unitary, max_iter)
-        growth = jnp.maximum(growth, found.growth)
-        broken = ~(growth <= growth_limit(growth))
-        status = flagged(Status.OK, found.pending.any(axis=0), Status.NOT_CONVERGED)
-        status = flagged(flagged(status, broken, Status.BREAKDOWN), ~finite, Status.NONFINITE_INPUT)
-        values = jnp.where(found.pending | (broken & finite), nan_like(found.values), found.values)
-        return Eigenvalues(values, found.iterations, growth[None], status[None])
+        return concluded(eigenvalues(comrade, unitary, max_iter), growth, finite)
 
     values, growth = row(n, complex_type(dtype)), row(1, real_type(dtype))
     like = Eigenvalues(values, row(n, np.int32), growth, row(1, np.int32))
     found = map_rows(kernel, data, order, like=like, size=n, serial=True)
     return found._replace(growth=found.growth[..., 0], status=found.status[..., 0])
+
+
+def concluded(found: Spectrum, growth: Any, finite: Array) -> Eigenvalues:
+    """The status of each row of a tile, given the growth in its reduction."""
+    growth = jnp.maximum(growth, found.growth)
+    broken = ~(growth <= growth_limit(growth))
+    status = flagged(Status.OK, found.pending.any(axis=0), Status.NOT_CONVERGED)
+    status = flagged(flagged(status, broken, Status.BREAKDOWN), ~finite, Status.NONFINITE_INPUT)
+    values = jnp.where(found.pending | (broken & finite), nan_like(found.values), found.values)
+    return Eigenvalues(values, found.iterations, growth[None], status[None])

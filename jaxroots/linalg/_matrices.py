@@ -162,6 +162,37 @@ class BlockDiagonalPlusRankOne(NamedTuple):
         return DiagonalPlusRankOne(nodes, turned(self.left, -1j), turned(self.right, 1j))
 
 
+class PseudosymmetricPlusRankOne(NamedTuple):
+    """A real upper Hessenberg matrix `T + left right^T`, where `diag(signs) T` is symmetric.
+
+    That fixes the entries above the diagonal. A tridiagonal matrix has `left` zero.
+
+    Attributes:
+        diagonal: `(..., n)`, of the whole matrix.
+        subdiagonal: `(..., n - 1)`, likewise.
+        left: `(..., n)`.
+        right: `(..., n)`.
+        signs: `(..., n)`, each 1 or -1. Any other value counts as not finite.
+
+    >>> jrt.linalg.PseudosymmetricPlusRankOne([1.0, 2], [3.0], [1, 0], [0, 10], [1, -1]).dense()
+    Array([[1., 7.],
+           [3., 2.]], dtype=float64)
+    """
+
+    diagonal: Inexact[Array, "*#batch n"]
+    subdiagonal: Inexact[Array, "*#batch n-1"]
+    left: Inexact[Array, "*#batch n"]
+    right: Inexact[Array, "*#batch n"]
+    signs: Inexact[Array, "*#batch n"]
+
+    def dense(self) -> Array:
+        """The matrix."""
+        diagonal, below, left, right, signs = map(jnp.asarray, self)
+        outer = left[..., :, None] * right[..., None, :]
+        mirror = signs[..., :, None] * signs[..., None, :] * (_band(below, 1) - outer.mT)
+        return _band(diagonal, 0) + _band(below, -1) + jnp.triu(mirror + outer, 1)
+
+
 def interleaved(first: Array, second: Array, rest: Array) -> Array:
     """first[0], second[0], first[1], ..., then the rest, along the last axis."""
     pairs = jnp.stack([first, second], axis=-1).reshape(*first.shape[:-1], 2 * first.shape[-1])

@@ -83,7 +83,7 @@ class Corner(NamedTuple):
         return jnp.where(lead == 0, once, lead * squared + b11 * b22 * once)
 
 
-def choose_shift(bottom: Corner, sweeps: Array) -> Array:
+def choose_shift(bottom: Corner, sweeps: Array, stuck: Array | bool = False) -> Array:
     """The bottom corner's conjugate pair, or its eigenvalue nearer the last diagonal entry."""
     alpha, beta = bottom.eigenvalues()
     distance = norm_sum(alpha * bottom.b22 - beta * bottom.a22) * norm_sum(beta[::-1])
@@ -91,7 +91,7 @@ def choose_shift(bottom: Corner, sweeps: Array) -> Array:
     alpha, beta = (jnp.where(second, x[1], x[0]) for x in (alpha, beta))
     # A cyclic shift is a fixed point of the usual shifts; so, now and then, are other pencils. An
     # exceptional shift wipes out what is small beside it, so it comes late and has the corner's size.
-    stuck = sweeps % 10 == 9
+    stuck = (sweeps % 10 == 9) | stuck
     top = norm_sum(bottom.a21) + norm_sum(bottom.a22)
     under = jnp.maximum(norm_sum(bottom.b11), norm_sum(bottom.b22))
     top, under = top / (top + under), under / (top + under)
