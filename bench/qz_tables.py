@@ -10,6 +10,7 @@ import numpy as np
 from common import ball, errors, exact_roots, exact_series, table
 from flint import acb, acb_poly, fmpq_poly
 from numpy.polynomial import chebyshev
+from scipy.optimize import linear_sum_assignment
 
 import jaxroots as jrt
 
@@ -39,7 +40,7 @@ def solve(descending, slots):
 
 def table_1():
     for n, published in TABLE_1.items():
-        trials = np.random.default_rng(n).uniform(-1, 1, (3, n + 1))
+        trials = np.random.default_rng(n).uniform(-1, 1, (10, n + 1))
         runs = [
             (errors(z, np.roots(c)).max(), sweeps) for c in trials for z, sweeps in [solve(c, 2000)]
         ]
@@ -70,6 +71,12 @@ def with_roots(roots):
 
 def with_coefficients(ascending):
     return exact_series(ascending), exact_roots(exact_series(ascending))
+
+
+def forward_error(found, exact, unit):
+    """The largest, under the best pairing; infinite if roots are missing."""
+    gaps = abs(found[np.isfinite(found), None] - exact) / unit
+    return gaps[linear_sum_assignment(gaps)].max() if len(gaps) == len(exact) else np.inf
 
 
 def hard_polynomials():
@@ -115,17 +122,20 @@ def hard_polynomials():
             4.94e-15,
         ),
     }
-    # The published errors for huge roots are below their spacing, so must be relative.
     for name, ((polynomial, exact), forward, backward) in cases.items():
         given = unit_coefficients(polynomial, len(exact) + 1)
         z, _ = solve(given[::-1], 60)
         rebuilt = unit_coefficients(with_roots(z)[0], len(given))
+        default = jrt.roots(np.r_[np.zeros(61 - len(given)), given[::-1]])
+        # The published errors for huge roots are below their spacing, so cannot be absolute.
+        unit = np.maximum(1, abs(exact)) if "p10" in name or "jumping" in name else 1
         yield (
             name,
-            errors(z, exact, relative="p10" in name or "jumping" in name).max(),
+            forward_error(z, exact, unit),
             forward,
             abs(given - rebuilt * np.sign(rebuilt @ given)).max(),
             backward,
+            forward_error(np.asarray(default), exact, unit),
         )
 
 
@@ -134,4 +144,5 @@ if __name__ == "__main__":
     table("Table 1: random coefficients, against LAPACK", header, table_1())
     table("Table 2: z^n - 1", header, table_2())
     header = ["Table: polynomial", "Forward error", "Published", "Backward error", "Published"]
+    header += ["Default method, forward error"]
     table("Tables 3 to 5: hard polynomials", header, hard_polynomials())

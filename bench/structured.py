@@ -23,26 +23,25 @@ def qr_problem(degree, batch):
     return jrt.Lagrange(nodes, values), peer
 
 
-def qz_problem(degree, batch):
-    coeffs = np.random.default_rng(0).uniform(-1, 1, (batch, degree + 1))
+def from_coefficients(degree):
+    coeffs = np.random.default_rng(0).uniform(-1, 1, degree + 1)
+    a = np.r_[[-coeffs[1:]], np.eye(degree - 1, degree)]
+    b = np.diag(np.r_[coeffs[0], np.ones(degree - 1)])
+    methods = ["qz", "qr", "dense"][: 3 if degree <= LARGEST_DENSE else 2]
+    calls = [compiled(partial(jrt.roots, method=method), coeffs)[0] for method in methods]
+    expected = jrt.roots(coeffs)
+    differences = [errors(call(), expected, relative=True).max() for call in calls[:2]]
+    if degree > LARGEST_DENSE:
+        return degree, *(1e3 * seconds(call) for call in calls), "", "", *differences
+    times = race(*calls, partial(scipy.linalg.eigvals, a, b), rounds=50, budget=2.0)
+    return degree, *(1e3 * times), *differences
 
-    def pencil(c):
-        return np.r_[[-c[1:]], np.eye(degree - 1, degree)], np.diag(
-            np.r_[c[0], np.ones(degree - 1)]
-        )
 
-    def peer():
-        pencils = [pencil(c / np.linalg.norm(c)) for c in coeffs]
-        return lambda: [scipy.linalg.eigvals(*p) for p in pencils]
-
-    return coeffs, peer
-
-
-def rows(method, problem, sizes):
+def from_values(sizes):
     growth = []
     for degree, batch in sizes:
-        data, make_peer = problem(degree, batch)
-        call, _ = compiled(partial(jrt.roots, method=method), data)
+        data, make_peer = qr_problem(degree, batch)
+        call, _ = compiled(partial(jrt.roots, method="qr"), data)
         error = errors(call()[0], jrt.roots(data)[0], relative=True).max()
         if degree <= LARGEST_DENSE:
             ours, theirs = race(call, make_peer())
@@ -59,6 +58,8 @@ if __name__ == "__main__":
     announce()
     header = ["Degree", "Batch", "ms a problem", "Over the dense solver", "Difference from Aberth"]
     sizes = [(100, 256), (200, 1), (1000, 1), (4000, 1)]
-    table("QR from values, beside colleague `eigvals`", header, rows("qr", qr_problem, sizes))
-    sizes = [(25, 64), (50, 64), (100, 64), (50, 1), (100, 1), (200, 1), (1000, 1), (3000, 1)]
-    table("QZ from coefficients, beside SciPy's QZ", header, rows("qz", qz_problem, sizes))
+    table("QR from values, beside colleague `eigvals`", header, from_values(sizes))
+    header = ["Degree", '`"qz"`, ms', '`"qr"`', '`"dense"`', "SciPy's QZ"]
+    header += ['`"qz"` from Aberth', '`"qr"` from Aberth']
+    degrees = [25, 60, 80, 100, 120, 200, 1000, 3000]
+    table("QZ and QR from coefficients", header, map(from_coefficients, degrees))

@@ -28,7 +28,9 @@ def to_unit_norm(x: Sequence[Array]) -> list[Array]:
     square = reduce(jnp.add, map(norm_squared, x))
     # The sum keeps XLA from multiplying by a reciprocal root, which would not give exactly one.
     length = jnp.sqrt(square) + jnp.finfo(square.dtype).tiny
-    return [join(a.real / length, a.imag / length) if jnp.iscomplexobj(a) else a / length for a in x]
+    return [
+        join(a.real / length, a.imag / length) if jnp.iscomplexobj(a) else a / length for a in x
+    ]
 
 
 class Rotation(NamedTuple):

@@ -1,6 +1,7 @@
 """The structured QZ iteration on companion pencils."""
 
 import numpy as np
+import pytest
 from reference import gaussian, mismatch
 
 import jaxroots as jrt
@@ -37,3 +38,30 @@ def test_the_real_pencil_from_values():
     pencil = linalg.interpolation_pencil(np.polyval(coeffs, jrt.nodes.roots_of_unity(9).points))
     assert pencil.a.edge.dtype == float
     np.testing.assert_allclose(pencil.dense(), linalg.companion_pencil(coeffs).dense(), atol=1e-15)
+
+
+def test_qr_sweeps_match_the_dense_step_on_a_companion_matrix():
+    """Gemignani, Theorem 2.4."""
+    coeffs = gaussian(3, 9)
+    matrix = linalg.companion_matrix(coeffs)
+    for shift in ([0.5, -0.4, 1], [0.3, 1, 0], [2, 0.1, 1]):
+        a = np.asarray(matrix.dense())
+        q, _ = np.linalg.qr(shift[0] * np.eye(8) + shift[1] * a + shift[2] * a @ a)
+        matrix = linalg.qr_sweep(matrix, np.array(shift))
+        np.testing.assert_allclose(abs(matrix.dense()), abs(q.T @ a @ q), atol=1e-11)
+        unitary = matrix.dense() + np.outer(matrix.left, matrix.right)
+        np.testing.assert_allclose(unitary @ unitary.T, np.eye(8), atol=1e-14)
+
+
+def test_qr_takes_any_generators_of_a_companion_matrix():
+    coeffs = gaussian(5, 2, 9)
+    coeffs[1, 0] = 0
+    matrix = linalg.companion_matrix(coeffs)
+    mix = np.array([[3, 1], [-2, 50.0]])
+    inverse = np.linalg.inv(mix)
+    mixed = matrix._replace(g=matrix.g @ mix, b=inverse @ matrix.b @ mix, h=matrix.h @ inverse.T)
+    found = linalg.qr_eigenvalues(mixed)
+    assert found.status.tolist() == [0, Status.NONFINITE_INPUT]
+    assert mismatch(found.values[0], np.roots(coeffs[0])) < 1e-12
+    with pytest.raises(ValueError, match="Hessenberg"):
+        linalg.qr_eigenvalues(linalg.companion_pencil(coeffs).b)

@@ -97,3 +97,11 @@ def test_a_tiny_leading_coefficient_loses_no_root():
     for coeffs in (np.poly(np.arange(1.0, 21)), series, *graded):
         found = jrt.roots(coeffs, method="qz")
         assert np.isfinite(found).all() and set_backward_error(coeffs, found) < 2e-14
+
+
+@pytest.mark.parametrize("count, published", [(10, 8.76e-6), (12, 8.76e-6), (20, 1.99e-4)])
+def test_no_needless_exceptional_shift_wipes_out_small_roots(count, published):
+    """Jenkins and Traub's p3, in Table 4 of Boito et al."""
+    expected = 0.1 ** np.arange(1, count + 1)
+    found = jrt.roots(np.r_[np.zeros(20 - count), np.poly(expected)], method="qz")
+    assert mismatch(found, expected) < published

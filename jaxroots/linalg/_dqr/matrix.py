@@ -63,7 +63,8 @@ def dqr_sweep(
         The next matrix, and the growth `(...)`: c^2 + s^2 of the largest rotation, which is
         infinite at a breakdown. No step is refused here.
 
-    >>> matrix = jrt.linalg.PseudosymmetricPlusRankOne([5, 1, 2], [3, 1], [0] * 3, [0] * 3, [1, -1, 1])
+    >>> none, signs = [0, 0, 0], [1, -1, 1]
+    >>> matrix = jrt.linalg.PseudosymmetricPlusRankOne([5, 1, 2], [3, 1], none, none, signs)
     >>> matrix, growth = jrt.linalg.dqr_sweep(matrix, [0, 1, 0])
     >>> jnp.trace(matrix.dense()).round(12)
     Array(8., dtype=float64)
@@ -99,7 +100,9 @@ def real_dqr_eigenvalues(
 
     Eigenvalues are exactly real or in exactly conjugate pairs. A step with a rotation whose
     condition number is above eps^(-1/4) is refused and tried again with an exceptional shift; if
-    none works, the status is `BREAKDOWN`.
+    none works, the status is `BREAKDOWN`. It is not backward stable: each rotation may cost eps
+    times its `growth` squared, and these errors add up. `dqr_eigenvalues` keeps about two digits
+    more, since large rotations are rarer in the complex plane.
 
     Returns:
         `Eigenvalues` of shape `(..., n)`, for a matrix of order n.
@@ -119,6 +122,8 @@ def real_dqr_eigenvalues(
         found = found._replace(pending=found.pending | ~finite)
         return concluded(found, growth, finite)
 
-    like = Eigenvalues(row(n, complex_type(dtype)), row(n, np.int32), row(1, dtype), row(1, np.int32))
+    like = Eigenvalues(
+        row(n, complex_type(dtype)), row(n, np.int32), row(1, dtype), row(1, np.int32)
+    )
     found = map_rows(kernel, m, like=like, size=n, serial=True)
     return found._replace(growth=found.growth[..., 0], status=found.status[..., 0])

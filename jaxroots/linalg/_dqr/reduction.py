@@ -43,7 +43,9 @@ def reduced(m: Signed, pairs: int) -> tuple[Signed, Array]:
             best, number = tried
             phase = rough_cis(0.191 * number.astype(zero.dtype) + zero)
             left, right = times(phase, entry(sizes, k)), (entry(shares, k) / phase).conj()
-            trial = joined(m, k, jnp.stack([right.real, right.imag]), [left.real, left.imag, length])
+            trial = joined(
+                m, k, jnp.stack([right.real, right.imag]), [left.real, left.imag, length]
+            )
             return choose((best[2] > good) & (trial[2] < best[2]), trial, best), number + 1
 
         good = (n - k).astype(zero.dtype)  # About the largest of so many random ones.

@@ -62,7 +62,9 @@ def sweep(m: Signed, window: Window, column: list[Array]) -> tuple[Signed, Array
             rotation, flip = SignedRotation.onto_first(bulge[i], bulge[j], signs[i] * signs[j])
             signs[i], signs[j] = flip * signs[i], flip * signs[j]
             growth = jnp.maximum(growth, rotation.growth())
-            block[i], block[j] = map(list, zip(*map(rotation.rows, block[i], block[j]), strict=True))
+            block[i], block[j] = map(
+                list, zip(*map(rotation.rows, block[i], block[j]), strict=True)
+            )
             for x in (bulge, left):
                 x[i], x[j] = rotation.rows(x[i], x[j])
             for x in (*block, beyond, right):

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from ..._execution.indexing import choose, entry, walk
+from ..._execution.indexing import entry, walk
 from ..._numerics.complex import norm_squared, times
 from ..._numerics.rotation import to_unit_norm
 from ..._numerics.scaling import eps
@@ -72,7 +72,7 @@ def _factorize(rows: Matrix, weights: Vector, rank: int) -> tuple[Matrix, Matrix
 
 
 class Link(NamedTuple):
-    """The rows already sent off, from some column on: a basis, and their squared size along each."""
+    """The rows sent off, from some column on: a basis, and their squared size along each vector."""
 
     basis: Matrix
     weights: Vector

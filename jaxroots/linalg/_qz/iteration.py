@@ -90,7 +90,7 @@ def choose_shift(bottom: Corner, sweeps: Array, stuck: Array | bool = False) -> 
     second = (distance[1] < distance[0]) | (beta[0] == 0)
     alpha, beta = (jnp.where(second, x[1], x[0]) for x in (alpha, beta))
     # A cyclic shift is a fixed point of the usual shifts; so, now and then, are other pencils. An
-    # exceptional shift wipes out what is small beside it, so it comes late and has the corner's size.
+    # exceptional shift wipes out what is small beside it, so it comes late, at the corner's size.
     stuck = (sweeps % 10 == 9) | stuck
     top = norm_sum(bottom.a21) + norm_sum(bottom.a22)
     under = jnp.maximum(norm_sum(bottom.b11), norm_sum(bottom.b22))

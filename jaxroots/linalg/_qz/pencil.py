@@ -119,7 +119,9 @@ def qz_sweep(pencil: CompanionPencil, shift: Any) -> CompanionPencil:
     def kernel(schedule: Schedule, a: Unpacked, b: Unpacked | None, shift: Array) -> Any:
         low = jnp.zeros(schedule.rows, np.int32)
         column = Bands.of(a, b).corner(low).first_column(shift)
-        swept = sweep(orthonormalize(a), b and orthonormalize(b), Window(low, low + n), list(column))
+        swept = sweep(
+            orthonormalize(a), b and orthonormalize(b), Window(low, low + n), list(column)
+        )
         return pencil._make(m and m.packed() for m in swept)
 
     like = jax.tree.map(lambda x: row(int(np.prod(x.shape[rank:])), dtype), pencil)

@@ -69,7 +69,9 @@ class _Held(NamedTuple):
         if not m.lag:
             rows[1][0] = zero
         rows.append([zero, zero, edge, *g])
-        return _Held(rows, [*self.left, left], [*self.right, right], self.link._replace(basis=basis))
+        return _Held(
+            rows, [*self.left, left], [*self.right, right], self.link._replace(basis=basis)
+        )
 
     def from_left(self, q: _Turn) -> "_Held":
         def turned(x: Vector) -> Vector:
