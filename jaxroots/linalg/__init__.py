@@ -10,6 +10,7 @@ from ._barycentric import (
     reduce_pair,
 )
 from ._block import BlockPair, block_error_bounds, block_pair
+from ._dqr.matrix import dqr_sweep, real_dqr_eigenvalues
 from ._dual import dual_basis_pencil, lagrange_dual_basis, newton_dual_basis
 from ._eigenvalues import Eigenvalues, dqr_eigenvalues, qr_eigenvalues
 from ._generalised import (
@@ -23,10 +24,12 @@ from ._matrices import (
     CompanionPair,
     DiagonalPlusRankOne,
     Pencil,
+    PseudosymmetricPlusRankOne,
     ReducedPair,
     TridiagonalPlusRankOne,
 )
 from ._qz.generators import Generators
+from ._qz.matrix import companion_matrix, qr_sweep
 from ._qz.pencil import (
     CompanionPencil,
     GeneralisedEigenvalues,
@@ -46,6 +49,7 @@ __all__ = [
     "GeneralisedEigenvalues",
     "Generators",
     "Pencil",
+    "PseudosymmetricPlusRankOne",
     "ReducedPair",
     "Refinement",
     "TridiagonalPlusRankOne",
@@ -53,11 +57,13 @@ __all__ = [
     "backward_error_bound",
     "block_error_bounds",
     "block_pair",
+    "companion_matrix",
     "companion_pair",
     "companion_pencil",
     "deflate",
     "degree",
     "dqr_eigenvalues",
+    "dqr_sweep",
     "dual_basis_pencil",
     "generalised_companion",
     "interpolation_pencil",
@@ -65,8 +71,10 @@ __all__ = [
     "leading_coefficients",
     "newton_dual_basis",
     "qr_eigenvalues",
+    "qr_sweep",
     "qz_eigenvalues",
     "qz_sweep",
+    "real_dqr_eigenvalues",
     "real_generalised_companion",
     "reduce_pair",
     "refine_roots",

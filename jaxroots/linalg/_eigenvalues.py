@@ -17,7 +17,10 @@ from .._status import Status, flagged
 from ._chase import growth_limit
 from ._comrade import of_secular, upside_down
 from ._matrices import BlockDiagonalPlusRankOne, DiagonalPlusRankOne, TridiagonalPlusRankOne
-from ._qr_iteration import MAX_STEPS, eigenvalues
+from ._qr_iteration import MAX_STEPS, Spectrum, eigenvalues
+from ._qz.generators import Generators
+from ._qz.matrix import without_b
+from ._qz.pencil import qz_eigenvalues
 
 Structured = TridiagonalPlusRankOne | DiagonalPlusRankOne | BlockDiagonalPlusRankOne
 
@@ -41,11 +44,15 @@ class Eigenvalues(NamedTuple):
     status: Int[Array, "*batch"]
 
 
-def qr_eigenvalues(matrix: Structured, max_iter: int = MAX_STEPS) -> Eigenvalues:
+def qr_eigenvalues(matrix: Structured | Generators, max_iter: int = MAX_STEPS) -> Eigenvalues:
     """Shifted QR for a real tridiagonal or diagonal matrix plus any rank-one term.
 
     It stays accurate when that term is huge. The shifts are complex, so conjugate pairs hold only
     up to the errors of the eigenvalues.
+
+    It also takes the `Generators` of a Hessenberg matrix that is unitary plus rank one, such as a
+    `companion_matrix`. There the backward error grows with the rank-one term, and a real matrix
+    gets real single and double shifts, so its pairs are exactly conjugate.
 
     Returns:
         `Eigenvalues` of shape `(..., n)`, for a matrix of order n.
@@ -54,6 +61,9 @@ def qr_eigenvalues(matrix: Structured, max_iter: int = MAX_STEPS) -> Eigenvalues
     >>> jnp.sort(found.values.real).round(12)
     Array([1., 2.], dtype=float64)
     """
+    if isinstance(matrix, Generators):
+        alpha, beta, iterations, status = qz_eigenvalues(without_b(matrix), max_iter)
+        return Eigenvalues(alpha / beta, iterations, jnp.ones_like(alpha.real[..., 0]), status)
     blocks = isinstance(matrix, BlockDiagonalPlusRankOne)
     if blocks or any(map(np.iscomplexobj, _symmetric_part(matrix))):
         raise ValueError("matrix must be real apart from its rank-one term; use dqr_eigenvalues")
@@ -65,7 +75,7 @@ def dqr_eigenvalues(matrix: Structured, max_iter: int = MAX_STEPS) -> Eigenvalue
 
     Its transformations are not unitary. A step in which one has a condition number above
     eps^(-1/4) is refused and tried again with an exceptional shift; if none works, the status is
-    `BREAKDOWN`.
+    `BREAKDOWN`. The arithmetic is complex; `real_dqr_eigenvalues` keeps it real.
 
     Returns:
         `Eigenvalues` of shape `(..., n)`, for a matrix of order n.
@@ -106,15 +116,19 @@ def _solve(matrix: Structured, unitary: bool, max_iter: int) -> Eigenvalues:
             comrade, growth = upside_down(diagonal, below, third, 0, count), 1
         else:
             comrade, growth = of_secular(diagonal, -second * third, count)
-        found = eigenvalues(comrade, unitary, max_iter)
-        growth = jnp.maximum(growth, found.growth)
-        broken = ~(growth <= growth_limit(growth))
-        status = flagged(Status.OK, found.pending.any(axis=0), Status.NOT_CONVERGED)
-        status = flagged(flagged(status, broken, Status.BREAKDOWN), ~finite, Status.NONFINITE_INPUT)
-        values = jnp.where(found.pending | (broken & finite), nan_like(found.values), found.values)
-        return Eigenvalues(values, found.iterations, growth[None], status[None])
+        return concluded(eigenvalues(comrade, unitary, max_iter), growth, finite)
 
     values, growth = row(n, complex_type(dtype)), row(1, real_type(dtype))
     like = Eigenvalues(values, row(n, np.int32), growth, row(1, np.int32))
     found = map_rows(kernel, data, order, like=like, size=n, serial=True)
     return found._replace(growth=found.growth[..., 0], status=found.status[..., 0])
+
+
+def concluded(found: Spectrum, growth: Any, finite: Array) -> Eigenvalues:
+    """The status of each row of a tile, given the growth in its reduction."""
+    growth = jnp.maximum(growth, found.growth)
+    broken = ~(growth <= growth_limit(growth))
+    status = flagged(Status.OK, found.pending.any(axis=0), Status.NOT_CONVERGED)
+    status = flagged(flagged(status, broken, Status.BREAKDOWN), ~finite, Status.NONFINITE_INPUT)
+    values = jnp.where(found.pending | (broken & finite), nan_like(found.values), found.values)
+    return Eigenvalues(values, found.iterations, growth[None], status[None])
