@@ -10,6 +10,7 @@ from ._barycentric import (
     reduce_pair,
 )
 from ._block import BlockPair, block_error_bounds, block_pair
+from ._correction import dual_basis_correction
 from ._dual import dual_basis_pencil, lagrange_dual_basis, newton_dual_basis
 from ._eigenvalues import Eigenvalues, dqr_eigenvalues, qr_eigenvalues
 from ._generalised import (
@@ -58,6 +59,7 @@ __all__ = [
     "deflate",
     "degree",
     "dqr_eigenvalues",
+    "dual_basis_correction",
     "dual_basis_pencil",
     "generalised_companion",
     "interpolation_pencil",

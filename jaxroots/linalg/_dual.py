@@ -44,7 +44,21 @@ def lagrange_dual_basis(nodes: Any) -> Pencil:
     return Pencil(x[..., 1:, :] * above - x[..., :-1, :] * diagonal, above - diagonal)
 
 
-def dual_basis_pencil(left: Pencil, right: Pencil, u: Any, v: Any) -> Pencil:
+def checked_factors(left: Pencil, right: Pencil, u: Any, v: Any, matrix: bool) -> list[Array]:
+    """Both with shape (..., degree + 1, r, m, m); scalars become blocks of order one."""
+    u, v = numeric("u", u), numeric("v", v)
+    if matrix and (u.ndim < 4 or u.shape[-1] != u.shape[-2]):
+        raise ValueError(f"u must have shape (..., {left.a.shape[-1]}, r, m, m), got {u.shape}")
+    shared = u.shape[-3:] if matrix else u.shape[-1:]
+    for name, x, dual in (("u", u, left), ("v", v, right)):
+        if x.shape[-1 - len(shared) :] != (expected := (dual.a.shape[-1], *shared)):
+            raise ValueError(f"{name} must end in the shape {expected}, got {x.shape}")
+    return [x if matrix else x[..., None, None] for x in (u, v)]
+
+
+def dual_basis_pencil(
+    left: Pencil, right: Pencil, u: Any, v: Any, *, matrix: bool = False
+) -> Pencil:
     """A pencil whose determinant is a multiple of `p1 q1 + p2 q2 + ...` (Theorem 2.5).
 
     Args:
@@ -52,23 +66,25 @@ def dual_basis_pencil(left: Pencil, right: Pencil, u: Any, v: Any) -> Pencil:
         right: the dual of the basis of the `q`, of degree k.
         u: `(..., j + 1, r)`; a column for each `p`, with its coefficients or values.
         v: `(..., k + 1, r)`; the same for the `q`.
+        matrix: `u` and `v` have two more axes, `(m, m)`, and the result is the block pencil (3) of
+            `det(P1 Q1 + P2 Q2 + ...)`. For `A^-1 B + C D^-1`, take the products `B D + A C`.
 
     Returns:
-        Matrices of order j + k + 1. At least one eigenvalue is infinite.
+        Matrices of order (j + k + 1) m, with m = 1 for scalars. At least m eigenvalues are
+        infinite.
 
     >>> left, right = jrt.linalg.newton_dual_basis([1]), jrt.linalg.newton_dual_basis([2])
     >>> a, b = jrt.linalg.dual_basis_pencil(left, right, [[0], [1]], [[0], [1]])
     >>> abs(jnp.linalg.det(a - 4 * b)).round(12)
     Array(6., dtype=float64)
     """
-    u, v = numeric("u", u), numeric("v", v)
-    for name, x, dual in (("u", u, left), ("v", v, right)):
-        if x.shape[-2:] != (expected := (dual.a.shape[-1], *u.shape[-1:])):
-            raise ValueError(f"{name} must end in the shape {expected}, got {x.shape}")
-    corner = (u[..., ::-1, None, :] * v[..., None, ::-1, :]).sum(axis=-1)
+    u, v = (x[..., ::-1, :, :, :] for x in checked_factors(left, right, u, v, matrix))
+    corner, m = jnp.einsum("...irab,...jrbc->...iajc", u, v, precision="highest"), u.shape[-1]
+    corner = corner.reshape(*corner.shape[:-4], u.shape[-4] * m, v.shape[-4] * m)
     batch = np.broadcast_shapes(corner.shape[:-2], left.a.shape[:-2], right.a.shape[:-2])
 
     def assemble(corner: Array, left: Array, right: Array) -> Array:
+        left, right = (jnp.kron(x, jnp.eye(m, dtype=x.dtype)) for x in (left, right))
         empty = jnp.zeros((*batch, right.shape[-2], left.shape[-2]), left.dtype)
         blocks = [[corner, left.mT], [right, empty]]
         return concatenated([concatenated(row, -1) for row in blocks], -2)

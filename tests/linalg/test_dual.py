@@ -1,0 +1,83 @@
+"""The dual-basis pencil of matrices and its Newton correction, against the dense computation."""
+
+import jax
+import numpy as np
+import pytest
+import scipy.linalg
+from matrices import at, by_qz
+from reference import extrema, gaussian, mismatch
+
+from jaxroots import linalg
+
+# P1 Q1 + P2 Q2, with cubic P by their values and quadratic Q in a Newton basis.
+P, Q = gaussian(0, 4, 2, 3, 3), gaussian(1, 3, 2, 3, 3)
+X, Y = extrema(3), np.array([0.3, -0.6])
+U = at(P, X)
+V = np.array([at(Q, Y[0]), Q[1] + Y.sum() * Q[2], Q[2]])
+SUM = np.array(
+    [sum((P[i] @ Q[k - i]).sum(axis=0) for i in range(4) if 0 <= k - i < 3) for k in range(6)]
+)
+Z = np.array([0.2 + 0.7j, -3 + 1j, X[0], X[2], Y[1]])
+
+
+def duals(dtype=float):
+    return linalg.lagrange_dual_basis(X.astype(dtype)), linalg.newton_dual_basis(Y.astype(dtype))
+
+
+def by_trace(pencil, points):
+    a, b = map(np.asarray, pencil)
+    return np.array([-1 / np.trace(np.linalg.solve(a - z * b, b)) for z in points])
+
+
+def test_the_block_pencil_has_the_determinant_and_eigenvalues_of_the_sum():
+    a, b = map(np.asarray, linalg.dual_basis_pencil(*duals(), U, V, matrix=True))
+    ratios = np.linalg.det(a - Z[:, None, None] * b) / np.linalg.det(at(SUM, Z))
+    np.testing.assert_allclose(ratios, ratios[0], rtol=1e-11)
+    z = scipy.linalg.eigvals(a, b)
+    assert len(z) == 18 and mismatch(z[np.argsort(abs(z))[:15]], by_qz(SUM), True) < 1e-11
+
+
+@pytest.mark.parametrize("matrix", [False, True])
+def test_the_correction_is_that_of_the_trace_formula_even_on_a_node(matrix):
+    u, v = (U, V) if matrix else (U[..., 0, 0], V[..., 0, 0])
+    expected = by_trace(linalg.dual_basis_pencil(*duals(), u, v, matrix=matrix), Z)
+    found = linalg.dual_basis_correction(*duals(), u, v, Z, matrix=matrix)
+    np.testing.assert_allclose(found, expected, rtol=1e-11)
+
+
+def test_single_precision_at_any_scale_and_a_bad_row_costs_no_other_its_answer():
+    scales = np.array([1, 1e30, 1e-30, np.nan])[:, None, None, None, None]
+    u, v, z = np.float32(scales * U), np.float32(scales * V), np.complex64(Z)
+    found = linalg.dual_basis_correction(*duals(np.float32), u, v, z, matrix=True)
+    expected = 1 / (1 / (Z[:, None] - by_qz(SUM))).sum(axis=1)
+    assert found.dtype == np.complex64 and np.isnan(found[3]).all()
+    np.testing.assert_allclose(found[:3], np.tile(expected, (3, 1)), rtol=1e-4)
+
+
+def test_batches_of_nodes_broadcast_and_map():
+    left, right = duals()[0], linalg.newton_dual_basis(np.array([Y, 2 * Y]))
+    pencils = linalg.dual_basis_pencil(left, right, U, V, matrix=True)
+    expected = [by_trace(pencil, Z) for pencil in zip(*pencils, strict=True)]
+
+    def correction(right):
+        return linalg.dual_basis_correction(left, right, U, V, Z, matrix=True)
+
+    for found in (correction(right), jax.jit(jax.vmap(correction))(right)):
+        np.testing.assert_allclose(found, expected, rtol=1e-11)
+
+
+def test_an_exact_eigenvalue_needs_no_correction():
+    v = V * np.array([0, 1, 1])[:, None, None, None]  # Each Q vanishes at Y[0].
+    assert linalg.dual_basis_correction(*duals(), U, v, 0 * Z + Y[0], matrix=True)[0] == 0
+
+
+def test_bad_input():
+    left, right = duals()
+    full = left._replace(a=left.a + 1)
+    assert np.isnan(linalg.dual_basis_correction(full, right, U, V, Z, matrix=True)).all()
+    with pytest.raises(ValueError, match=r"u must have shape \(..., 4, r, m, m\)"):
+        linalg.dual_basis_pencil(left, right, U[..., :2], V, matrix=True)
+    with pytest.raises(ValueError, match=r"v must end in the shape \(3, 2, 3, 3\)"):
+        linalg.dual_basis_correction(left, right, U, V[:, :1], Z, matrix=True)
+    with pytest.raises(ValueError, match="do not broadcast"):
+        linalg.dual_basis_correction(left, right, [U, U], V, [Z, Z, Z], matrix=True)
