@@ -1,20 +1,23 @@
-"""Robol and Vandebril's Tables 1 to 4, beside ours: python bench/intersections.py
+"""Robol and Vandebril's Tables 1 to 5, beside ours: python bench/intersections.py
 
 "Efficient Ehrlich-Aberth iteration for finding intersections of interpolating polynomials and
-rational functions". As there, an error is the 2-norm over the roots, averaged over the trials.
+rational functions". In Tables 1 to 3 an error is the 2-norm over the roots, averaged over trials.
 """
+
+from functools import partial
 
 import numpy as np
 import scipy.linalg
 from common import ball, errors, exact_interpolant, exact_roots, table
-from flint import acb_poly
+from flint import acb_mat, acb_poly, ctx
 from numpy.polynomial import chebyshev
+from scipy.optimize import linear_sum_assignment
 
 import jaxroots as jrt
 from jaxroots import linalg
 
 TRIALS = 5
-PENCIL = jrt.Aberth(correction="pencil")
+PENCIL = jrt.Aberth(start="annuli", correction="pencil")
 TABLE_1 = {
     2: (2.14e-16, 1.87e-16),
     5: (2.06e-15, 1.38e-16),
@@ -43,6 +46,12 @@ TABLE_4 = {
     40: (9.16, 29.59),
     80: (11.79, 56.67),
     160: (16.38, 103.02),
+}
+TABLE_5 = {
+    2: (1.63e-15, 1.04e-13),
+    6: (2.21e-15, 2.05e-13),
+    12: (5.2e-16, 3.43e-13),
+    24: (3.28e-15, 7.23e-12),
 }
 
 
@@ -80,48 +89,76 @@ class NewtonSum:
         return [exact_roots(p) for p in self.polynomials]
 
 
-def sherman_morrison(a, b, u, v, start):
-    """Aberth's iteration with the unstable correction of section 4.2. Dense, for clarity."""
-    k = len(u) - 1
-    columns = np.r_[k + 1 : 2 * k + 1, : k + 1]  # Theorem 4.1: bidiagonal plus low rank.
-    a, b, middle = a[:, columns], b[:, columns], np.eye(2 * k + 1)[:, k : k + 1]
-    left = np.c_[np.r_[u[::-1], np.zeros((k, 2))], middle]
-    right = np.c_[np.r_[np.zeros((k, 2)), v[::-1]], -middle]
+def from_annuli(correction, count):
+    """Section 3.1.2: the roots counted between radii 2^j and 2^(j + 1) start midway."""
+    circle = np.exp(2j * np.pi * (np.arange(count) + 0.25) / count)
 
-    def logarithmic_derivative(z):
-        inverse = np.linalg.inv(a - z * b - left @ right.T)
-        small = np.linalg.inv(np.eye(3) + right.T @ inverse @ left)
-        return np.trace(right.T @ inverse @ b @ inverse @ left @ small) - np.trace(inverse @ b)
+    def inside(j):
+        z = 2.0**j * circle
+        return int(np.clip(np.round(np.mean(z / correction(z)).real), 0, count))
 
-    z = start.copy()
-    for i in np.tile(np.arange(len(z)), 10):
-        try:
-            z[i] -= 1 / (logarithmic_derivative(z[i]) - np.sum(1 / (z[i] - np.delete(z, i))))
-        except np.linalg.LinAlgError:
-            continue  # Singular to the last bit: a root.
+    low = next(j for j in range(0, -64, -1) if inside(j) == 0)
+    high = next(j for j in range(64) if inside(j) == count)
+    totals = np.maximum.accumulate([inside(j) for j in range(low, high + 1)])
+    rings = enumerate(np.diff(totals), low)
+    return np.concatenate(
+        [
+            2 ** (j + 0.5) * np.exp(1j * (2 * np.pi * np.arange(k) / max(k, 1) + j + 0.5))
+            for j, k in rings
+        ]
+    )
+
+
+def aberth(correction, count, sweeps=100):
+    """The iteration of section 3. A root stops at a correction below rounding (Theorem 3.7)."""
+    z, moving = from_annuli(correction, count), np.ones(count, bool)
+    for _ in range(sweeps):
+        newton, gaps = np.asarray(correction(z)), np.subtract.outer(z, z) + np.eye(count)
+        z = z - moving * newton / (1 - newton * (1 / gaps - np.eye(count)).sum(axis=1))
+        moving &= abs(newton) > np.finfo(float).eps * abs(z)
+        if not moving.any():
+            break
     return z
 
 
+def sherman_morrison(a, b, u, v, points):
+    """The unstable correction of section 4.2. Dense, for clarity."""
+    k = len(u) - 1
+    columns = np.r_[k + 1 : 2 * k + 1, : k + 1]  # Theorem 4.1: bidiagonal plus low rank.
+    a, b, middle = a[:, columns], b[:, columns], np.eye(2 * k + 1)[:, k : k + 1]
+    a[: k + 1, k:] = 0
+    left = np.c_[np.r_[u[::-1], np.zeros((k, 2))], middle]
+    right = np.c_[np.r_[np.zeros((k, 2)), v[::-1]], -middle]
+
+    def correction(z):
+        bidiagonal = a - z * b + middle * middle.T
+        try:
+            inverse = scipy.linalg.solve_triangular(bidiagonal, np.eye(len(a)), lower=True)
+            small = np.linalg.inv(np.eye(3) + right.T @ inverse @ left)
+        except np.linalg.LinAlgError:
+            return 0  # Singular to the last bit: a root.
+        return 1 / (
+            np.trace(right.T @ inverse @ b @ inverse @ left @ small) - np.trace(inverse @ b)
+        )
+
+    return np.array([correction(z) for z in points])
+
+
 def table_1():
-    for degree, (paper_unstable, paper) in TABLE_1.items():
+    for degree, published in TABLE_1.items():
         problem = NewtonSum(degree)
         exact = problem.references()
-        rows = zip(*map(np.asarray, problem.pencils), *problem.factors, exact, strict=True)
-        unstable = [sherman_morrison(*data, z * (1 + 1e-3j)) for *data, z in rows]
-        rotations = jrt.roots(problem.form, method=PENCIL)
-        yield (
-            degree,
-            mean_error(unstable, exact),
-            paper_unstable,
-            mean_error(rotations, exact),
-            paper,
-        )
+        rows = zip(*map(np.asarray, problem.pencils), *problem.factors, strict=True)
+        unstable = [aberth(partial(sherman_morrison, *data), degree) for data in rows]
+        found = unstable, jrt.roots(problem.form, method=PENCIL), jrt.roots(problem.form)
+        unstable, rotations, default = (mean_error(z, exact) for z in found)
+        yield degree, unstable, published[0], rotations, published[1], default
 
 
 def comparison(degree, form, pencils, exact, published):
     found = jrt.roots(form), jrt.roots(form, method=PENCIL), dense_roots(pencils, len(exact[0]))
     direct, rotations, dense = (mean_error(z, exact) for z in found)
-    return degree, direct, rotations, published[0], dense, published[1]
+    return degree, rotations, published[0], dense, published[1], direct
 
 
 def table_2():
@@ -146,18 +183,62 @@ def table_3():
 def table_4():
     for degree, published in TABLE_4.items():
         form = NewtonSum(degree).form
-        counts = [
-            float(jrt.solve(form, method=jrt.Aberth(start=s)).iterations.mean())
-            for s in ("annuli", "power")
-        ]
-        yield degree, counts[0], published[0], counts[1], published[1]
+        methods = PENCIL, jrt.Aberth(start="power", correction="pencil"), "auto"
+        annuli, power, default = (
+            float(jrt.solve(form, method=m).iterations.mean()) for m in methods
+        )
+        yield degree, annuli, published[0], power, published[1], default
+
+
+def refined(nodes, data, z):
+    """The eigenvalue of Q1 Q2 + P1 P2 beside z, to twice the digits, by one exact Newton step."""
+
+    def value(x, coeffs, z):
+        total = acb_mat(coeffs[-1].tolist())
+        for node, c in zip(x[::-1], coeffs[-2::-1], strict=True):
+            total = total * (z - node) + acb_mat(c.tolist())
+        return total
+
+    def determinant(z):
+        p1, q1, p2, q2 = map(partial(value, z=z), nodes, data)
+        return (q1 * q2 + p1 * p2).det()
+
+    with ctx.workprec(600):
+        return ball(z) - 1e-60 / (determinant(ball(z) + 1e-60) / determinant(ball(z)) - 1)
+
+
+def median_error(found, exact):
+    found = np.asarray(found)
+    rows, columns = linear_sum_assignment(abs(np.subtract.outer(found, [*map(complex, exact)])))
+    pairs = zip(found[rows], columns, strict=True)
+    return np.median([abs(complex(ball(z) / exact[k] - 1)) for z, k in pairs])
+
+
+def table_5():
+    for degree, published in TABLE_5.items():
+        points, count = chebyshev.chebpts1(2 * degree), 12 * degree
+        data = np.random.default_rng(degree).integers(-1000, 1001, (4, degree + 1, 6, 6))
+        nodes = [points[::2]] * 2 + [points[1::2]] * 2
+        p1, q1, p2, q2 = map(partial(jrt.Newton, matrix=True), nodes, data)
+        factors = np.stack(data[[0, 1]], 1), np.stack(data[[2, 3]], 1)
+        problem = *map(linalg.newton_dual_basis, nodes[1:3]), *factors
+        found = (
+            aberth(partial(linalg.dual_basis_correction, *problem, matrix=True), count),
+            *dense_roots([[x] for x in linalg.dual_basis_pencil(*problem, matrix=True)], count),
+            jrt.polyeigvals(q1 @ q2 + p1 @ p2),
+            jrt.polyeigvals(q1 @ q2 + p1 @ p2, polish=True),
+        )
+        exact = [refined(nodes, data, z) for z in found[0]]
+        rotations, dense, *ours = (median_error(z, exact) for z in found)
+        yield degree, rotations, published[0], dense, published[1], *ours
 
 
 if __name__ == "__main__":
-    compared = ["Degree", "Direct", "Rotations", "Published", "Dense QZ", "Published"]
-    header = ["Degree", "Sherman-Morrison", "Published", "Rotations", "Published"]
+    compared = ["Degree", "Rotations", "Published", "Dense QZ", "Published", "Default"]
+    header = ["Degree", "Sherman-Morrison", "Published", "Rotations", "Published", "Default"]
     table("Table 1: forward error by Newton correction", header, table_1())
     table("Table 2: forward error, sums of Newton forms", compared, table_2())
     table("Table 3: forward error, rational intersections", compared, table_3())
-    header = ["Degree", "Annuli", "Published", "Power method", "Published"]
+    header = ["Degree", "Annuli", "Published", "Power method", "Published", "Default"]
     table("Table 4: iterations a root", header, table_4())
+    table("Table 5: rational problems of order 6", [*compared, "Polished"], table_5())

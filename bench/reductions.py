@@ -1,8 +1,7 @@
-"""Lawrence's and Gemignani's tables, beside ours: python bench/reductions.py
+"""Lawrence's tables, beside ours: python bench/reductions.py
 
-Lawrence, "Fast reduction of generalized companion matrix pairs" (Tables 10.1 to 10.5) and
-"Eigenvalue methods for interpolation bases" (Tables 3.2 to 3.5); Gemignani, "Structured matrix
-methods for polynomial root-finding" (Examples 2.3 and 2.5).
+"Fast reduction of generalized companion matrix pairs" (Tables 10.1 to 10.6) and "Eigenvalue methods
+for interpolation bases" (section 3.4).
 """
 
 import math
@@ -31,6 +30,14 @@ def by_qz(pair):
     return z[np.argsort(abs(z))[:-2]]
 
 
+def by_default(nodes, values):
+    return np.asarray(jrt.roots(jrt.Lagrange(nodes, values)))
+
+
+def beside(ours, published):
+    return (f"{a:.2e} ({b:.2e})" for a, b in zip(ours, published, strict=True))
+
+
 def by_reduction(pair, method):
     return linalg.qr_eigenvalues(linalg.deflate(linalg.reduce_pair(pair, method))).values
 
@@ -43,14 +50,19 @@ def tables_10_1_and_2():
     }
     for name, (grid, *published) in grids.items():
         nodes = 0.5 + 0.475 * grid
-        pair = linalg.companion_pair(nodes, sampled(WILKINSON, nodes))
+        values = sampled(WILKINSON, nodes)
+        pair = linalg.companion_pair(nodes, values)
         found = by_qz(pair), by_reduction(pair, "lanczos"), by_reduction(pair, "givens")
         q = linalg.reduce_pair(pair._replace(row=np.eye(21)), "lanczos").row
         ours = [
             *(errors(z, WILKINSON_ROOTS).max() for z in found),
             np.linalg.norm(q.T @ q - np.eye(21), 2),
         ]
-        yield name, *(f"{a:.2e} ({b:.2e})" for a, b in zip(ours, published, strict=True))
+        yield (
+            name,
+            *beside(ours, published),
+            errors(by_default(nodes, values), WILKINSON_ROOTS).max(),
+        )
 
 
 def tables_10_3_to_5():
@@ -69,10 +81,26 @@ def tables_10_3_to_5():
     yield row("10.5, reduced row", reduced.row[:3], [-5.68e-14, 1.55e-15, -2.46e-12])
 
 
-def error_and_bound(nodes, values, pair, roots):
-    return np.asarray(linalg.backward_error(nodes, values, roots)), np.asarray(
-        linalg.backward_error_bound(pair)
-    )
+def table_10_6():
+    for n, published in ((56, 4.05e-4), (156, 1.49e-4)):
+        x = np.linspace(-1, 1, n + 1)
+        values = 1 / (1 + 25 * x**2) - 0.5
+        pair = linalg.companion_pair(x, values, (-1.0) ** np.arange(n + 1))
+        found = by_reduction(pair, "givens"), jrt.roots(jrt.Barycentric.berrut(x, values))
+        givens, default = (errors(z, [-0.2, 0.2]).max() for z in found)
+        yield n, givens, published, default
+
+
+def monic_error(nodes, values, roots):
+    """(3.35) at each node: the monic (3.36) against the interpolant made monic."""
+    x, f, z = (np.asarray(a, np.clongdouble) for a in (nodes, values, roots))
+    leading = (f / (np.subtract.outer(x, x) + np.eye(len(x))).prod(axis=1)).sum(-1, keepdims=True)
+    rebuilt = leading * math.prod(x - root[..., None] for root in np.moveaxis(z, -1, 0))
+    return (abs(rebuilt - f) / np.linalg.norm(f, axis=-1, keepdims=True)).astype(float)
+
+
+def bound_for(pair):
+    return np.asarray(linalg.backward_error_bound(pair))
 
 
 def table_3_2():
@@ -92,8 +120,29 @@ def table_3_2():
     for number, (polynomial, error, bound) in enumerate(cases, 1):
         values = sampled(polynomial, nodes)
         pair = linalg.companion_pair(nodes, values)
-        ours = error_and_bound(nodes, values, pair, by_qz(pair))
-        yield number, ours[0].max(), error, ours[1].max(), bound
+        found = by_qz(pair), by_default(nodes, values)
+        # If the leading coefficient is lost in rounding, so are roots, and (3.36) is undefined.
+        monic = np.isfinite(found).all()
+        measure = monic_error if monic else linalg.backward_error
+        dense, default = (float(measure(nodes, values, z).max()) for z in found)
+        name = number if monic else f"{number}, best constant"
+        yield name, dense, error, bound_for(pair).max(), bound, default
+
+
+def chebyshev_grids():
+    """Sections 3.4.2 and 3.4.3: the largest error and bound of a polynomial, averaged."""
+    cases = [("3.4.2, T_n", n, (-1.0) ** np.arange(n + 1)[None]) for n in (16, 64, 256)]
+    for n, count in ((16, 100), (64, 100), (256, 100), (50, 10000)):
+        values = np.random.default_rng(n).normal(0, 10, (count, n + 1))
+        cases.append((f"3.4.3, {count} random", n, values))
+    for name, n, values in cases:
+        x = chebyshev.chebpts2(n + 1)
+        pairs = linalg.companion_pair(x, values)
+        rows = zip(*np.broadcast_arrays(*pairs), strict=True)
+        found = [by_qz(linalg.CompanionPair(*row)) for row in rows], by_default(x, values)
+        dense, default = (monic_error(x, values, z).max(axis=1) for z in found)
+        bound = bound_for(pairs).max(axis=1)
+        yield name, n, dense.mean(), bound.mean(), np.log10(bound / dense).mean(), default.mean()
 
 
 def tables_3_3_and_4():
@@ -120,17 +169,13 @@ def tables_3_3_and_4():
             sampled(WILKINSON, x),
             1 / (4 * np.subtract.outer(x, x) + np.eye(21)).prod(axis=1),
         )
+        z = by_default(x, f)
+        default = monic_error(x, f, z).max(), errors(z, WILKINSON_ROOTS).max()
         for k, kind in enumerate(["unscaled", "scaled", "balanced"]):
             pair = linalg.companion_pair(x, f, weights, scale=k > 0, balance=k > 1)
             z = by_qz(pair)
-            ours = (
-                *(e.max() for e in error_and_bound(x, f, pair, z)),
-                errors(z, WILKINSON_ROOTS).max(),
-            )
-            yield (
-                f"{name}, {kind}",
-                *(f"{a:.2e} ({b:.2e})" for a, b in zip(ours, published[k], strict=True)),
-            )
+            ours = monic_error(x, f, z), bound_for(pair), errors(z, WILKINSON_ROOTS)
+            yield f"{name}, {kind}", *beside(map(np.max, ours), published[k]), *default
 
 
 FILTER_A = [
@@ -166,9 +211,10 @@ def table_3_5():
     nodes = np.r_[FILTER_NODES.mean(), FILTER_NODES]
     values = sampled(wilkinson_filter(Z), nodes)
     pair = linalg.companion_pair(nodes, values)
-    error, bound = error_and_bound(nodes, values, pair, by_qz(pair))
-    yield "largest", error.max(), 1.26e-13, bound.max(), 1.26e-12
-    yield "at the mean", error[0], 2.55e-14, bound[0], 3.39e-13
+    found, bound = (by_qz(pair), by_default(nodes, values)), bound_for(pair)
+    error, default = (monic_error(nodes, values, z) for z in found)
+    yield "largest", error.max(), 1.26e-13, bound.max(), 1.26e-12, default.max()
+    yield "at the mean", error[0], 2.55e-14, bound[0], 3.39e-13, default[0]
 
 
 def mandelbrot(z):
@@ -195,37 +241,22 @@ def refinements():
         )
 
 
-def gemignani():
-    for n, published in {32: 2.9e-15, 64: 6.7e-15, 128: 5.6e-14, 256: 1.5e-14}.items():
-        ones = np.ones(n - 1)
-        diagonal, below, row, *_ = linalg.reduce_pair(linalg.CompanionPair(ones, ones, -ones))
-        top = np.r_[0, row] - below[0] * np.eye(n)[1]
-        found = linalg.qr_eigenvalues(linalg.TridiagonalPlusRankOne(np.r_[1, diagonal], below, top))
-        exact = np.r_[1 + np.array([1j, -1j]) * (n - 1) ** 0.5, ones[1:]]
-        yield "2.3, arrowhead, QR", n, errors(found.values, exact).max(), published
-    for n, published in {128: 5.2e-15, 256: 9.1e-15, 512: 1.7e-14}.items():
-        found = jrt.roots(np.r_[np.zeros(512 - n), 1, np.zeros(n - 1), -1], method="qz")
-        yield (
-            "2.5, z^n - 1, QZ",
-            n,
-            errors(found, jrt.nodes.roots_of_unity(n).points).max(),
-            published,
-        )
-
-
 if __name__ == "__main__":
-    header = ["Nodes", "Dense QZ", "Lanczos", "Givens", "Lanczos, loss of orthogonality"]
+    header = ["Nodes", "Dense QZ", "Lanczos", "Givens", "Lanczos, loss of orthogonality", "Default"]
     table("Tables 10.1 and 10.2: Wilkinson's polynomial (published)", header, tables_10_1_and_2())
     table(
         "Tables 10.3 to 10.5: leading coefficients",
         ["Table", "Ours", "Published"],
         tables_10_3_to_5(),
     )
-    beside = ["Error", "Published", "Bound", "Published"]
-    table("Table 3.2: backward error at roots of unity", ["Polynomial", *beside], table_3_2())
-    header = ["Pair", "Backward error", "Bound", "Forward error"]
-    table("Tables 3.3 and 3.4: balancing (published)", header, tables_3_3_and_4())
-    table("Table 3.5: Wilkinson's filter", ["Node", *beside], table_3_5())
+    header = ["n", "Givens", "Published", "Default"]
+    table("Table 10.6: the roots of Berrut's interpolant", header, table_10_6())
+    compared = ["Dense QZ", "Published", "Bound", "Published", "Default"]
+    table("Table 3.2: backward error at roots of unity", ["Polynomial", *compared], table_3_2())
+    header = ["Values", "Degree", "Dense QZ", "Bound", "Pessimism", "Default"]
+    table("Sections 3.4.2 and 3.4.3: backward error on Chebyshev grids", header, chebyshev_grids())
+    header = ["Pair", "Backward error", "Bound", "Forward error", "Default, backward", "Forward"]
+    table("Tables 3.3 and 3.4: balancing and dense QZ (published)", header, tables_3_3_and_4())
+    table("Table 3.5: backward error of Wilkinson's filter", ["Node", *compared], table_3_5())
     header = ["Polynomial", "Degree", "Rounds", "Error", "`np.roots` of its coefficients"]
     table("Iterated refinement", header, refinements())
-    table("Gemignani's examples", ["Example", "n", "Error", "Published"], gemignani())

@@ -25,7 +25,7 @@ from ._pipeline.answer import Answer, resized
 from ._pipeline.problems import checked_options
 from ._pipeline.solve import find_roots
 from ._regions import Disk, Interval, check_region
-from ._status import Status, flagged, warn_if_failed
+from ._status import Status, flagged, warn, warn_if_failed
 
 # Slots to try when no size is given. Few keep the sorting cheap, but each try compiles.
 _SIZES = (2**12, 2**14, 2**16)
@@ -73,6 +73,8 @@ def zeros(
         z, status = _interpolated(f, region, degree, method)
         z, status = (z, status) if size is None else resized(Answer(z, status, {}), size)[:2]
     else:
+        if method != "auto":
+            warn(f"method={method!r} is not used without a degree; subdivision chooses its own")
         z, status = _all_zeros(f, region) if size is None else _subdivided(f, region, size)
     if return_status:
         return z, status

@@ -154,3 +154,8 @@ def test_a_size_cuts_or_pads_the_zeros_of_an_interpolant():
         assert mismatch(on_interval(lambda x: x**3 - x / 4, size=2), [-0.5, 0]) < 1e-16
     found = on_interval(lambda x: x - 0.5, size=70)
     assert found.shape == (70,) and mismatch(found, [0.5]) == 0
+
+
+def test_a_method_that_subdivision_cannot_use_is_not_dropped_silently():
+    with pytest.warns(jrt.RootFindingWarning, match="method='qz' is not used without a degree"):
+        jax.eval_shape(lambda: jrt.zeros(jnp.sin, UNIT, size=1, method="qz"))
