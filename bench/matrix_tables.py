@@ -105,7 +105,10 @@ def unit_roots(count):
 def against_dense(coeffs, count, radius):
     """The errors, within a radius, of QZ on the interpolated determinant and of the default."""
     expected, nodes = scipy.linalg.eigvals(*companion_pencil(coeffs)), unit_roots(count)
-    found = linalg.qz_eigenvalues(linalg.interpolation_pencil(np.linalg.det(at(coeffs, nodes))))
+    series = np.fft.fft(np.linalg.det(at(coeffs, nodes))).real[::-1]
+    # As in the paper, each leading coefficient below eps sqrt(N) is an infinite eigenvalue.
+    first = np.argmax(abs(series) >= np.finfo(float).eps * count**0.5 * norm(series))
+    found = linalg.qz_eigenvalues(linalg.companion_pencil(series[first:]))
     found = found.alpha / found.beta, jrt.polyeigvals(*coeffs)
     return [errors(z, expected[abs(expected) < radius]).max() for z in found]
 
