@@ -11,6 +11,7 @@ from ._barycentric import (
 )
 from ._block import BlockPair, block_error_bounds, block_pair
 from ._dqr.matrix import dqr_sweep, real_dqr_eigenvalues
+from ._correction import dual_basis_correction
 from ._dual import dual_basis_pencil, lagrange_dual_basis, newton_dual_basis
 from ._eigenvalues import Eigenvalues, dqr_eigenvalues, qr_eigenvalues
 from ._generalised import (
@@ -64,6 +65,7 @@ __all__ = [
     "degree",
     "dqr_eigenvalues",
     "dqr_sweep",
+    "dual_basis_correction",
     "dual_basis_pencil",
     "generalised_companion",
     "interpolation_pencil",
