@@ -54,7 +54,7 @@ def polyeig(
         coefficients: arrays of shape `(..., m, m)`, lowest power first; or one matrix form.
             Sparse matrices are made dense.
         method: `"aberth"` iterates on the determinant. `"auto"` does too, but on a CPU it starts
-            from a dense solve where that is cheaper, which needs m > 16. `"dense"` is that solve
+            from a dense solve where that is cheaper, which needs m > 12. `"dense"` is that solve
             alone, with no refinement.
         max_iter: the most steps for any eigenvalue.
         polish: refine the eigenvalues with residuals in twice the precision, to those of the data

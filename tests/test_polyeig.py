@@ -73,6 +73,15 @@ def test_infinite_zero_and_multiple_eigenvalues(m):
     assert (jrt.polyeig(*free).eigenvalues == 0).sum() == m
 
 
+@pytest.mark.parametrize("m", [9, 17])
+def test_real_eigenvalues_that_repeat_many_times_are_all_found_to_the_last_digits(m):
+    for seed in range(12):
+        exact = np.array([[2] * (m - 2) + [1, 3], -np.random.default_rng(seed).integers(1, 4, m)])
+        solution = jrt.polyeig(*mixed(*([a * b, -a - b, 1] for a, b in exact.T), seed=seed))
+        assert solution.status == Status.OK
+        assert mismatch(solution.eigenvalues, exact.ravel()) < 4e-14
+
+
 @pytest.mark.parametrize("m", [4, 7])
 def test_a_batch_of_random_lightly_damped_and_overdamped_systems(m):
     coeffs = gaussian(m, 3, 1200, m, m)

@@ -1,5 +1,6 @@
 """Calls of LAPACK, or of an accelerator's library, on a batch of matrices."""
 
+import math
 from collections.abc import Callable
 from functools import partial
 from typing import TypeVar
@@ -17,14 +18,29 @@ Result = TypeVar("Result")
 
 def on_matrices(function: Callable[..., Result], a: Array, *vectors: Array, like: Result) -> Result:
     """`function(a, *vectors)` for shapes (..., m, n) and (..., m), safe from deadlock."""
-    m, n = a.shape[-2:]
+    alone = on_groups(function, a[..., None, :, :], *(x[..., None, :] for x in vectors), like=like)
+    return jax.tree.map(lambda x: x[..., 0, :], alone)
+
+
+def on_groups(function: Callable[..., Result], a: Array, *vectors: Array, like: Result) -> Result:
+    """The same for shapes (..., k, m, n) and (..., k, m), of which k is no batch axis.
+
+    Small matrices travel several to a row, since a TPU pads each row to 128 entries.
+    """
+    k, m, n = a.shape[-3:]
+    group = max(g for g in range(1, 129) if g == 1 or (k % g == 0 and g * m * n <= 128))
 
     def kernel(schedule: Schedule, *tiles: Array) -> Result:
-        entries, *vectors = (schedule.spread(x).T for x in tiles)
-        return jax.tree.map(jnp.transpose, function(entries.reshape(-1, m, n), *vectors))
+        entries, *vectors = (schedule.spread(x).T.reshape(schedule.rows * group, -1) for x in tiles)
+        results = function(entries.reshape(-1, m, n), *vectors)
+        return jax.tree.map(lambda x: x.reshape(schedule.rows, -1).T, results)
 
-    flat = a.reshape(*a.shape[:-2], m * n)
-    return map_rows(kernel, flat, *vectors, like=like, size=m * n, library=max(m, n))
+    flat = a.reshape(*a.shape[:-2], m * n), *vectors
+    rows = (x.reshape(*x.shape[:-2], k // group, group * x.shape[-1]) for x in flat)
+    needs = {"size": group * m * n, "library": math.ceil(max(m, n) * math.cbrt(group))}
+    wide = jax.tree.map(lambda x: row(group * x.shape[0], x.dtype), like)
+    results = map_rows(kernel, *rows, like=wide, **needs)
+    return jax.tree.map(lambda x: x.reshape(*x.shape[:-2], k, x.shape[-1] // group), results)
 
 
 def singular_values(a: Array) -> Array:

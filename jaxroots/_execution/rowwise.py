@@ -77,6 +77,8 @@ def _shapes(*arguments: Any, kernel: Kernel) -> list[ShapedArray]:
 def _lower(context: Any, *operands: Any, kernel: Kernel, platform: str) -> Any:
     if platform == "tpu":
         _check_tpu(context, kernel)
+        if kernel.library:  # However small a matrix is, its rows are padded to 128 entries.
+            kernel = replace(kernel, size=max(kernel.size, 64 * kernel.library))
     mesh = mesh_of(context.avals_in)
     devices = getattr(context.module_context.axis_context, "num_devices", 1)
     if mesh is None and devices > 1:  # The types do not show shardings that were given to `jit`.

@@ -10,7 +10,7 @@ from .aberth.iteration import aberth
 from .aberth.options import Aberth
 from .companion import companion_qr
 from .dense import dense
-from .matrix.iteration import on_determinant
+from .matrix.iteration import dense_is_cheaper, on_determinant
 from .method import Method, Options
 from .qr import structured_qr
 from .qz import fast_qz
@@ -37,11 +37,12 @@ def method_for(source: Source, options: Options) -> Method:
 
 def _for_matrices(source: MatrixSource, name: Any) -> Method:
     m, n, work = source.order, source._size, matrix_work(source.order, source.degree)
-    if m <= SMALL and name != "dense":
+    serial = m > SMALL or (name == "auto" and dense_is_cheaper(m, source.degree))
+    if not serial and name != "dense":
         return Method(on_determinant, work)
     what = f"a matrix polynomial of order {m} and degree {source.degree}"
     check_memory(what, 4 * n * n, data_type(source), "use a sparse solver for a few eigenvalues")
-    return Method(on_determinant, work, library=n, serial=m > SMALL)
+    return Method(on_determinant, work, library=n, serial=serial)
 
 
 def matrix_work(order: int, degree: int) -> int:

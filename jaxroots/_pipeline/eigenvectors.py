@@ -18,7 +18,7 @@ from .._evaluation.matrix.determinant import MatrixSource
 from .._evaluation.source import finite_part
 from .._execution import Schedule, map_rows, row
 from .._execution.indexing import choose, rarely
-from .._execution.library import factorized, on_matrices, solve
+from .._execution.library import factorized, on_groups, solve
 from .._numerics.complex import nan_like, times
 from .._numerics.scaling import eps, exponent, inverse_power, ldexp, real_type
 from .._solution import Eigensolution
@@ -78,7 +78,7 @@ def null_vectors(value: Array, size: Array) -> tuple[Array, Array]:
 
     start = jnp.asarray(np.random.default_rng(0).standard_normal((k, m)), value.dtype)
     scaled = value / jnp.where(size > 0, size, 1)[..., None, None]
-    right, left = on_matrices(iterate, scaled, start, like=[row(m, value.dtype)] * 2)
+    right, left = on_groups(iterate, scaled, start, like=[row(m, value.dtype)] * 2)
     return right, left
 
 
@@ -118,7 +118,7 @@ def _mended(a: Array, sizes: Array, x: Array) -> tuple[Array, Array]:
         return abs(x) + jnp.finfo(x.dtype).tiny ** 0.5
 
     fixed, like = lax.stop_gradient(x), (row(x.shape[-1], x.dtype), row(1, x.real.dtype))
-    found, error = on_matrices(mend, a, fixed, apply(sizes, weights(fixed)), like=like)
+    found, error = on_groups(mend, a, fixed, apply(sizes, weights(fixed)), like=like)
     return found + (x - fixed), error[..., 0]
 
 
@@ -196,7 +196,7 @@ def _(evaluate: Evaluate, primals: Any, tangents: Any) -> Any:
             jnp.eye(x.shape[-1], dtype=a.dtype),
         )
         bordered = jnp.where(simple[..., None, None], bordered, identity)
-        step = on_matrices(_solved, bordered, -apply(change, x), like=row(x.shape[-1], x.dtype))
+        step = on_groups(_solved, bordered, -apply(change, x), like=row(x.shape[-1], x.dtype))
         return jnp.where(simple[..., None], jax.jvp(normalized, (x,), (step,))[1], 0)
 
     sides = (value, adjoint(value)), (change, adjoint(change)), (x, y), (y, x)

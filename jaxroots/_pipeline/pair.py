@@ -83,7 +83,8 @@ def _match_in_noise(polynomial: Polynomial, found: Iterates) -> Iterates:
     error = (eps(z) * sample.bound / norm_sum(sample.slope) * sample.unit)[:n]
     error = jnp.where(found.pending | jnp.isnan(error), jnp.inf, error)
     on_axis = jnp.abs(z.imag) <= eps(z) * jnp.abs(z.real)
-    may_be_real = ((sample.residual(points, n)[n:] <= 2) | on_axis) & present
+    off, on = jnp.split(sample.residual(points, n), 2)
+    may_be_real = ((on <= jnp.where(found.pending, 2, jnp.maximum(off, 2))) | on_axis) & present
 
     partner, odd = _matching(schedule, z, may_be_real | found.pending)
     rival = pick(error, partner)

@@ -20,6 +20,8 @@ SETTLED = 1e-4  # A last stride longer than this shows that rounding errors drov
 ISOLATED = 1e-2  # With a shorter stride, a step is a fair measure of the error before it.
 _ROUGH_STRIDE = 1e-3  # Convergence is cubic, so the step after this one would be rounding error.
 _PATIENCE = 80
+# An eigenvalue may repeat k times and be well conditioned. It then takes about 1.15 k steps a digit.
+_APPROACH = 200
 ROUGH_ABSENT = 1e30  # An approximation this far away exerts no push in single precision.
 
 
@@ -85,7 +87,7 @@ def careful_step(schedule: Schedule, sample: Sample, movers: Movers, repeats: bo
     stride = norm_squared(step) * (crowding + 1)
     residual = sample.residual(z, n)
     # The bound on the noise is typical, not worst-case; a root that dithers is given the latter.
-    allowance = jnp.where(age < _PATIENCE, 1, 2 * math.sqrt(n))
+    allowance = jnp.where(age < _PATIENCE + repeats * _APPROACH, 1, 2 * math.sqrt(n))
     final = (residual <= allowance) & ((crowding < jnp.inf) | repeats)
 
     moved = times(point - _twisted(step, stride), sample.unit)

@@ -17,6 +17,15 @@ from .interpolation import by_interpolation
 from .linearization import by_linearization
 
 
+def dense_is_cheaper(order: int, degree: int) -> bool:
+    """On a CPU. LAPACK's eigenvectors take about 25 (d m)^3 flops, and 15 sweeps 500 d m^4.
+
+    Small matrices are eliminated side by side, which is quicker. Near `SMALL` that only draws
+    level, and repeated eigenvalues would take ten times the sweeps.
+    """
+    return 4 * order > 3 * SMALL and degree**2 <= (20 if order > SMALL else 1) * order
+
+
 def on_determinant(tile: Tile, problem: Problem, options: Options) -> Outcome:
     determinant: Any = problem.quotient
     schedule, name, real = tile.schedule, options.method, problem.real
@@ -26,8 +35,7 @@ def on_determinant(tile: Tile, problem: Problem, options: Options) -> Outcome:
     if name == "dense":
         start = _dense_start(determinant, real, checked=False)
         return Outcome(start._replace(pending=start.pending & ~jnp.isfinite(start.roots)))
-    # LAPACK's eigenvectors take about 25 (d m)^3 flops, and 15 sweeps 500 d m^4 at this speed.
-    if name == "auto" and schedule.one_by_one and d * d <= 20 * m:
+    if name == "auto" and schedule.one_by_one and dense_is_cheaper(m, d):
         start = _dense_start(determinant, real, checked=True)
         return iterate(tile, determinant, start, limit, "close", real)
 
