@@ -208,7 +208,7 @@ def refined(nodes, data, z):
 
 
 def median_error(found, exact):
-    found = np.asarray(found)
+    found = np.where(np.isfinite(found), found, 1e100)  # Dense QZ may lose some to infinity.
     rows, columns = linear_sum_assignment(abs(np.subtract.outer(found, [*map(complex, exact)])))
     pairs = zip(found[rows], columns, strict=True)
     return np.median([abs(complex(ball(z) / exact[k] - 1)) for z, k in pairs])
