@@ -79,9 +79,9 @@ def solve(
     return Solution(roots=z, status=status, **details)
 
 
-def answer_for(p: Any, init: Any, options: Options) -> Answer:
+def answer_for(p: Any, init: Any, options: Options, calls: int = 1) -> Answer:
     init = None if init is None else numeric("init", init)
-    return run(_solver, as_problem("p", p), init, options, warm=init is not None)
+    return run(_solver, as_problem("p", p), init, options, init is not None, calls)
 
 
 def _solver(data: tuple[Form | Array, Array | None], options: Options) -> Answer:

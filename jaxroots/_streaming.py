@@ -35,7 +35,8 @@ def stream_roots(
 ) -> Counter[Status]:
     """Write the roots of each row of `data` to `out`, holding two chunks in memory at a time.
 
-    It compiles once, and is not for use under `jit`. The last four options are those of `roots`.
+    It uses every core, compiles once, and is not for use under `jit`.
+    The last four options are those of `roots`.
 
     Args:
         data: shape `(rows, ...)`, and read by slices of rows: a `numpy.memmap`, say.
@@ -66,9 +67,8 @@ def stream_roots(
         chunk = numeric("data", chunk)
         chunk = chunk if sharding is None else jax.device_put(chunk, sharding)
         p = chunk if form is None else form(chunk)
-        z, codes, _ = answer_for(
-            p, None, checked_options(method, degree_tol, max_iter, polish=polish)
-        )
+        options = checked_options(method, degree_tol, max_iter, polish=polish)
+        z, codes, _ = answer_for(p, None, options, calls=-(-rows // size))
         if z.shape != (size, *out.shape[1:]):
             raise ValueError(f"out must have shape {(rows, *z.shape[1:])}, got {out.shape}")
         if status is not None and status.shape != out.shape[:-1]:

@@ -2,11 +2,14 @@
 
 from collections.abc import Callable
 
+import jax.numpy as jnp
 from jax import Array
 
-from .._numerics.double_word import DoubleWord
+from .._execution import Schedule
+from .._numerics.complex import join, multiply_add, times
+from .._numerics.double_word import DoubleWord, complex_two_product, two_sum
 from .._numerics.jet import Jet
-from .._numerics.scaling import eps, exponent
+from .._numerics.scaling import eps, exponent, inverse_power, modulus, unit_of
 from .polynomial import Polynomial, Sample
 
 
@@ -22,3 +25,28 @@ def compensated(plain: Polynomial, with_slope: bool) -> Callable[[Array], tuple[
         return Sample(jet.value.rounded(power), slope, eps(z) * bound, unit), power
 
     return absolute
+
+
+def compensated_horner(schedule: Schedule, rising: Array, z: Array) -> Sample:
+    """For real powers, with no exponent to carry: NaN where they leave the range.
+
+    Graillat, Langlois and Louvet, "Compensated Horner scheme". The bound is the plain one.
+    """
+    unit = jnp.maximum(unit_of(z), 1)
+    shrink = inverse_power(unit)
+    x = times(z, shrink)
+    radius = modulus(x)
+
+    def step(state: tuple[Array, ...], c: Array) -> tuple[Array, ...]:
+        value, error, slope, bound, weight = state
+        head, tail = complex_two_product(value, x)
+        re, low = two_sum(head.real, c * weight)
+        error = multiply_add(error, x, join(tail.real + low, tail.imag))
+        slope, bound = multiply_add(slope, x, value), bound * radius + abs(c) * weight
+        return join(re, head.imag), error, slope, bound, weight * shrink
+
+    zero = jnp.zeros_like(x)
+    start = zero, zero, zero, zero.real, zero.real + 1
+    value, error, slope, bound, _ = schedule.fold(step, start, rising[::-1])
+    in_range = bound > jnp.finfo(z.dtype).tiny / eps(z) ** 2
+    return Sample(value + error, slope, jnp.where(in_range, bound, jnp.nan), unit)

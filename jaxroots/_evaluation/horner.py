@@ -24,6 +24,7 @@ from .._numerics.scaling import (
     single,
     unit_of,
 )
+from .low_degree import LowDegree, of_powers
 from .polynomial import SKETCH_RANGE, Linearized, Polynomial, Region, Sample, Sketch
 from .source import Source
 from .starting_points import from_newton_polygon
@@ -221,7 +222,7 @@ def _size(c: Array, exact: bool) -> Array:
 class Powers(Source):
     _children = ("coeffs",)
     _statics = ("descending",)
-    _is_plain = True
+    _is_plain = _suits_formulas = True
     coeffs: Array
     descending: bool  # Left so until they are in a tile, which saves a copy of the batch.
 
@@ -233,9 +234,8 @@ class Powers(Source):
     def _size(self) -> int:
         return self.coeffs.shape[-1] - 1
 
-    def _powers(self) -> list[Array]:
-        order = range(self._size + 1)[:: -1 if self.descending else 1]
-        return [lax.slice_in_dim(self.coeffs, k, k + 1, axis=-1) for k in order]
+    def _low_degree(self, tolerance: float) -> LowDegree:
+        return of_powers(list(self.coeffs)[:: -1 if self.descending else 1])
 
     def _methods(self) -> tuple[str, ...]:
         return "aberth", "qr", "qz", "dense"

@@ -10,6 +10,7 @@ from jax import Array
 
 from .._execution import Schedule
 from .._numerics.scaling import ldexp
+from .low_degree import LowDegree
 from .polynomial import Polynomial
 
 Data = TypeVar("Data")
@@ -20,6 +21,7 @@ class Record:
 
     _children: ClassVar[tuple[str, ...]] = ()
     _statics: ClassVar[tuple[str, ...]] = ()
+    _suits_formulas: Any = False  # Whether it is, or makes, a source with `_low_degree`.
 
     def __init_subclass__(cls) -> None:
         def flatten(self: Record) -> Any:
@@ -62,9 +64,9 @@ class Source(Record):
         """Those to which the evaluator offers what they need."""
         return ("aberth",)
 
-    def _powers(self) -> list[Array] | None:
-        """The coefficients of 1, z, z^2, ... with their batch axes, if they are the data."""
-        return None
+    def _low_degree(self, tolerance: float) -> LowDegree:
+        """For real tiles, if `_suits_formulas`. `tolerance` is that of the degree."""
+        raise NotImplementedError
 
     def _plainly(self, x: Array) -> tuple[Array, Array]:
         """For real tiles of low degree, if `_is_plain`: the value, and a convex bound on its terms.

@@ -2,6 +2,6 @@
 
 from .rowwise import map_rows, row, solve_rows
 from .schedule import SHORT, Schedule
-from .tiles import Effort, Tile
+from .tiles import Effort, Shortcut, Tile
 
-__all__ = ["SHORT", "Effort", "Schedule", "Tile", "map_rows", "row", "solve_rows"]
+__all__ = ["SHORT", "Effort", "Schedule", "Shortcut", "Tile", "map_rows", "row", "solve_rows"]

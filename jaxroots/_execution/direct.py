@@ -6,12 +6,10 @@ row meets depends only on itself and on the shapes of its call, so its bits do t
 """
 
 import math
-import os
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import cache, partial
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -24,10 +22,12 @@ from jax.sharding import NamedSharding
 from .._status import DEFERRED
 from .cpu import compiler_options
 from .schedule import SHORT, lanes
+from .threads import on_threads
 from .tiles import Effort
 
 # Of arrays and of options with an `effort`, to a pytree with a `status` for each row.
 Solver = Callable[[Any, Any], Any]
+ShortcutKind = Literal["direct", "stepwise", None]
 
 _RUN = 4096  # Rows for a shortcut, which take about as long as handing them over.
 _FEW_ROWS = 8  # One at a time, these take as long as a tile does.
@@ -47,21 +47,27 @@ class Pass(NamedTuple):
     effort: Effort
 
 
-def plan(batch: int, size: int, shortcut: bool) -> tuple[int, list[Pass]]:
+def plan(batch: int, size: int, shortcut: ShortcutKind, calls: int) -> tuple[int, list[Pass]]:
     """The size to pad a problem to, so that nearby ones share programs; and those programs."""
+    tuned = calls * batch * size**2 >= _TUNED_PAIRS
     if size >= SHORT:  # Sweeps skip converged roots, and tuning adds little to the program.
-        size = _rounded_up(size, 2 ** (size.bit_length() - 4))
-        rows, compact = max(1, _CALL_PAIRS // size**2), False
+        slots = _rounded_up(size, 2 ** (size.bit_length() - 4))
+        rows, compact = max(1, _CALL_PAIRS // slots**2), False
         rows = rows if batch > rows // 2 else 1
     elif batch <= _FEW_ROWS:
-        size, rows, compact = _rounded_up(size, 8), 1, True
-    elif shortcut:
-        return size, [Pass(_RUN, Effort(False, True)), Pass(lanes(size), Effort(True, False))]
+        slots, rows, compact, shortcut = _rounded_up(size, 8), 1, True, None
     else:
-        size = _rounded_up(size, 2 if size < 8 else 4)
-        compact = batch * size**2 < _TUNED_PAIRS
-        rows = lanes(size) if compact else _rounded_up(_CHUNK_PAIRS // size**2, lanes(size))
-    return size, [Pass(rows, Effort(compact, hopeful)) for hopeful in (True, False)]
+        slots, compact = _rounded_up(size, 2 if size < 8 else 4), not tuned
+        rows = lanes(slots) if compact else _chunk(slots)
+    if shortcut == "direct":
+        return size, [Pass(_RUN, Effort(False, True)), Pass(lanes(size), Effort(True))]
+    if shortcut == "stepwise" and tuned:
+        return size, [Pass(_chunk(size), Effort(False, True)), Pass(_FEW_ROWS, Effort(True))]
+    return slots, [Pass(rows, Effort(compact, hopeful)) for hopeful in (True, False)]
+
+
+def _chunk(size: int) -> int:
+    return _rounded_up(_CHUNK_PAIRS // size**2, lanes(size))
 
 
 def _rounded_up(n: int, step: int) -> int:
@@ -76,7 +82,8 @@ def call(
     *,
     ranks: Any = None,
     pad: Any = None,
-    shortcut: bool = False,
+    shortcut: ShortcutKind = None,
+    calls: int = 1,
 ) -> Any:
     """`solver(data, options)`, for one that treats each row alone.
 
@@ -85,7 +92,8 @@ def call(
         ranks: for each leaf of `data`, how many of its last axes are no batch axes; one by default.
         pad: `pad(data, size)` gives the data, as NumPy arrays, with more slots for roots, or None.
             The results are cut back.
-        shortcut: whether its kernel has one.
+        shortcut: the kind that its kernel has.
+        calls: how many like this one will share the compiling.
     """
     leaves, structure = jax.tree.flatten(data)
     ranks = [1] * len(leaves) if ranks is None else jax.tree.leaves(ranks)
@@ -97,7 +105,8 @@ def call(
     if not _is_on_cpu(arrays):
         return _on_accelerator(solver, data, options, ranks, shape)
 
-    (slots, passes), data = plan(math.prod(shape), size, shortcut), jax.tree.map(np.asarray, data)
+    slots, passes = plan(math.prod(shape), size, shortcut, calls)
+    data = jax.tree.map(np.asarray, data)
     padded = pad(data, slots) if pad and slots > size else None
     x64, device = jax.enable_x64.value, jax.default_device.value  # Perhaps this thread's own.
     hurried = jax.config.read("jax_disable_most_optimizations")
@@ -222,21 +231,3 @@ def _on_accelerator(solver: Solver, data: Any, options: Any, ranks: Any, shape: 
     chunk = jax.tree.unflatten(structure, map(padded, leaves, ranks))
     found = _program(solver)(chunk, options)
     return jax.tree.map(lambda x: x[:total].reshape(shape + x.shape[1:]), found)
-
-
-def on_threads(visit: Callable[[Any], None], items: Sequence[Any]) -> None:
-    """In any order. After an error or an interrupt, no further item is begun.
-
-    XLA runs a program's loops on one core, but releases the GIL.
-    """
-    affinity = getattr(os, "sched_getaffinity", None)
-    cores = 1 if len(items) < 2 else len(affinity(0)) if affinity else os.cpu_count() or 1
-    if cores == 1:
-        for item in items:
-            visit(item)
-        return
-    pool = ThreadPoolExecutor(min(cores, len(items)))
-    try:
-        list(pool.map(visit, items))
-    finally:
-        pool.shutdown(cancel_futures=True)

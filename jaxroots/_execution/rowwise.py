@@ -47,7 +47,7 @@ def solve_rows(
 ) -> Result:
     """As `map_rows`, for a `function(tile, *tiles)` that also returns its unfinished rows.
 
-    `shortcut(schedule, *arguments)` does the same for the whole batch, with the rows first.
+    A `Shortcut` takes the arguments as pytrees too.
     """
     leaves, structure = jax.tree.flatten(arguments)
     outputs, result_structure = jax.tree.flatten(like)
@@ -60,7 +60,7 @@ def solve_rows(
 
         return run
 
-    shortcut = shortcut and on_leaves(shortcut)
+    shortcut = shortcut and shortcut._replace(run=on_leaves(shortcut.run))
     kernel = Kernel(on_leaves(function), tuple(outputs), shortcut=shortcut, **needs)
     return jax.tree.unflatten(result_structure, _rowwise.bind(*leaves, kernel=kernel))
 

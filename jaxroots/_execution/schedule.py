@@ -26,7 +26,10 @@ _STORED_PAIRS = 2**21  # In reverse mode. Each keeps about ten numbers, so about
 
 
 def lanes(size: int) -> int:
-    """The rows of a tile. LLVM would unroll a loop of under 128 instead of vectorizing it."""
+    """The rows of a tile. LLVM would unroll a loop of under 128 instead of vectorizing it.
+
+    With a power of two, the entries of one row would compete for a few lines of the cache.
+    """
     return 264 if size < 10 else 136
 
 
@@ -48,7 +51,9 @@ class Schedule:
         """Vectorize across many small problems, or else across the roots of one."""
         if size < SHORT and batch >= 16:
             return Schedule(min(batch, lanes(size)), size, wide=False)
-        return Schedule(1, max(1, min(size, 32 if size < 256 else 64)), wide=False)
+        # A longer chunk shares its overhead among more roots, but more idle lanes at the end.
+        chunk = 16 if SHORT <= size < 64 else 32 if size < 256 else 64
+        return Schedule(1, max(1, min(size, chunk)), wide=False)
 
     @staticmethod
     def all_at_once(batch: int, size: int, remote: bool) -> "Schedule":
@@ -227,8 +232,13 @@ class Schedule:
         """
         if self.deferred is None:
             return rarely(needed, amend, state)
-        self.deferred.append(needed if needed.shape[-1] > 1 else needed.any(keepdims=True))
+        self.refuse(needed)
         return state
+
+    def refuse(self, rows: Array) -> None:
+        """Where rare paths are left out, leave these rows to a program that has them."""
+        assert self.deferred is not None
+        self.deferred.append(rows if rows.shape[-1] > 1 else rows.any(keepdims=True))
 
     def deferred_rows(self) -> Array:
         """Those that have so far needed a path that was left out."""

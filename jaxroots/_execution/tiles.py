@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -19,6 +19,7 @@ _SPARE = 16  # A tile may give up on one row in this many.
 # JAX shares a LAPACK call of 200,000 flops among XLA's threads and waits for them, so two such
 # calls at once can deadlock. A matrix of order m takes under 100 m^3.
 _CUBES = 2000
+_FULL = 32  # Rows that fill a few vectors.
 _FEW_PAIRS = 50_000  # Of roots, in a batch. A compact program takes well under a millisecond.
 
 
@@ -36,19 +37,28 @@ class Tile(NamedTuple):
     spare: Array  # How many rows it may hand back unfinished, to be started afresh later.
 
 
+class Shortcut(NamedTuple):
+    """A quicker way, for arrays of shape (rows, entries), that may leave some rows unfinished."""
+
+    run: Callable[..., tuple[Any, Array]]  # Of a schedule and the arguments.
+    stepwise: bool = False  # Whether it takes many small steps, which only a CPU's tile repays.
+    # The program for the rows that it leaves. Each choice compiles sooner than the one before.
+    rest: Literal["tuned", "compact", "singly"] = "tuned"
+
+
 @dataclass(frozen=True)
 class Kernel:
     """A function of tiles, arrays of shape (entries, rows), that treats each row alone.
 
     An argument that all rows share arrives with one column. `run` returns its outputs and the
     mask of unfinished rows, or None if it always finishes. A `shortcut` is tried first on a large
-    batch, as arrays of shape (rows, entries), and `run` gets the rows that it leaves unfinished.
+    batch, and `run` gets the rows that it leaves unfinished.
     """
 
     run: Callable[[Tile, Sequence[Array]], tuple[Sequence[Array], Array | None]]
     outputs: tuple[jax.ShapeDtypeStruct, ...]  # Of one row.
     size: int  # The degree, or whatever the cost of a row grows with.
-    shortcut: Callable[[Schedule, Sequence[Array]], tuple[Sequence[Array], Array]] | None = None
+    shortcut: Shortcut | None = None
     on_device: bool = True  # False if it sorts or scatters.
     effort: Effort = Effort()
     library: int = 0  # The order of the matrix of each row that it hands to a library.
@@ -70,13 +80,16 @@ def run_tiles(*arguments: Array, kernel: Kernel, cpu: bool) -> list[Array]:
     compact = batch * kernel.size**2 < _FEW_PAIRS if compact is None else compact
     tiled = not schedule.wide
     schedule = replace(schedule, compact=compact and tiled, deferred=[] if hopeful else None)
-    head_start = None
-    if kernel.shortcut is not None and not compact:
+    head_start, shortcut = None, None if compact else kernel.shortcut
+    if shortcut and (not shortcut.stepwise or (tiled and batch >= _FULL)):
         head_start = _try_shortcut(kernel, schedule, shape, arguments)
         if hopeful:
             return [x.reshape(shape + x.shape[1:]) for x in head_start[0]]
         if schedule.wide:  # Few rows are left, but the tiles that they take must not be many.
             schedule = Schedule.all_at_once(-(-batch // _SPARE), kernel.size, remote=not cpu)
+        elif shortcut.rest != "tuned":
+            rows = 1 if shortcut.rest == "singly" else batch
+            schedule = replace(Schedule.for_cpu(rows, kernel.size), compact=True)
     compiled = (lambda f: f()) if not cpu else whole if tiled else fused
     results = _drain(kernel, schedule, shape, arguments, head_start, compiled)
     return [x.reshape(shape + x.shape[1:]) for x in results]
@@ -96,11 +109,13 @@ def _try_shortcut(
     kernel: Kernel, schedule: Schedule, shape: Any, arguments: Sequence[Array]
 ) -> Any:
     """On a CPU, a run of rows at a time, so that the intermediate results stay in the cache."""
-    shortcut, batch, run = kernel.shortcut, math.prod(shape), min(math.prod(shape), lanes(0))
-    assert shortcut is not None
+    assert kernel.shortcut is not None
+    (shortcut, stepwise, _), batch = kernel.shortcut, math.prod(shape)
     flat = [_fetch(x, None, shape).T for x in arguments]
     if schedule.wide:
         return shortcut(schedule, flat)
+    run = min(batch, lanes(kernel.size if stepwise else 0))
+    schedule = Schedule(run, kernel.size, wide=False)
 
     def visit(k: Array, results: Any) -> Any:
         start = jnp.minimum(k * run, batch - run)

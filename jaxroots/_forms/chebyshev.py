@@ -8,6 +8,7 @@ from jax import Array
 from jaxtyping import Float, Inexact
 
 from .._evaluation.chebyshev import ChebyshevSeries
+from .._evaluation.low_degree import LowDegree, of_chebyshev
 from .._evaluation.polynomial import Polynomial
 from .._evaluation.source import Source
 from .._execution import Schedule
@@ -27,6 +28,7 @@ class Chebyshev(Series):
     """
 
     _children = ("coeffs", "domain")
+    _suits_formulas = True
     coeffs: Inexact[Array, "*#batch n+1"]
     domain: Float[Array, "*#batch 2"]
 
@@ -38,6 +40,9 @@ class Chebyshev(Series):
 
     def _polynomial(self, schedule: Schedule) -> Polynomial:
         return ChebyshevSeries.on(schedule, self.coeffs, self.domain)
+
+    def _low_degree(self, tolerance: float) -> LowDegree:
+        return of_chebyshev(list(self.coeffs), *self.domain)
 
     def _methods(self) -> tuple[str, ...]:
         return "aberth", "qr", "dense"

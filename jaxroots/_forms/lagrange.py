@@ -6,6 +6,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 from jaxtyping import Inexact
 
+from .._evaluation.low_degree import LowDegree, of_values
 from .._evaluation.partial_fractions import PartialFractions
 from .._evaluation.rotations import Rotated
 from .._evaluation.source import Source
@@ -66,6 +67,14 @@ class Lagrange(AtNodes):
             weights = Scaled.of(given / jnp.where(largest == 0, 1, largest)).times(true)
         sizes = values if self._sizes is None else Scaled.of(self._sorted(self._sizes))
         return PartialFractions.of(schedule, self._grid, weights.times(values), values, sizes=sizes)
+
+    @property
+    def _suits_formulas(self) -> bool:
+        return self.weights is None
+
+    def _low_degree(self, tolerance: float) -> LowDegree:
+        values, sizes = self.values, self.values if self._sizes is None else self._sizes
+        return of_values(self._grid, self._sorted(values), self._sorted(sizes), tolerance)
 
     def _methods(self) -> tuple[str, ...]:
         return "aberth", "qz" if jnp.iscomplexobj(self._grid.nodes) else "qr", "dqr", "dense"

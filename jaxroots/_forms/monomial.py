@@ -26,6 +26,7 @@ class Monomial(Series):
     """
 
     _children = ("coeffs",)
+    _suits_formulas = True
     coeffs: Inexact[Array, "*batch n+1"]
 
     def __init__(self, coeffs: Any, *, matrix: bool = False) -> None:

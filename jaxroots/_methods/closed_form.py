@@ -1,35 +1,38 @@
 """The roots of real polynomials of low degree by formula; a quintic first sheds a real root.
 
-Formulas lose digits to cancellation, so each root is sharpened by Newton's method on the given
-coefficients, and a row is answered only if that proves it accurate. Here a polynomial is a list of
+Formulas lose digits to cancellation, so each root is sharpened by Newton's method in the basis of
+the data, and a row is answered only if that proves it accurate. Here a polynomial is a list of
 coefficients, lowest first, and its roots are a list too: all the work is entry by entry.
 """
 
 from collections.abc import Sequence
 from functools import reduce
 from itertools import combinations
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from .._evaluation.low_degree import LowDegree
 from .._execution.indexing import choose, repeat
-from .._numerics.complex import join, nan_like, norm_max, norm_squared, norm_sum, product, times
+from .._numerics.complex import join, nan_like, norm_max, norm_squared, norm_sum, times
 from .._numerics.double_word import two_product
 from .._numerics.scaling import eps
 from .method import Options
 
 
-def closed_form(c: Sequence[Array]) -> list[Array]:
+def closed_form(polynomial: LowDegree) -> list[Array]:
     """The roots in ascending order, or NaN for all of them."""
-    degree = len(c) - 1
-    roots = _FORMULAS[degree](*c)
-    accurate = (c[0] != 0) & (c[-1] != 0)  # Enough for a quadratic.
-    if degree > 2:
-        steps, start = min(degree - 2, 2), (roots, accurate)
-        roots, accurate = repeat(steps, lambda _, state: _sharpened(c, state[0]), start)
-    trusted = reduce(jnp.logical_and, map(_is_moderate, c), accurate)
+    sample, c, frame, usable = polynomial
+    roots, steps = _FORMULAS[len(c) - 1](*c), min(len(c) - 3, 2)
+    accurate = (c[0] != 0) & (c[-1] != 0)  # Enough for a quadratic, if it was given so.
+    if frame is not None:
+        roots = [join(z.real * frame[1] + frame[0], z.imag * frame[1]) for z in roots]
+    if steps := max(steps, frame is not None):
+        roots, accurate = repeat(steps, lambda _, x: _sharpened(sample, x[0]), (roots, accurate))
+    trusted = reduce(jnp.logical_and, map(_is_moderate, c), accurate & usable)
     return [jnp.where(trusted, z, nan_like(z)) for z in _ascending(roots)]
 
 
@@ -136,27 +139,23 @@ def _horner(c: Sequence[Array], x: Array) -> tuple[Array, Array]:
 _FORMULAS = {2: _quadratic, 3: _cubic, 4: _quartic, 5: _quintic}
 
 
-def _sharpened(c: Sequence[Array], roots: Sequence[Array]) -> tuple[list[Array], Array]:
+def _sharpened(sample: Any, roots: Sequence[Array]) -> tuple[list[Array], Array]:
     """A Newton step for each root, and whether all are isolated and now at rounding level."""
     gaps = {(i, j): norm_max(roots[i] - roots[j]) for i, j in combinations(range(len(roots)), 2)}
     moved, accurate = [], []
     for k, z in enumerate(roots):
         gap = reduce(lambda x, y: jnp.where(y < x, y, x), (gaps[p] for p in gaps if k in p))
-        z_new, is_accurate = _newton(c, z, gap)
+        z_new, is_accurate = _newton(len(roots), z, gap, *sample(z))
         accurate.append(is_accurate)
         moved.append(jnp.where(z.imag == 0, z_new, moved[-1].conj()) if k % 2 else z_new)
     return moved, reduce(jnp.logical_and, accurate)
 
 
-@jax.jit
-def _newton(c: Sequence[Array], z: Array, gap: Array) -> tuple[Array, Array]:
-    n, tiny = len(c) - 1, jnp.finfo(c[0].dtype).tiny
-    value, slope, radius = times(z, c[n]) + c[n - 1], c[n], norm_sum(z)
-    bound = abs(c[n]) * radius + abs(c[n - 1])
-    for term in c[-3::-1]:
-        value, slope = value * z, product(z, slope) + value
-        value = join(value.real + term, value.imag)
-        bound = bound * radius + abs(term)
+@jax.jit(static_argnums=0)
+def _newton(
+    n: int, z: Array, gap: Array, value: Array, slope: Array, bound: Array
+) -> tuple[Array, Array]:
+    tiny, radius = jnp.finfo(z.dtype).tiny, norm_sum(z)
     square = norm_squared(slope)
     inverse = times(slope.conj(), 1 / square)
     step = value * inverse

@@ -40,7 +40,7 @@ def two_product(a: Array, b: Array) -> tuple[Array, Array]:
     return total, (middle - (total - a1 * b1)) + (error + a2 * b2)
 
 
-def _by_parts(a: Array, b: Array) -> tuple[Array, Array]:
+def complex_two_product(a: Array, b: Array) -> tuple[Array, Array]:
     """`two_product` for real or complex factors."""
     a, b = (b, a) if jnp.iscomplexobj(b) else (a, b)
     if not jnp.iscomplexobj(a):
@@ -85,7 +85,7 @@ class DoubleWord(NamedTuple):
     @jax.jit
     def times(self, other: "DoubleWord") -> "DoubleWord":
         """Not normalized, since a sum usually follows."""
-        head, error = _by_parts(self.head, other.head)
+        head, error = complex_two_product(self.head, other.head)
         tail = error + (self.head * other.tail + self.tail * other.head)
         return DoubleWord(head, tail, jnp.maximum(self.exponent + other.exponent, _OF_ZERO))
 
@@ -103,7 +103,7 @@ class DoubleWord(NamedTuple):
     def inverse(self) -> "DoubleWord":
         """By one Newton step. That of zero is zero."""
         guess = times(self.head.conj(), 1 / jnp.where(self.head == 0, 1, norm_squared(self.head)))
-        product, error = _by_parts(self.head, guess)
+        product, error = complex_two_product(self.head, guess)
         excess = (product - 1) + (error + self.tail * guess)
         return DoubleWord(guess, -excess * guess, -self.exponent).normalized()
 

@@ -30,6 +30,7 @@ from .._methods.aberth.options import Aberth
 from .._methods.closed_form import has_formula
 from .._methods.isolation import can_isolate
 from .._methods.method import Options
+from .._methods.newton import has_deflation
 from .._numerics.scaling import complex_type
 from .._status import warn
 
@@ -89,14 +90,19 @@ def checked_guesses(init: Array | None, top: Source) -> Array | None:
     return init
 
 
-def run(solver: direct.Solver, p: Form | Array, more: Any, options: Options, warm: bool) -> Any:
-    """`solver((p, more), options)`. Unless it is `warm`, it may be padded or done by formula."""
+def run(
+    solver: direct.Solver, p: Form | Array, more: Any, options: Options, warm: bool, calls: int = 1
+) -> Any:
+    """`solver((p, more), options)`. Unless it is `warm`, it may be padded or take a shortcut."""
     size = p._size if isinstance(p, Form) else p.shape[-1] - 1
     dtype, powers = data_type(p), isinstance(p, Monomial) or not isinstance(p, Form)
-    quick = powers and not warm and has_formula(size, dtype, options)
+    suits = not isinstance(p, Form) or p._suits_formulas
+    quick = suits and not warm and has_formula(size, dtype, options)
     quick |= (powers or isinstance(p, Bernstein)) and can_isolate(size, dtype, options)
+    stepwise = powers and not warm and has_deflation(size, dtype, options)
     pad = _padded if isinstance(options.method, Aberth) and not warm else None
-    return direct.call(solver, (p, more), options, size, pad=pad, shortcut=quick)
+    shortcut = "direct" if quick else "stepwise" if stepwise else None
+    return direct.call(solver, (p, more), options, size, pad=pad, shortcut=shortcut, calls=calls)
 
 
 def _padded(data: tuple[Any, Any], size: int) -> tuple[Any, Any] | None:

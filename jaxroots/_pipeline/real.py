@@ -10,7 +10,7 @@ from jax import Array, lax
 
 from .._evaluation.polynomial import Polynomial
 from .._evaluation.source import Source, data_type, finite_part
-from .._execution import Schedule, Tile, row, solve_rows
+from .._execution import Schedule, Shortcut, Tile, row, solve_rows
 from .._execution.indexing import pick
 from .._methods.choice import method_for
 from .._methods.isolation import can_isolate, isolate
@@ -57,7 +57,8 @@ def _by_isolation(source: Source, ends: Array, options: Options) -> Answer:
         return Answer(_kept(polynomial, ends, z), status, {}), unfinished
 
     like, needs = Answer(row(n, ends.dtype), row(1, np.int32), {}), {"effort": options.effort}
-    x, status, _ = solve_rows(kernel, source, ends, like=like, shortcut=shortcut, size=n, **needs)
+    quick = Shortcut(shortcut)
+    x, status, _ = solve_rows(kernel, source, ends, like=like, shortcut=quick, size=n, **needs)
     return Answer(x, status[..., 0], {})
 
 

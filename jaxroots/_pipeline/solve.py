@@ -9,13 +9,11 @@ import numpy as np
 from jax import Array
 
 from .._evaluation.source import Source, data_type, finite_part
-from .._execution import Schedule, Tile, row, solve_rows
+from .._execution import Tile, row, solve_rows
 from .._methods.aberth.options import Aberth
 from .._methods.choice import method_for
-from .._methods.closed_form import closed_form, has_formula
 from .._methods.method import Method, Options
 from .._numerics.scaling import complex_type
-from .._status import DEFERRED, Status, flagged
 from .answer import Answer, conclude
 from .cancel import cancel_common, unless_common
 from .derivatives import with_implicit_derivative
@@ -23,6 +21,7 @@ from .diagnose import diagnose
 from .pair import pair
 from .refine import refine
 from .screen import screen, status_of
+from .shortcuts import shortcut_for
 from .sort import sort
 
 
@@ -45,10 +44,9 @@ def find_roots(source: Source, init: Array | None, options: Options) -> Answer:
     details = {"iterations": row(n, np.int32) if options.diagnose else None}
     like = Answer(row(n, complex_type(dtype)), row(1, np.int32), details)
     kernel = partial(solve_tile, method=method, options=options) if n else _screen_only
-    quick = init is None and source._powers() is not None and has_formula(n, dtype, options)
     needs = {"size": method.work, "library": method.library, "serial": method.serial}
     needs["dense"] = options.method == "dense" and n > 0
-    shortcut = _by_formula if quick else None
+    shortcut = shortcut_for(source, init is not None, options, solve_tile)
     answer = solve_rows(
         kernel, source, init, like=like, shortcut=shortcut, effort=options.effort, **needs
     )
@@ -83,11 +81,3 @@ def _screen_only(tile: Tile, source: Source, _: Any) -> tuple[Answer, None]:
     status, none = status_of(source, finite_part(source)._polynomial(tile.schedule)), (0, 1)
     z = jnp.zeros(none, complex_type(data_type(source)))
     return Answer(z, status[None], {"iterations": jnp.zeros(none, np.int32)}), None
-
-
-def _by_formula(_: Schedule, source: Source, init: None) -> tuple[Answer, Array]:
-    """With the rows on the first axis. Those for which a closed form is not accurate are left."""
-    roots = closed_form(source._powers() or ())
-    z, refused = jnp.concatenate(roots, axis=-1), jnp.isnan(roots[0].real)
-    details = {"iterations": jnp.zeros(z.shape, np.int32)}
-    return Answer(z, flagged(Status.OK, refused, DEFERRED), details), refused[:, 0]

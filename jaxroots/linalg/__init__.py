@@ -10,8 +10,8 @@ from ._barycentric import (
     reduce_pair,
 )
 from ._block import BlockPair, block_error_bounds, block_pair
-from ._dqr.matrix import dqr_sweep, real_dqr_eigenvalues
 from ._correction import dual_basis_correction
+from ._dqr.matrix import dqr_sweep, real_dqr_eigenvalues
 from ._dual import dual_basis_pencil, lagrange_dual_basis, newton_dual_basis
 from ._eigenvalues import Eigenvalues, dqr_eigenvalues, qr_eigenvalues
 from ._generalised import (

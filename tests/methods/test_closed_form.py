@@ -3,7 +3,15 @@
 import jax
 import numpy as np
 import pytest
-from reference import gaussian, mismatch, power_series, roots_of
+from reference import (
+    chebyshev_basis,
+    exact,
+    gaussian,
+    interpolant,
+    mismatch,
+    power_series,
+    roots_of,
+)
 
 import jaxroots as jrt
 
@@ -40,8 +48,33 @@ def test_every_row_is_backward_stable_ordered_and_symmetric(degree, dtype):
     assert (z == np.sort(z)).all() and (z == np.sort(z.conj())).all()
     # Backward stability alone would allow one root to be found twice.
     for row in (*range(20), *range(ROWS // 4, ROWS // 4 + 20)):
-        exact = roots_of(power_series(coeffs[row, ::-1]))
-        assert mismatch(z[row], exact, relative=True) < 1000 * eps
+        expected = roots_of(power_series(coeffs[row, ::-1]))
+        assert mismatch(z[row], expected, relative=True) < 1000 * eps
+
+
+@pytest.mark.parametrize(
+    "degree, dtype, basis",
+    [(2, np.float64, "values"), (3, np.float64, "values"), (4, np.float32, "series")],
+)
+def test_values_and_series_are_checked_in_their_own_basis(degree, dtype, basis):
+    data, eps = gaussian(degree, 200, degree + 1), np.finfo(dtype).eps
+    data[100:] *= 10 ** (gaussian(0, 100, degree + 1) * np.log10(eps) / 6)
+    nodes = np.array([1003.0, 1000, 1000.5, 1002])[: degree + 1]
+    data[0], data[1, 0], data[2, -1] = 0, np.nan, 0
+    if basis == "values":
+        data[3] = (nodes - 1001) / 3
+    data = data.astype(dtype)
+    form = jrt.Lagrange(nodes, data) if basis == "values" else jrt.Chebyshev(data, (2, 5))
+    solution = jax.device_get(jrt.solve(form))
+    assert solution.status.tolist() == [2, 1] + [0] * 198
+    assert (solution.iterations[4:100] == 0).mean() > 0.95
+    if basis == "values":
+        assert nodes[-1] in solution.roots[2] and mismatch(solution.roots[3], [1001]) < 1e-12
+    for row in (2, *range(4, 200)):
+        terms = zip(chebyshev_basis(degree, 2, 5), map(exact, data[row]), strict=True)
+        p = interpolant(nodes, data[row]) if basis == "values" else sum(a * b for a, b in terms)
+        bound = 8 * eps * max(1, np.nanmax(solution.condition[row]))
+        assert mismatch(solution.roots[row], roots_of(p), relative=True) < bound
 
 
 def test_the_result_shows_which_rows_a_formula_answered():

@@ -96,7 +96,7 @@ def _eliminated(a: Array, k: Any) -> _Step:
     """Row k is cleared by operations on columns, with the largest pivot from column k on."""
     index, top, first = _index(len(a), a), _line(a, k, 0), k if isinstance(k, int) else 0
     sizes = jnp.where(index >= k, norm_squared(top), -1)
-    best = sizes[first], jnp.full(top.shape[1:], first, np.int32), top[first]
+    best: Any = sizes[first], jnp.full(top.shape[1:], first, np.int32), top[first]
     for j in range(first + 1, len(a)):
         best = choose(sizes[j] > best[0], (sizes[j], np.int32(j), top[j]), best)
     (_, chosen, pivot), column = best, a[:, first]

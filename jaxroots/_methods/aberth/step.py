@@ -20,7 +20,7 @@ SETTLED = 1e-4  # A last stride longer than this shows that rounding errors drov
 ISOLATED = 1e-2  # With a shorter stride, a step is a fair measure of the error before it.
 _ROUGH_STRIDE = 1e-3  # Convergence is cubic, so the step after this one would be rounding error.
 _PATIENCE = 80
-# An eigenvalue may repeat k times and be well conditioned. It then takes about 1.15 k steps a digit.
+# An eigenvalue may repeat k times and be well conditioned. A digit then takes 1.15 k steps.
 _APPROACH = 200
 ROUGH_ABSENT = 1e30  # An approximation this far away exerts no push in single precision.
 

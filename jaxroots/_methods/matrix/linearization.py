@@ -39,8 +39,10 @@ def by_linearization(
     finite = jnp.isfinite(matrix).all(axis=(1, 2))
 
     checked = checked and polynomial.terms(unit.astype(weights.dtype)) is not None
-    vectors = {"compute_left_eigenvectors": checked, "compute_right_eigenvectors": checked}
-    mu, *vectors = lax.linalg.eig(jnp.where(finite[:, None, None], matrix, 0), **vectors)
+    matrix = jnp.where(finite[:, None, None], matrix, 0)
+    mu, *vectors = lax.linalg.eig(
+        matrix, compute_left_eigenvectors=checked, compute_right_eigenvectors=checked
+    )
     z = jnp.where(finite, (nodes[:, s] + 1 / mu.T) * unit + center, jnp.nan)
     if not checked:
         return z, jnp.zeros(z.shape, bool)

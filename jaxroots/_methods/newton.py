@@ -1,0 +1,106 @@
+"""Newton's method from guesses that are nearly right, with a proof that they were.
+
+The disk of radius n |p / p'| about any point holds a root. If those of n points lie apart, each
+holds one, and a step leaves an error of at most (n - 1) step^2 over the distance to the others.
+A row that cannot be proved so is left to Aberth's iteration.
+"""
+
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from .._evaluation.compensated import compensated_horner
+from .._evaluation.polynomial import Polynomial, Sample
+from .._execution import Schedule, Tile
+from .._execution.indexing import choose, positions
+from .._numerics.complex import join, nan_like, norm_max, norm_sum, times
+from .._numerics.scaling import divide, eps, single
+from .aberth.mirror import with_symmetry
+from .deflation import by_deflation
+from .method import Iterates, Options, Outcome, Problem
+
+_MOST_STEPS = 3  # Three digits become all of them. A longer way is quicker by Aberth's steps.
+
+
+def has_deflation(degree: int, dtype: np.dtype, options: Options) -> bool:
+    """Quotients lose about a bit for every three roots, and single precision has none to spare."""
+    plain = options.by_formula and options.max_iter is None and dtype == np.float64
+    return plain and 6 <= degree <= 120
+
+
+def after_deflation(tile: Tile, problem: Problem, _: Options, polish: bool) -> Outcome:
+    """For a real power series."""
+    polynomial, slot = problem.quotient, positions(len(problem.known))
+    rising = polynomial.power_series().matrix[0]
+    z = by_deflation(tile.schedule, rising, polynomial.degree)
+    sample = partial(compensated_horner, tile.schedule, rising) if polish else polynomial.sample
+    found = _proved(polynomial, sample, z, polish)
+    mirrored = jnp.where(z.imag < 0, jnp.roll(found, 1, axis=0).conj(), found)
+    z = join(mirrored.real, jnp.where(z.imag == 0, 0, mirrored.imag))
+    z = jnp.where(slot < polynomial.degree, z, problem.known)
+    return Outcome(Iterates.of(z, jnp.zeros(z.shape, bool)))
+
+
+def from_guesses(tile: Tile, problem: Problem, _: Options) -> Outcome:
+    """For rows of full degree with no known root, in which every slot is sought."""
+    polynomial, z = problem.quotient, problem.guesses
+    assert z is not None
+    tile.schedule.refuse(polynomial.degree < len(z))
+    found = Iterates.of(_proved(polynomial, polynomial.sample, z, False), jnp.zeros(z.shape, bool))
+    return Outcome(with_symmetry(tile.schedule, found, jnp.bool_(False)) if problem.real else found)
+
+
+class _Trial(NamedTuple):
+    z: Array
+    proved: Array
+    due: Array  # The rows that another step may prove.
+    steps: Array
+
+
+def _proved(
+    polynomial: Polynomial, sample: Callable[[Array], Sample], start: Array, polish: bool
+) -> Array:
+    """The roots beside `start`. With `polish` the values are in twice the precision."""
+    schedule, n = polynomial.schedule, len(start)
+    absent = positions(n) >= polynomial.degree
+    gap = _gaps(schedule, jnp.where(absent, np.inf, start))
+
+    def step(trial: _Trial) -> _Trial:
+        value, slope, bound, unit = sample(trial.z)
+        inverse = times(divide(jnp.ones_like(slope), slope), unit)
+        change, blur = value * inverse, eps(start) * bound * norm_sum(inverse)
+        z, stride = trial.z - change, norm_sum(change)
+        # The disks lie apart, since no point goes an eighth of the way to another.
+        stays = (8 * norm_sum(z - start) < gap) & (6 * n * (1 + n**0.5) * blur < gap)
+        left = 4 * n * stride * ((stride + blur) / gap)
+        last = eps(z) * norm_sum(z)
+        settled = left + n * eps(z) * blur < last / 16 if polish else left < last + blur
+        settled &= (5 * n * stride < gap) & (8 * stride < norm_sum(z))
+        stays, settled = ((x | absent).all(axis=0) for x in (stays, settled))
+        new = z, stays & settled, stays & ~settled
+        return _Trial(*choose(trial.due, new, trial[:3]), trial.steps + 1)
+
+    due = polynomial.degree > 0
+    first = _Trial(start, ~due, due, jnp.int32(0))
+    end = lax.while_loop(lambda t: t.due.any() & (t.steps < _MOST_STEPS), step, first)
+    schedule.refuse(~end.proved)
+    return jnp.where(end.proved, end.z, nan_like(start))
+
+
+def _gaps(schedule: Schedule, z: Array) -> Array:
+    """At most the distance from each point to the nearest other. Single precision is enough."""
+    slot, point = positions(len(z)), single(z)
+
+    def nearer(gap: Array, j: Array, x: Array, y: Array) -> Array:
+        distance = norm_max(join(point.real - x, point.imag - y))
+        distance += jnp.where(j == slot, np.float32(np.inf), 0)
+        return jnp.where(distance < gap, distance, gap)
+
+    gap = schedule.fold(nearer, jnp.full_like(point.real, np.inf), slot, point.real, point.imag)
+    return (gap - 2 * eps(point) * norm_sum(point) - jnp.finfo(np.float32).tiny).astype(
+        z.real.dtype
+    )
