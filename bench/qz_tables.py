@@ -1,7 +1,7 @@
 """The accuracy tables of the fast QZ, beside ours: python bench/qz_tables.py
 
 Boito, Eidelman and Gemignani, "A real QZ algorithm for structured companion pencils", Tables 1
-to 5. `python bench/functions.py qz` gives Tables 6 and 9 to 12.
+to 5. `python bench/function_tables.py` gives Tables 6 and 9 to 12.
 """
 
 import math

@@ -108,7 +108,7 @@ def _onto_first_axis(x: Vector) -> _Turn:
 def _triangularizing(rows: Matrix) -> _Turn:
     """The Z that makes a Hessenberg block triangular from the right (4.13)."""
     lower = Rotation.onto_first(rows[2][2], -rows[2][1])
-    return lower, Rotation.onto_first(lower.columns(*rows[1][1:3])[0], -rows[1][0])
+    return lower, Rotation.onto_first(lower.columns(rows[1][1], rows[1][2])[0], -rows[1][0])
 
 
 def sweep(a: Unpacked, b: Unpacked | None, window: Window, column: Vector) -> Pair:
