@@ -1,5 +1,5 @@
 site_name: jaxroots
-exclude_docs: /make_reference.py
+exclude_docs: /fence.py
 nav:
   - Getting started: index.md
   - From NumPy and MATLAB: migrating.md
@@ -9,6 +9,8 @@ nav:
   - Solving: solving.md
   - Matrix problems: matrices.md
   - Derivatives: derivatives.md
+  - With other JAX libraries: jax.md
+  - PyTorch: pytorch.md
   - Accuracy: accuracy.md
   - Sweeps and scale: scale.md
   - GPUs and TPUs: accelerators.md
@@ -18,6 +20,28 @@ nav:
   - Architecture: architecture.md
   - Reference: reference.md
 theme: readthedocs
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [.]
+          options:
+            extensions: [docs/fence.py]
+            show_root_heading: true
+            show_source: false
+            show_bases: false
+            separate_signature: true
+            merge_init_into_class: true
+            filters: ["!^_", "^__call__$"]
+            docstring_section_style: list
+            docstring_options: { warn_missing_types: false, warn_unknown_params: false }
+markdown_extensions:
+  - pymdownx.arithmatex: { generic: true }
+  - pymdownx.highlight: { use_pygments: false }
+  - pymdownx.superfences
+extra_javascript:
+  - https://cdn.jsdelivr.net/npm/mathjax@3/es5/tex-chtml.js
 validation:
   anchors: warn
   omitted_files: warn

@@ -1,4 +1,4 @@
-"""How near the machine's limit a solve runs.
+"""How near the machine's limit Aberth's iteration runs.
 
 python bench/arithmetic.py
 """
@@ -19,8 +19,8 @@ def problem(kind, degree):
     nodes = np.asarray(jrt.nodes.chebyshev(degree + 1).points)
     form = jrt.Monomial if kind == "coefficients" else partial(jrt.Lagrange, nodes)
     data = np.random.default_rng(0).standard_normal((SIZES[degree], degree + 1))
-    steps = np.asarray(jrt.solve(form(data)).iterations)
-    return (lambda data: jrt.roots(form(data))), data, steps
+    steps = np.asarray(jrt.solve(form(data), method="aberth").iterations)
+    return (lambda data: jrt.roots(form(data), method="aberth")), data, steps
 
 
 def share_of_peak(kind, degree, solver, data, steps):

@@ -10,6 +10,7 @@ from jax import Array
 from jax.core import Tracer
 
 from ._numerics.scaling import complex_type, real_type
+from ._settings import standard_rules
 from ._status import warn
 
 _MOST_GIB = 4  # Of dense work arrays, for one problem.
@@ -25,6 +26,7 @@ def vectors(**arguments: Any) -> list[Array]:
     return list(map(on_device, unmoved_vectors(**arguments)))
 
 
+@standard_rules
 def unmoved_vectors(**arguments: Any) -> list[Any]:
     """As `vectors`, but what is not JAX's stays on the host."""
     arrays = {name: as_array(name, x) for name, x in arguments.items()}
@@ -35,6 +37,7 @@ def unmoved_vectors(**arguments: Any) -> list[Any]:
     return with_precision(list(arrays.values()), jnp.result_type(*arrays.values(), float))
 
 
+@standard_rules
 def interval_ends(name: str, ends: Any, precision: Any = float) -> Any:
     """A tuple of two reals, or of arrays of them, as one array of shape (..., 2).
 

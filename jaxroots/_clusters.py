@@ -21,6 +21,7 @@ from ._numerics.scaling import divide, eps, inverse_power, modulus, real_type
 from ._pipeline.problems import as_problem, checked_options, sources_of
 from ._pipeline.screen import at_roots
 from ._pipeline.sort import ascending
+from ._settings import standard_rules
 from ._solution import Solution
 
 _POINTS = 36  # On a circle three times smaller than the way to the next root: 3^-36 < eps.
@@ -46,6 +47,7 @@ class Clusters(NamedTuple):
     label: Int[Array, "*batch n"]
 
 
+@standard_rules
 def clusters(
     p: Any, solution: Solution, *, uncertainty: float = 0.0, degree_tol: float | None = None
 ) -> Clusters:

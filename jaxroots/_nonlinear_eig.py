@@ -30,12 +30,14 @@ from ._pipeline.eigenvectors import (
 from ._pipeline.solve import find_roots
 from ._polyeig import source_of
 from ._regions import Disk, Interval, check_region
+from ._settings import standard_rules
 from ._solution import Eigensolution
 from ._status import Status, flagged
 
 _NEWTON_STEPS = 5
 
 
+@standard_rules
 def nonlinear_eig(
     t: Callable[[Array], Array], region: Interval | Disk, *, degree: int
 ) -> Eigensolution:

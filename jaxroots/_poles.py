@@ -17,9 +17,11 @@ from ._pipeline.answer import Answer
 from ._pipeline.problems import as_problem, checked_options, sources_of
 from ._pipeline.screen import at_roots
 from ._pipeline.solve import find_roots, roots_of_fraction
+from ._settings import standard_rules
 from ._status import Status, flagged, warn_if_failed
 
 
+@standard_rules
 def poles(r: Any, *, degree_tol: float | None = None) -> Complex[Array, "*batch m"]:
     """The finite poles of a rational form, differentiably.
 
@@ -33,6 +35,7 @@ def poles(r: Any, *, degree_tol: float | None = None) -> Complex[Array, "*batch 
     return _called(_poles, r, degree_tol)
 
 
+@standard_rules
 def residues(r: Any, *, degree_tol: float | None = None) -> Complex[Array, "*batch m"]:
     """The residue at each of `poles(r)`, differentiably.
 

@@ -37,12 +37,14 @@ from ._pipeline.eigenvectors import (
 )
 from ._pipeline.problems import checked_options
 from ._pipeline.solve import find_roots
+from ._settings import standard_rules
 from ._solution import Eigensolution
 from ._status import warn, warn_if_failed
 
 _METHODS = ("auto", "aberth", "dense")
 
 
+@standard_rules
 def polyeig(
     *coefficients: Any, method: str = "auto", max_iter: int | None = None, polish: bool = False
 ) -> Eigensolution:
@@ -71,6 +73,7 @@ def polyeig(
     return _called(_with_vectors, [_checked(coefficients)], options)
 
 
+@standard_rules
 def polyeigvals(
     *coefficients: Any, method: str = "auto", max_iter: int | None = None, polish: bool = False
 ) -> Complex[Array, "*batch d*m"]:
@@ -88,6 +91,7 @@ def polyeigvals(
     return answer.roots
 
 
+@standard_rules
 def rational_eig(p1: Form, q1: Form, p2: Form, q2: Form) -> Eigensolution:
     """The eigenpairs of `P1^-1 Q1 + P2 Q2^-1`, for matrix forms in any bases.
 

@@ -11,8 +11,10 @@ from ._arguments import check_length, numeric, vectors
 from ._execution.library import singular_values, spectral_norms
 from ._forms.basis import Basis
 from ._forms.secular import Secular
+from ._settings import standard_rules
 
 
+@standard_rules
 def pseudospectrum(p: Any, grid: Any, weights: Any = None) -> Float[Array, "..."]:
     """At each point, the least eps for which it lies in the weighted eps-pseudospectrum.
 

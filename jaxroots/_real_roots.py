@@ -17,9 +17,11 @@ from ._pipeline.pieces import roots_of_spline
 from ._pipeline.problems import as_problem, checked_options, run, sources_of
 from ._pipeline.real import real_roots_of
 from ._regions import Interval
+from ._settings import standard_rules
 from ._status import warn_if_failed
 
 
+@standard_rules
 def real_roots(
     p: Any,
     interval: Any = None,

@@ -10,6 +10,7 @@ from . import nodes
 from ._arguments import check_positive, describe, numeric, with_open_ends
 from ._evaluation.source import Record
 from ._numerics.scaling import complex_type
+from ._settings import standard_rules
 
 # Points of the unit disk that lie on no grid; their real parts serve for an interval.
 _RADII = np.array([0.97, 0.31, 0.83, 0.58, 0.997, 0.13, 0.71, 0.91])
@@ -37,6 +38,7 @@ class Interval(_Region):
     a: Array
     b: Array
 
+    @standard_rules
     def __init__(self, a: Any, b: Any) -> None:
         a, b = map(numeric, "ab", with_open_ends((a, b)))
         if jnp.iscomplexobj(a) or jnp.iscomplexobj(b):
@@ -72,6 +74,7 @@ class Disk(_Region):
     center: Array
     radius: Array
 
+    @standard_rules
     def __init__(self, center: Any, radius: Any) -> None:
         center, radius = numeric("center", center), numeric("radius", radius)
         if jnp.iscomplexobj(radius):

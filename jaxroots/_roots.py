@@ -13,10 +13,12 @@ from ._methods.method import Options
 from ._pipeline.answer import Answer
 from ._pipeline.problems import as_problem, checked_guesses, checked_options, run, sources_of
 from ._pipeline.solve import roots_of_fraction
+from ._settings import standard_rules
 from ._solution import Solution
 from ._status import warn_if_failed
 
 
+@standard_rules
 def roots(
     p: Any,
     *,
@@ -32,8 +34,7 @@ def roots(
         p: a form, a `numpy.polynomial` series, or coefficients of shape `(..., n + 1)`, highest
             power first as in `np.roots`.
         method: `"aberth"` or an `Aberth`; `"qr"`, `"dqr"`, `"qz"` or `"dense"`. `"auto"` is
-            `"aberth"`, but first tries formulas on large batches of real coefficients up to
-            degree five.
+            `"aberth"`, but first tries formulas or deflation on a large real batch.
         init: guesses of shape `(..., n)`. Root k is then the one that started from `init[k]`;
             methods that need no guesses give it the nearest root.
         polish: finish in twice the working precision, taking the data to be exact.
@@ -53,6 +54,7 @@ def roots(
     return answer.roots
 
 
+@standard_rules
 def solve(
     p: Any,
     *,

@@ -39,7 +39,7 @@ class Solution(_Summarized):
     Attributes:
         roots: `(..., n)`; `nan + nan j` in a slot with no root. The only differentiable field.
         valid: `(..., n)`; which slots hold a root.
-        iterations: `(..., n)`; the steps spent on each root; 0 if a formula or the data gave it.
+        iterations: `(..., n)`; the steps spent on each root; 0 if a shortcut or the data gave it.
         backward_error: `(..., n)`; the least relative change in the data that makes each exact.
         condition: `(..., n)`; its relative change per relative change in the data.
         radius: `(..., n)`; disks about the roots that hold all the exact roots, a connected group

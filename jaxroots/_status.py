@@ -117,7 +117,7 @@ def _failures(status: Array) -> str:
 
 def _local(status: Array) -> np.ndarray:
     """The statuses on the host. Rows that lie with another process are for it to report."""
-    if isinstance(status, np.ndarray) or status.is_fully_addressable:
+    if not isinstance(status, Array) or status.is_fully_addressable:
         return np.asarray(status)
     codes = np.zeros(status.shape, status.dtype)
     for shard in status.addressable_shards:

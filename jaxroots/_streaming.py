@@ -14,11 +14,13 @@ from ._arguments import check_positive, numeric
 from ._methods.aberth.options import Aberth
 from ._pipeline.problems import checked_options
 from ._roots import answer_for
+from ._settings import standard_rules
 from ._status import Status
 
 _ENTRIES = 2**19  # In a chunk, by default.
 
 
+@standard_rules
 def stream_roots(
     data: Any,
     out: Any,

@@ -24,6 +24,7 @@ from ._numerics.scaling import complex_type
 from ._pipeline.answer import Answer
 from ._pipeline.problems import as_problem, checked_guesses, checked_options, sources_of
 from ._pipeline.solve import find_roots, roots_of_fraction
+from ._settings import standard_rules
 from ._status import warn_if_failed
 
 _IN_FLIGHT = 1024  # Problems a step.
@@ -31,6 +32,7 @@ _SHORTEST = 64  # Steps a segment.
 _RUN_UP = 2  # Steps that a segment shares with the one before.
 
 
+@standard_rules
 def track_roots(
     p: Any,
     *,

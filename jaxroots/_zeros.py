@@ -25,12 +25,14 @@ from ._pipeline.answer import Answer, resized
 from ._pipeline.problems import checked_options
 from ._pipeline.solve import find_roots
 from ._regions import Disk, Interval, check_region
+from ._settings import standard_rules
 from ._status import Status, flagged, warn, warn_if_failed
 
 # Slots to try when no size is given. Few keep the sorting cheap, but each try compiles.
 _SIZES = (2**12, 2**14, 2**16)
 
 
+@standard_rules
 def zeros(
     f: Callable[[Array], Array],
     region: Interval | Disk,

@@ -14,6 +14,7 @@ from jaxtyping import Inexact
 from ._arguments import check_positive, interval_ends
 from ._numerics.complex import unit_roots
 from ._numerics.scaling import complex_type
+from ._settings import standard_rules
 
 __all__ = ["Nodes", "chebyshev", "equispaced", "legendre", "roots_of_unity"]
 
@@ -30,6 +31,7 @@ class Nodes(NamedTuple):
     weights: Inexact[Array, " count"]
 
 
+@standard_rules
 def chebyshev(count: int, domain: Any = (-1, 1), *, kind: int = 2, dtype: Any = float) -> Nodes:
     """Chebyshev points `(count,)`: the extrema (`kind=2`, with the ends) or the roots (`kind=1`).
 
@@ -46,6 +48,7 @@ def chebyshev(count: int, domain: Any = (-1, 1), *, kind: int = 2, dtype: Any = 
     return _on(domain, np.sin(angles), sizes, dtype)
 
 
+@standard_rules
 def legendre(count: int, domain: Any = (-1, 1), *, dtype: Any = float) -> Nodes:
     """Gauss-Legendre points `(count,)`, by Newton's method in O(n^2) time and O(n) memory.
 
@@ -64,6 +67,7 @@ def legendre(count: int, domain: Any = (-1, 1), *, dtype: Any = float) -> Nodes:
     return _on(domain, (x - x[::-1]) / 2, 1 / np.abs(slope), dtype)
 
 
+@standard_rules
 def equispaced(count: int, domain: Any = (-1, 1), *, dtype: Any = float) -> Nodes:
     """Equally spaced points `(count,)`, with the ends.
 
@@ -80,6 +84,7 @@ def equispaced(count: int, domain: Any = (-1, 1), *, dtype: Any = float) -> Node
     return _on(domain, np.arange(-n, count, 2) / max(n, 1), sizes, dtype)
 
 
+@standard_rules
 def roots_of_unity(count: int, center: Any = 0, radius: Any = 1, *, dtype: Any = float) -> Nodes:
     """`center + radius exp(2 pi i k / count)` for k = 0, ..., count - 1.
 

@@ -3,7 +3,6 @@
 import doctest
 import importlib
 import pkgutil
-import runpy
 import subprocess
 import sys
 from pathlib import Path
@@ -18,12 +17,14 @@ import jaxroots as jrt
 pytestmark = pytest.mark.usefixtures("quick_compilation")
 ROOT = Path(__file__).parent.parent
 NAMES = {"jax": jax, "jnp": jnp, "np": np, "jrt": jrt}
-MODULES = [module.name for module in pkgutil.walk_packages(jrt.__path__, "jaxroots.")]
+# What needs PyTorch is in test_torch.py.
+MODULES = [
+    m.name for m in pkgutil.walk_packages(jrt.__path__, "jaxroots.") if "torch" not in m.name
+]
+PAGES = [page for page in sorted(ROOT.glob("docs/*.md")) if "torch" not in page.name]
 
 
-@pytest.mark.parametrize(
-    "page", [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))], ids=lambda p: p.name
-)
+@pytest.mark.parametrize("page", [ROOT / "README.md", *PAGES], ids=lambda p: p.name)
 def test_manual(page):
     assert (
         doctest.testfile(str(page), module_relative=False, globs=NAMES, encoding="utf-8").failed
@@ -42,11 +43,6 @@ def test_examples_pass_their_own_checks(script, tmp_path):
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     assert (tmp_path / f"{script.stem}.png").exists() == script.with_suffix(".png").exists()
-
-
-def test_the_reference_is_that_of_the_docstrings():
-    page = runpy.run_path(str(ROOT / "docs/make_reference.py"))["page"]()
-    assert page == (ROOT / "docs/reference.md").read_text("utf-8"), "run docs/make_reference.py"
 
 
 @pytest.mark.parametrize("module", [jrt, jrt.linalg, jrt.nodes, jrt.plot], ids=lambda m: m.__name__)

@@ -19,6 +19,7 @@ from jax.core import Tracer, eval_context
 from jax.extend.core import find_top_trace
 from jax.sharding import NamedSharding
 
+from .._settings import standard_rules
 from .._status import DEFERRED
 from .cpu import compiler_options
 from .schedule import SHORT, lanes
@@ -111,13 +112,13 @@ def call(
     x64, device = jax.enable_x64.value, jax.default_device.value  # Perhaps this thread's own.
     hurried = jax.config.read("jax_disable_most_optimizations")
 
+    @standard_rules
     def solve(chunk: Any, how: Pass) -> Any:
         program = _program(solver, hurried or (how.rows == 1 and how.effort.compact))
         with (
             jax.enable_x64(x64),
             jax.default_device(device),
             jax.transfer_guard_host_to_device("allow"),
-            jax.debug_nans(False),  # Padding and deferred rows are NaN.
             jax.disable_jit(False),
         ):
             return jax.tree.map(np.asarray, program(chunk, replace(options, effort=how.effort)))

@@ -15,6 +15,8 @@ from jax.core import ShapedArray
 from jax.extend.core import Primitive
 from jax.interpreters import ad, mlir
 
+from .._settings import standard_rules
+
 State = TypeVar("State")
 Outputs = TypeVar("Outputs")
 _FEW = 8  # Entries, up to which `pick` selects instead of gathering.
@@ -166,6 +168,7 @@ def _gather(x: Array, index: Array) -> Array:
     return jnp.take_along_axis(x, index, axis=0, mode="clip", wrap_negative_indices=False)
 
 
+@standard_rules
 def _add_back(weights: Any, x: Any, index: Array) -> list[Any]:
     if isinstance(weights, ad.Zero):
         return [None, None]

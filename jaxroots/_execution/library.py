@@ -36,11 +36,16 @@ def on_groups(function: Callable[..., Result], a: Array, *vectors: Array, like: 
         return jax.tree.map(lambda x: x.reshape(schedule.rows, -1).T, results)
 
     flat = a.reshape(*a.shape[:-2], m * n), *vectors
-    rows = (x.reshape(*x.shape[:-2], k // group, group * x.shape[-1]) for x in flat)
+    rows = (_regrouped(x, k // group, group * x.shape[-1]) for x in flat)
     needs = {"size": group * m * n, "library": math.ceil(max(m, n) * math.cbrt(group))}
     wide = jax.tree.map(lambda x: row(group * x.shape[0], x.dtype), like)
     results = map_rows(kernel, *rows, like=wide, **needs)
-    return jax.tree.map(lambda x: x.reshape(*x.shape[:-2], k, x.shape[-1] // group), results)
+    return jax.tree.map(lambda x: _regrouped(x, k, x.shape[-1] // group), results)
+
+
+def _regrouped(x: Array, *last: int) -> Array:
+    """With other lengths for its last two axes. A sharded array cannot do it in one reshape."""
+    return x.reshape(*x.shape[:-2], math.prod(last)).reshape(*x.shape[:-2], *last)
 
 
 def singular_values(a: Array) -> Array:

@@ -17,6 +17,7 @@ from jax.extend.core import Primitive
 from jax.interpreters import ad, batching, mlir
 from jax.sharding import AbstractMesh, AxisType
 
+from .._settings import standard_rules
 from .devices import mesh_of, on_each_device, result_type
 from .tiles import Kernel, Tile, run_tiles
 
@@ -74,6 +75,7 @@ def _shapes(*arguments: Any, kernel: Kernel) -> list[ShapedArray]:
     return [result_type(arguments, out.shape[0], out.dtype) for out in kernel.outputs]
 
 
+@standard_rules
 def _lower(context: Any, *operands: Any, kernel: Kernel, platform: str) -> Any:
     if platform == "tpu":
         _check_tpu(context, kernel)
@@ -107,6 +109,7 @@ def _check_tpu(context: Any, kernel: Kernel) -> None:
         raise NotImplementedError('a TPU has no dense eigenvalue solver; use method="aberth"')
 
 
+@standard_rules
 def _vmap(arguments: Sequence[Array], axes: Sequence[int | None], *, kernel: Kernel) -> Any:
     rank = max(x.ndim - (axis is not None) for x, axis in zip(arguments, axes, strict=True))
 
@@ -124,6 +127,7 @@ def _substitute(items: Sequence[Any], places: Sequence[int], values: Sequence[An
     return [new.get(k, item) for k, item in enumerate(items)]
 
 
+@standard_rules
 def _jvp(primals: Sequence[Array], tangents: Sequence[Any], *, kernel: Kernel) -> Any:
     moving = [k for k, t in enumerate(tangents) if not isinstance(t, ad.Zero)]
     smooth = [k for k, out in enumerate(kernel.outputs) if jnp.issubdtype(out.dtype, jnp.inexact)]
@@ -144,6 +148,7 @@ def _jvp(primals: Sequence[Array], tangents: Sequence[Any], *, kernel: Kernel) -
     return results, _substitute(zeros, smooth, changes)
 
 
+@standard_rules
 def _transpose(cotangents: Sequence[Any], *arguments: Any, kernel: Kernel) -> list[Array | None]:
     linear = [k for k, x in enumerate(arguments) if ad.is_undefined_primal(x)]
     known = [k for k in range(len(arguments)) if k not in linear]

@@ -14,6 +14,7 @@ from .._evaluation.partial_fractions import PartialFractions
 from .._execution import Schedule, map_rows, row
 from .._execution.indexing import pick
 from .._numerics.scaling import Scaled, ldexp
+from .._settings import standard_rules
 from ..linalg._weights import plain_weights
 from .form import Form
 from .lagrange import Lagrange
@@ -44,6 +45,7 @@ class Barycentric(Form):
         self._set_arrays(nodes=nodes, values=values, weights=weights)
 
     @classmethod
+    @standard_rules
     def berrut(cls, nodes: Any, values: Any) -> "Barycentric":
         """Berrut's interpolant on real nodes, with weights of alternating sign and no real pole.
 
@@ -53,6 +55,7 @@ class Barycentric(Form):
         return cls.floater_hormann(nodes, values, 0)
 
     @classmethod
+    @standard_rules
     def floater_hormann(cls, nodes: Any, values: Any, d: int = 3) -> "Barycentric":
         """Floater and Hormann's blend of local interpolants of degree `d`, on real nodes.
 
@@ -77,6 +80,7 @@ class Barycentric(Form):
         return cls(nodes, values, weights)
 
     @classmethod
+    @standard_rules
     def from_aaa(cls, approximant: Any) -> "Barycentric":
         """From a `scipy.interpolate.AAA`.
 
@@ -124,6 +128,7 @@ class Barycentric(Form):
         sources, m = [part._source() for part in self._fraction()], z.shape[-1]
         return map_rows(kernel, *sources, z, like=row(m, z.dtype), size=max(self._size, m))
 
+    @standard_rules
     def derivative(self) -> Form:
         """The derivative, by the quotient rule.
 

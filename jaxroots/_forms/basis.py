@@ -22,6 +22,7 @@ from .._evaluation.starting_points import region_of_points
 from .._execution import Schedule
 from .._numerics.jet import Jet
 from .._numerics.scaling import real_type
+from .._settings import standard_rules
 from .form import Form
 
 
@@ -53,6 +54,7 @@ class Basis(Form):
     @abstractmethod
     def _derivative(self) -> "Basis": ...
 
+    @standard_rules
     def derivative(self) -> Form:
         """The derivative, in the same basis. That of a `Secular` form is a `Lagrange` form.
 

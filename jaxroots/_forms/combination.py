@@ -12,6 +12,7 @@ from .._evaluation.composite import OPERATORS, Expression, Operation
 from .._evaluation.source import Source, batch_shape_of
 from .._evaluation.stack import Stack
 from .._execution import SHORT
+from .._settings import standard_rules
 from .form import Form
 from .matrix_combination import combine_matrices
 from .monomial import Monomial
@@ -23,6 +24,7 @@ class _Scalar(Monomial):
         return super().__repr__().removeprefix("_Scalar(coeffs=")[:-1].strip("[]")
 
 
+@standard_rules
 def combine(left: Any, symbol: str, right: Any) -> Form:
     """One operand is a form. An array beside it holds a scalar for each problem of the batch."""
     if symbol == "@" or any(isinstance(x, Form) and x.matrix for x in (left, right)):
@@ -62,6 +64,7 @@ class Combination(Form):
     def _values(self, z: Array) -> Array:
         return OPERATORS[self.symbol](self.left._values(z), self.right._values(z))
 
+    @standard_rules
     def derivative(self) -> Form:
         """The derivative, by the sum, product and quotient rules."""
         p, q, operation = self.left, self.right, OPERATORS[self.symbol]

@@ -22,6 +22,7 @@ from .._arguments import (
 from .._evaluation.source import Source, batch_shape_of
 from .._execution import Schedule, map_rows, row
 from .._numerics.scaling import complex_type
+from .._settings import standard_rules
 
 
 class Form(Source, ABC):
@@ -130,6 +131,7 @@ class Form(Source, ABC):
     def __neg__(self) -> "Form":
         return Form._combine(-1, "*", self)
 
+    @standard_rules
     def __call__(self, z: Any) -> Inexact[Array, "..."]:
         """The values at points of shape `(..., m)`, whose leading axes broadcast with the batch.
 

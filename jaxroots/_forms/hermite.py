@@ -21,6 +21,7 @@ from .._arguments import check_batches, numeric, vectors
 from .._evaluation.source import Source
 from .._execution.indexing import choose, pad_to, positions
 from .._numerics.jet import Jet
+from .._settings import standard_rules
 from ..linalg._weights import Grid
 from .basis import Basis
 
@@ -51,6 +52,7 @@ class Hermite(Basis):
     _grid: Any = None  # By which repeated nodes are noticed.
     _residues: Any = None
 
+    @standard_rules
     def __init__(
         self, nodes: Any, values: Any, slopes: Any, *higher: Any, matrix: bool = False
     ) -> None:

@@ -13,6 +13,7 @@ from .._evaluation.polynomial import Polynomial
 from .._evaluation.rotations import Rotated
 from .._evaluation.source import Source
 from .._execution import Schedule
+from .._settings import standard_rules
 from ..linalg._barycentric import nodes_and_values
 from .basis import Series
 from .recurrence import differentiated
@@ -39,6 +40,7 @@ class Newton(Series):
         self._set_arrays(matrix, nodes=nodes, coeffs=coeffs)
 
     @classmethod
+    @standard_rules
     def from_values(cls, nodes: Any, values: Any, *, reorder: bool = True) -> "Newton":
         """The interpolant through `(..., n + 1)` distinct nodes, by divided differences.
 

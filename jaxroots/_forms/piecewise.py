@@ -13,6 +13,7 @@ from jaxtyping import Float
 
 from .._arguments import check_batches, check_length, describe, numeric, vectors, with_precision
 from .._evaluation.source import Record
+from .._settings import standard_rules
 from .monomial import Monomial
 
 
@@ -34,6 +35,7 @@ class Piecewise(Record):
     breakpoints: Float[Array, "*#batch pieces+1"]
     coeffs: Float[Array, "*#batch pieces k+1"]
 
+    @standard_rules
     def __init__(self, breakpoints: Any, coeffs: Any) -> None:
         x, c = vectors(breakpoints=breakpoints)[0], numeric("coeffs", coeffs)
         if c.ndim < 2 or 0 in c.shape[-2:]:
@@ -44,6 +46,7 @@ class Piecewise(Record):
             raise TypeError(f"a Piecewise is real, got {x.dtype} and {c.dtype}")
         self._set(**with_precision({"breakpoints": x, "coeffs": c}, dtype))
 
+    @standard_rules
     def __call__(self, x: Any) -> Float[Array, "..."]:
         """The values at points of shape `(..., m)`, as for a form; NaN beyond the breakpoints.
 
@@ -54,6 +57,7 @@ class Piecewise(Record):
         values = _values(self.breakpoints, self.coeffs, jnp.atleast_1d(x))
         return values if x.ndim else values[..., 0]
 
+    @standard_rules
     def derivative(self) -> "Piecewise":
         """The derivative of each piece.
 
@@ -72,22 +76,27 @@ class Piecewise(Record):
         check_batches(spline=self._batch_shape(), operand=other.shape)
         return other[..., None, None]
 
+    @standard_rules
     def __add__(self, other: Any) -> "Piecewise":
         offset = jnp.where(np.arange(self.coeffs.shape[-1]) == 0, self._scalars(other), 0)
         return Piecewise(self.breakpoints, self.coeffs + offset)
 
+    @standard_rules
     def __mul__(self, other: Any) -> "Piecewise":
         return Piecewise(self.breakpoints, self.coeffs * self._scalars(other))
 
+    @standard_rules
     def __truediv__(self, other: Any) -> "Piecewise":
         return Piecewise(self.breakpoints, self.coeffs / self._scalars(other))
 
     def __neg__(self) -> "Piecewise":
         return self._with(coeffs=-self.coeffs)
 
+    @standard_rules
     def __sub__(self, other: Any) -> "Piecewise":
         return -(-self + other)
 
+    @standard_rules
     def __rsub__(self, other: Any) -> "Piecewise":
         return -self + other
 

@@ -12,6 +12,7 @@ from .._evaluation.clenshaw import Clenshaw
 from .._evaluation.polynomial import Polynomial
 from .._evaluation.source import Source
 from .._execution import Schedule
+from .._settings import standard_rules
 from .basis import Series
 
 
@@ -39,6 +40,7 @@ class Recurrence(Series):
     beta: Inexact[Array, "*#batch n"]
     gamma: Inexact[Array, "*#batch n"]
 
+    @standard_rules
     def __init__(
         self, coeffs: Any, alpha: Any, beta: Any, gamma: Any, *, matrix: bool = False
     ) -> None:

@@ -14,6 +14,7 @@ from .._evaluation.polynomial import Polynomial
 from .._evaluation.secular import SecularFractions
 from .._execution import Schedule
 from .._numerics.scaling import Scaled, ldexp
+from .._settings import standard_rules
 from ..linalg._weights import true_weights
 from .form import Form
 from .lagrange import AtNodes, Lagrange
@@ -70,6 +71,7 @@ class Secular(AtNodes):
     def _matrix_source(self, norms: Callable[[Array], Array]) -> Any:
         return self._interpolant()._matrix_source(norms)
 
+    @standard_rules
     def derivative(self) -> Form:
         return self._interpolant().derivative() if self.matrix else self._derivative()
 

@@ -15,6 +15,7 @@ from .._execution import Schedule, map_rows, row
 from .._execution.indexing import rarely
 from .._numerics.complex import norm_sum
 from .._numerics.scaling import complex_type, divide, eps
+from .._settings import standard_rules
 from .answer import Answer
 
 
@@ -31,6 +32,7 @@ def with_implicit_derivative(
         return find(source, guess)
 
     @partial(solve.defjvp, symbolic_zeros=True)
+    @standard_rules
     def _(primals: Any, tangents: Any) -> Any:
         answer = solve(*primals)
         changes = [None if isinstance(t, SymbolicZero) else t for t in jax.tree.leaves(tangents[0])]

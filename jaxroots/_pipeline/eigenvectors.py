@@ -21,6 +21,7 @@ from .._execution.indexing import choose, rarely
 from .._execution.library import factorized, on_groups, solve
 from .._numerics.complex import nan_like, times
 from .._numerics.scaling import eps, exponent, inverse_power, ldexp, real_type
+from .._settings import standard_rules
 from .._solution import Eigensolution
 
 Evaluate = Callable[[Any, Array], tuple[Array, Array, Array]]
@@ -152,6 +153,7 @@ def eigenvalues(evaluate: Evaluate, data: Any, z: Array) -> Array:
 
 
 @eigenvalues.defjvp
+@standard_rules
 def _(evaluate: Evaluate, primals: Any, tangents: Any) -> tuple[Array, Array]:
     data, z = primals[0], eigenvalues(evaluate, *primals)
     x, y = eigenvectors(evaluate, data, z)
@@ -179,6 +181,7 @@ def eigenvectors(evaluate: Evaluate, data: Any, z: Array) -> tuple[Array, Array]
 
 
 @eigenvectors.defjvp
+@standard_rules
 def _(evaluate: Evaluate, primals: Any, tangents: Any) -> Any:
     (data, z), (data_change, dz) = primals, tangents
     x, y = eigenvectors(evaluate, data, z)

@@ -18,6 +18,7 @@ from .._execution import Schedule, map_rows, row
 from .._execution.indexing import first, pick, positions, running_sum, total
 from .._numerics.complex import norm_squared
 from .._numerics.scaling import Scaled, complex_type, eps, modulus, real_type
+from .._settings import standard_rules
 from .._status import Status, flagged
 from ._chase import Bordered, by_givens, by_lanczos, growth_limit
 from ._comrade import without_infinite
@@ -34,6 +35,7 @@ def nodes_and_values(nodes: Any, values: Any) -> list[Array]:
     return [nodes, values]
 
 
+@standard_rules
 def companion_pair(
     nodes: Any, values: Any, weights: Any = None, *, balance: bool = True, scale: bool = True
 ) -> CompanionPair:
@@ -69,6 +71,7 @@ def unit_norm(x: Array) -> Array:
     return x / jnp.where(size == 0, 1, jnp.linalg.norm(x, axis=-1, keepdims=True))
 
 
+@standard_rules
 @partial(jax.jit, static_argnames="method")
 def reduce_pair(pair: CompanionPair, method: str = "givens") -> ReducedPair:
     """An equivalent pair that is tridiagonal plus rank one, in O(n^2) time and O(n) memory.
@@ -111,6 +114,7 @@ def reduce_pair(pair: CompanionPair, method: str = "givens") -> ReducedPair:
     return ReducedPair(diagonal, below, top, growth[..., 0], status[..., 0])
 
 
+@standard_rules
 def leading_coefficients(nodes: Any, values: Any, count: int) -> Array:
     """The moments `sum(w f x^k)` for k < count, with the unscaled weights w (Theorem 6.1).
 
@@ -128,6 +132,7 @@ def leading_coefficients(nodes: Any, values: Any, count: int) -> Array:
     return jnp.moveaxis(moments, 0, -1)
 
 
+@standard_rules
 @jax.jit
 def degree(pair: ReducedPair, tolerance: float | None = None) -> Array:
     """The degree of the interpolant: n, less the number of zeros that lead the row (Corollary 6.2).
@@ -149,6 +154,7 @@ def degree(pair: ReducedPair, tolerance: float | None = None) -> Array:
     return count - 1 - first(nonzero.reshape(count, -1)).reshape(pair.row.shape[:-1])
 
 
+@standard_rules
 @jax.jit
 def deflate(pair: ReducedPair, tolerance: float | None = None) -> TridiagonalPlusRankOne:
     """The standard eigenvalue problem left when every infinite eigenvalue is deflated exactly.
@@ -183,6 +189,7 @@ def _unit(x: Scaled) -> tuple[Array, Scaled]:
     return plain / norm, Scaled(norm, x.top())
 
 
+@standard_rules
 def backward_error(nodes: Any, values: Any, roots: Any) -> Array:
     """How far the polynomial with exactly these roots is from each value, over the values' norm.
 
@@ -214,6 +221,7 @@ def _backward_error(nodes: Array, values: Array, roots: Array) -> Array:
     return map_rows(kernel, points, values, roots, like=row(n, real_type(nodes)), size=n)
 
 
+@standard_rules
 @jax.jit
 def backward_error_bound(pair: CompanionPair) -> Array:
     """A first-order bound on `backward_error` at each node, for the eigenvalues of this pair.

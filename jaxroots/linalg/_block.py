@@ -15,6 +15,7 @@ from jaxtyping import Inexact
 
 from .._arguments import numeric, vectors, with_precision
 from .._execution.library import spectral_norms
+from .._settings import standard_rules
 from ._matrices import Pencil, concatenated
 from ._weights import plain_weights
 
@@ -41,6 +42,7 @@ class BlockPair(NamedTuple):
     column: Inexact[Array, "*#batch n+1"]
     row: Inexact[Array, "*#batch n+1 m m"]
 
+    @standard_rules
     def dense(self) -> Pencil:
         """The two matrices, of order (n + 2) m, with 2 m spurious infinite eigenvalues."""
         count, m = self.row.shape[-3:-1]
@@ -51,6 +53,7 @@ class BlockPair(NamedTuple):
         a = concatenated([top, _kron(below, m)], -2)
         return Pencil(a, jnp.zeros_like(a) + np.diag(np.arange((count + 1) * m) >= m))
 
+    @standard_rules
     def deflated(self) -> Pencil:
         """A pencil of order n m without the spurious eigenvalues, by unitary equivalence (4.3).
 
@@ -70,6 +73,7 @@ class BlockPair(NamedTuple):
         return Pencil(_matmul(rest, a[..., m:]), rest[..., m:])
 
 
+@standard_rules
 def block_pair(nodes: Any, values: Any, *, balance: bool = True) -> BlockPair:
     """The pair whose finite eigenvalues are those of the interpolant of matrices.
 
@@ -100,6 +104,7 @@ def _balanced(pair: BlockPair, norms: Array) -> BlockPair:
     return BlockPair(pair.nodes, pair.column / (factor * length), row)
 
 
+@standard_rules
 @jax.jit
 def block_error_bounds(
     pair: BlockPair, eigenvalues: Any, right: Any, left: Any

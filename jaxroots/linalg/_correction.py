@@ -28,6 +28,7 @@ from .._execution import row
 from .._execution.library import factorized, on_matrices, solve
 from .._numerics.complex import norm_max
 from .._numerics.scaling import exponent, ldexp, modulus
+from .._settings import standard_rules
 from ._dual import checked_factors
 from ._matrices import Pencil
 
@@ -53,6 +54,7 @@ class LastRow(NamedTuple):
         return LastRow(cosine, cosine_slope, entry, slope), pivot
 
 
+@standard_rules
 def dual_basis_correction(
     left: Pencil, right: Pencil, u: Any, v: Any, z: Any, *, matrix: bool = False
 ) -> Array:

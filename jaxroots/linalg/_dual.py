@@ -11,10 +11,12 @@ import numpy as np
 from jax import Array
 
 from .._arguments import check_not_empty, numeric, vectors
+from .._settings import standard_rules
 from ._matrices import Pencil, concatenated
 from ._weights import plain_weights
 
 
+@standard_rules
 def newton_dual_basis(nodes: Any) -> Pencil:
     """The bidiagonal pencil `(..., n, n + 1)` that annihilates the Newton basis on n nodes.
 
@@ -29,6 +31,7 @@ def newton_dual_basis(nodes: Any) -> Pencil:
     return Pencil(diagonal + x * above, above + 0 * x)
 
 
+@standard_rules
 def lagrange_dual_basis(nodes: Any) -> Pencil:
     """The pencil `(..., n, n + 1)` that annihilates the Lagrange basis on n + 1 nodes (Lemma 2.8).
 
@@ -56,6 +59,7 @@ def checked_factors(left: Pencil, right: Pencil, u: Any, v: Any, matrix: bool) -
     return [x if matrix else x[..., None, None] for x in (u, v)]
 
 
+@standard_rules
 def dual_basis_pencil(
     left: Pencil, right: Pencil, u: Any, v: Any, *, matrix: bool = False
 ) -> Pencil:

@@ -13,6 +13,7 @@ from .._arguments import check_length, check_not_empty, vectors
 from .._execution import Schedule, map_rows, row
 from .._numerics.complex import nan_like
 from .._numerics.scaling import complex_type, real_type
+from .._settings import standard_rules
 from .._status import Status, flagged
 from ._chase import growth_limit
 from ._comrade import of_secular, upside_down
@@ -44,6 +45,7 @@ class Eigenvalues(NamedTuple):
     status: Int[Array, "*batch"]
 
 
+@standard_rules
 def qr_eigenvalues(matrix: Structured | Generators, max_iter: int = MAX_STEPS) -> Eigenvalues:
     """Shifted QR for a real tridiagonal or diagonal matrix plus any rank-one term.
 
@@ -70,6 +72,7 @@ def qr_eigenvalues(matrix: Structured | Generators, max_iter: int = MAX_STEPS) -
     return _solve(matrix, True, max_iter)
 
 
+@standard_rules
 def dqr_eigenvalues(matrix: Structured, max_iter: int = MAX_STEPS) -> Eigenvalues:
     """Gemignani's DQR for a complex symmetric, or real block diagonal, matrix plus rank one.
 

@@ -17,6 +17,7 @@ from .._execution import Schedule, map_rows, row
 from .._execution.indexing import choose, count, pick, positions
 from .._numerics.complex import nan_like, norm_squared, norm_sum, times
 from .._numerics.scaling import Scaled, complex_type, eps
+from .._settings import standard_rules
 from .._status import Status, flagged
 from ._barycentric import nodes_and_values
 from ._comrade import of_secular
@@ -25,6 +26,7 @@ from ._qr_iteration import eigenvalues
 from ._weights import spacing, true_weights
 
 
+@standard_rules
 def generalised_companion(nodes: Any, values: Any) -> DiagonalPlusRankOne:
     """The matrix whose characteristic polynomial is the monic one with these values (Theorem 3.1).
 
@@ -42,6 +44,7 @@ def generalised_companion(nodes: Any, values: Any) -> DiagonalPlusRankOne:
     return DiagonalPlusRankOne(nodes, left, jnp.ones_like(nodes.real))
 
 
+@standard_rules
 def real_generalised_companion(
     pairs: Any, pair_values: Any, reals: Any, real_values: Any
 ) -> BlockDiagonalPlusRankOne:
@@ -88,6 +91,7 @@ class Refinement(NamedTuple):
     status: Int[Array, "*batch"]
 
 
+@standard_rules
 def refine_roots(p: Callable[[Array], Array], nodes: Any, *, max_rounds: int = 60) -> Refinement:
     """The roots of a black-box monic polynomial, by making each answer the nodes of the next.
 

@@ -7,6 +7,8 @@ import numpy as np
 from jax import Array
 from jaxtyping import Inexact, Int
 
+from .._settings import standard_rules
+
 
 class Pencil(NamedTuple):
     """The dense pencil `a - z b`, each of shape `(..., rows, columns)`.
@@ -48,6 +50,7 @@ class CompanionPair(NamedTuple):
     column: Inexact[Array, "*#batch n+1"]
     row: Inexact[Array, "*#batch n+1"]
 
+    @standard_rules
     def dense(self) -> Pencil:
         """The two matrices, of order n + 2."""
         return _bordered(_band(self.nodes, 0), self.column, self.row)
@@ -73,6 +76,7 @@ class ReducedPair(NamedTuple):
     growth: Array
     status: Int[Array, "*batch"]
 
+    @standard_rules
     def dense(self) -> Pencil:
         """The two matrices, of order n + 2."""
         t = self.subdiagonal
@@ -99,6 +103,7 @@ class TridiagonalPlusRankOne(NamedTuple):
     row: Inexact[Array, "*#batch n"]
     order: Int[Array, "*#batch"] | None = None
 
+    @standard_rules
     def dense(self) -> Array:
         """The matrix, with zeros outside the leading block."""
         index = np.arange(self.diagonal.shape[-1])
@@ -122,6 +127,7 @@ class DiagonalPlusRankOne(NamedTuple):
     left: Inexact[Array, "*#batch n"]
     right: Inexact[Array, "*#batch n"]
 
+    @standard_rules
     def dense(self) -> Array:
         """The matrix."""
         return _band(self.diagonal, 0) + self.left[..., :, None] * self.right[..., None, :]
@@ -143,6 +149,7 @@ class BlockDiagonalPlusRankOne(NamedTuple):
     left: Inexact[Array, "*#batch n"]
     right: Inexact[Array, "*#batch n"]
 
+    @standard_rules
     def dense(self) -> Array:
         """The matrix."""
         a, b = self.pairs.real, self.pairs.imag
@@ -150,6 +157,7 @@ class BlockDiagonalPlusRankOne(NamedTuple):
         above = interleaved(b, 0 * b, 0 * self.reals)[..., :-1]
         return rest.dense() + _band(above, 1) - _band(above, -1)
 
+    @standard_rules
     def diagonalised(self) -> DiagonalPlusRankOne:
         """A similar complex matrix, in which each block has become its two eigenvalues."""
         k = 2 * self.pairs.shape[-1]
@@ -185,6 +193,7 @@ class PseudosymmetricPlusRankOne(NamedTuple):
     right: Inexact[Array, "*#batch n"]
     signs: Inexact[Array, "*#batch n"]
 
+    @standard_rules
     def dense(self) -> Array:
         """The matrix."""
         diagonal, below, left, right, signs = map(jnp.asarray, self)

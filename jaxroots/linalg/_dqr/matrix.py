@@ -11,6 +11,7 @@ from jax import Array, lax
 from ..._arguments import check_length, check_not_empty, vectors
 from ..._execution import Schedule, map_rows, row
 from ..._numerics.scaling import complex_type
+from ..._settings import standard_rules
 from .._eigenvalues import Eigenvalues, concluded
 from .._matrices import BlockDiagonalPlusRankOne, PseudosymmetricPlusRankOne, interleaved
 from .._qr_iteration import MAX_STEPS
@@ -48,6 +49,7 @@ def _checked(matrix: Any) -> tuple[Signed, int | None]:
     return Signed(diagonal, below, left.real, right.real, signs), pairs
 
 
+@standard_rules
 @jax.jit
 def dqr_sweep(
     matrix: PseudosymmetricPlusRankOne, shift: Any
@@ -92,6 +94,7 @@ def dqr_sweep(
     return PseudosymmetricPlusRankOne(m.diagonal, m.below[..., 1:], *m[2:]), growth[..., 0]
 
 
+@standard_rules
 @partial(jax.jit, static_argnames="max_iter")
 def real_dqr_eigenvalues(
     matrix: PseudosymmetricPlusRankOne | BlockDiagonalPlusRankOne, max_iter: int = MAX_STEPS

@@ -7,6 +7,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from ..._execution.indexing import positions
+from ..._settings import standard_rules
 
 
 class Generators(NamedTuple):
@@ -35,6 +36,7 @@ class Generators(NamedTuple):
     left: Array
     right: Array
 
+    @standard_rules
     def dense(self) -> Array:
         """The matrix, of shape `(..., N, N)`."""
         return jnp.vectorize(_dense, signature="(n),(n,r),(n,r,r),(n,r),(n),(n)->(n,n)")(*self)

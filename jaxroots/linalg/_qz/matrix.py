@@ -7,10 +7,12 @@ implicit one, on the generators of the fast QZ.
 from typing import Any
 
 from ..._arguments import vectors
+from ..._settings import standard_rules
 from .generators import Generators
 from .pencil import CompanionPencil, companion_pencil, qz_sweep
 
 
+@standard_rules
 def companion_matrix(coeffs: Any) -> Generators:
     """The companion matrix, a cyclic shift plus rank one, in O(N) numbers.
 
@@ -26,6 +28,7 @@ def companion_matrix(coeffs: Any) -> Generators:
     return companion_pencil(coeffs / coeffs[..., :1], normalise=False).a
 
 
+@standard_rules
 def qr_sweep(matrix: Generators, shift: Any) -> Generators:
     """One implicit QR step in O(N), on a Hessenberg matrix that is unitary plus rank one.
 

@@ -14,6 +14,7 @@ from ..._arguments import check_length, vectors
 from ..._execution import Schedule, map_rows, row
 from ..._numerics.complex import nan_like
 from ..._numerics.scaling import complex_type, eps
+from ..._settings import standard_rules
 from ..._status import Status, flagged
 from .._barycentric import unit_norm
 from .._matrices import Pencil
@@ -36,11 +37,13 @@ class CompanionPencil(NamedTuple):
     a: Generators
     b: Generators
 
+    @standard_rules
     def dense(self) -> Pencil:
         """The two matrices, of shape `(..., N, N)`."""
         return Pencil(self.a.dense(), self.b.dense())
 
 
+@standard_rules
 def companion_pencil(coeffs: Any, *, normalise: bool = True) -> CompanionPencil:
     """The companion pencil, which does not divide by the leading coefficient.
 
@@ -60,6 +63,7 @@ def companion_pencil(coeffs: Any, *, normalise: bool = True) -> CompanionPencil:
     return jax.tree.map(lambda x: jnp.moveaxis(x, -1, 0).reshape(batch + x.shape[:-1]), parts)
 
 
+@standard_rules
 def interpolation_pencil(values: Any) -> CompanionPencil:
     """The real pencil of a real function's interpolant at the roots of unity.
 
@@ -96,6 +100,7 @@ def _on_tiles(run: Callable[..., Any], pencil: CompanionPencil, *more: Array, li
     return map_rows(kernel, flat, *more, like=like, size=pencil.a.edge.shape[-1], serial=True)
 
 
+@standard_rules
 @jax.jit
 def qz_sweep(pencil: CompanionPencil, shift: Any) -> CompanionPencil:
     """One implicit QZ sweep, with the generators compressed back to orders two and one.
@@ -148,6 +153,7 @@ class GeneralisedEigenvalues(NamedTuple):
     status: Int[Array, "*batch"]
 
 
+@standard_rules
 @partial(jax.jit, static_argnames="max_iter")
 def qz_eigenvalues(pencil: CompanionPencil, max_iter: int = MAX_SWEEPS) -> GeneralisedEigenvalues:
     """All the eigenvalues, in O(N^2) time and O(N) memory.
