@@ -19,6 +19,7 @@ settings.load_profile("quick")
 
 def pytest_addoption(parser):
     parser.addoption("--wide", action="store_true", help="run an accelerator's programs on the CPU")
+    parser.addoption("--optimized", action="store_true", help="optimize the code of every test")
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -35,10 +36,20 @@ def pytest_runtest_setup(item):
         pytest.skip("it is about the programs for a CPU")
 
 
-@pytest.fixture(scope="module")
-def quick_compilation():
-    """Halves the time of the modules that compile most. The others test the optimized code."""
-    jax.config.update("jax_disable_most_optimizations", True)
-    yield
-    jax.config.update("jax_disable_most_optimizations", False)
-    jax.clear_caches()
+def pytest_collection_modifyitems(items):
+    """`cases_for_ci("a", "b")` marks as `ci` the cases of a test whose names hold either word."""
+    for item in items:
+        for mark in item.iter_markers("cases_for_ci"):
+            if any(word in item.callspec.id for word in mark.args):
+                item.add_marker("ci")
+
+
+@pytest.fixture(scope="module", autouse=True)
+def optimization(request):
+    """Unoptimized code compiles in half the time, so only the modules that ask get the other."""
+    name = "jax_disable_most_optimizations"
+    quick = not (request.node.get_closest_marker("optimized") or request.config.option.optimized)
+    os.environ[name.upper()] = str(int(quick))  # For the programs that a test starts.
+    if jax.config.read(name) != quick:
+        jax.config.update(name, quick)
+        jax.clear_caches()

@@ -11,7 +11,6 @@ from reference import mismatch
 
 import jaxroots as jrt
 
-pytestmark = pytest.mark.usefixtures("quick_compilation")
 ONE_TWO = np.diag([1.0, 2])
 
 

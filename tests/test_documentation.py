@@ -2,6 +2,7 @@
 
 import doctest
 import importlib
+import os
 import pkgutil
 import subprocess
 import sys
@@ -14,7 +15,6 @@ import pytest
 
 import jaxroots as jrt
 
-pytestmark = pytest.mark.usefixtures("quick_compilation")
 ROOT = Path(__file__).parent.parent
 NAMES = {"jax": jax, "jnp": jnp, "np": np, "jrt": jrt}
 # What needs PyTorch is in test_torch.py.
@@ -37,10 +37,14 @@ def test_docstrings():
     assert sum(r.failed for r in results) == 0 < sum(r.attempted for r in results)
 
 
+@pytest.mark.cases_for_ci(
+    "ray_caster", "plots", "microlensing", "sensitivity", "dampers", "sweeps", "root_layer"
+)
 @pytest.mark.parametrize("script", sorted(ROOT.glob("docs/examples/*.py")), ids=lambda p: p.name)
 def test_examples_pass_their_own_checks(script, tmp_path):
     command = [sys.executable, "-W", "error", script]
-    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    plain = os.environ | {"JAX_DISABLE_MOST_OPTIMIZATIONS": "0"}
+    done = subprocess.run(command, cwd=tmp_path, env=plain, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
     assert (tmp_path / f"{script.stem}.png").exists() == script.with_suffix(".png").exists()
 

@@ -20,7 +20,7 @@ ROWS, N, M = 128, 6, 3
 examples = settings(max_examples=settings().max_examples // 8)
 IS_LONG = examples.max_examples > 10
 pytestmark = [pytest.mark.filterwarnings("ignore::jaxroots.RootFindingWarning")]
-pytestmark += [] if IS_LONG else [pytest.mark.usefixtures("quick_compilation")]
+pytestmark += [pytest.mark.optimized] * IS_LONG
 
 
 @dataclass(frozen=True)
@@ -211,6 +211,9 @@ IN_DOUBLE = BOTH + OTHERS * IS_LONG
 CASES = [(f, np.float32) for f in BOTH + OTHERS] + [(f, np.float64) for f in IN_DOUBLE]
 
 
+@pytest.mark.cases_for_ci(
+    "poles", "rational_eig", "nonlinear_eig", "zeros-float32", "polyeig-float64"
+)
 @pytest.mark.parametrize("answer, dtype", CASES)
 @examples
 @given(seed=st.integers(0, 2**32))

@@ -11,7 +11,6 @@ from jax import lax
 
 import jaxroots as jrt
 
-pytestmark = pytest.mark.usefixtures("quick_compilation")
 X = np.array([0.0, 3, 4])
 VALUES = np.array([2.0, 2, 6])  # Of (z - 1) (z - 2).
 SLOPES = np.array([-1, -8, 3]) / 6  # Of the root 2, by the values.

@@ -8,8 +8,6 @@ import pytest
 
 import jaxroots as jrt
 
-pytestmark = pytest.mark.usefixtures("quick_compilation")
-
 
 @pytest.fixture(scope="module")
 def stored():

@@ -7,8 +7,6 @@ from matplotlib.figure import Figure
 
 import jaxroots as jrt
 
-pytestmark = pytest.mark.usefixtures("quick_compilation")
-
 
 @pytest.fixture
 def ax():

@@ -3,13 +3,10 @@
 import jax
 import jax.numpy as jnp
 import numpy as np
-import pytest
 from reference import mismatch
 from scipy.interpolate import AAA
 
 import jaxroots as jrt
-
-pytestmark = pytest.mark.usefixtures("quick_compilation")
 
 
 def test_roots_poles_and_residues_of_an_aaa_approximant():

@@ -82,6 +82,7 @@ def test_real_eigenvalues_that_repeat_many_times_are_all_found_to_the_last_digit
         assert mismatch(solution.eigenvalues, exact.ravel()) < 4e-14
 
 
+@pytest.mark.cases_for_ci("7")
 @pytest.mark.parametrize("m", [4, 7])
 def test_a_batch_of_random_lightly_damped_and_overdamped_systems(m):
     coeffs = gaussian(m, 3, 1200, m, m)
@@ -121,6 +122,7 @@ def exact_problem(m, d):
     return mixing @ coeffs @ mixing.T, z.ravel()
 
 
+@pytest.mark.cases_for_ci("17", "float32")
 @pytest.mark.parametrize(
     "m, d, dtype, basis",
     [(3, 3, np.float32, None), (17, 2, float, None), (3, 3, float, "values and a product")],

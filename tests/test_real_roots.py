@@ -2,11 +2,8 @@
 
 import jax
 import numpy as np
-import pytest
 
 import jaxroots as jrt
-
-pytestmark = pytest.mark.usefixtures("quick_compilation")
 
 
 def test_real_roots_keep_ends_and_split_pairs_but_no_near_miss():

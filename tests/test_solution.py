@@ -2,11 +2,8 @@
 
 import jax
 import numpy as np
-import pytest
 
 import jaxroots as jrt
-
-pytestmark = pytest.mark.usefixtures("quick_compilation")
 
 
 def test_a_solution_prints_its_statuses_and_worst_figures():

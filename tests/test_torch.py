@@ -13,7 +13,6 @@ from reference import gaussian, mismatch
 
 import jaxroots as jrt
 
-pytestmark = pytest.mark.usefixtures("quick_compilation")
 needs_torch = pytest.mark.skipif(not find_spec("torch"), reason="PyTorch is not installed")
 if find_spec("torch"):
     import torch

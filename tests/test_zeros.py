@@ -78,6 +78,7 @@ WIDE = [
 ]
 
 
+@pytest.mark.ci
 @pytest.mark.parametrize("f, ends, expected, dtype", WIDE)
 def test_a_function_of_widely_varying_size_gets_no_false_zero(f, ends, expected, dtype):
     found, status = on_interval(f, jrt.Interval(*dtype(ends)), return_status=True)

@@ -9,9 +9,8 @@ from reference import gaussian, mismatch, power_series, roots_of
 
 import jaxroots as jrt
 
-pytestmark = pytest.mark.usefixtures("quick_compilation")
 
-
+@pytest.mark.ci
 def test_a_damped_oscillator_and_unequal_masses_in_single_precision():
     eye, w = np.eye(2, dtype=np.float32), 3000
     found = jrt.polyeig(np.float32([[0, 1], [-w * w, -600]]), -eye, 0 * eye)
@@ -49,6 +48,7 @@ def test_the_derivative_in_mixed_units():
     )
 
 
+@pytest.mark.ci
 def test_eigenvalues_that_no_one_scaling_suits():
     a = np.zeros((3, 3, 3))
     a[0, [0, 1, 2], [1, 2, 1]] = -7.476e-4, 1.768e5, 180.8

@@ -3,13 +3,10 @@
 import jax
 import jax.numpy as jnp
 import numpy as np
-import pytest
 from reference import EPS, gaussian, mismatch, power_series, roots_of
 
 import jaxroots as jrt
 from jaxroots._forms.basis import Basis
-
-pytestmark = pytest.mark.usefixtures("quick_compilation")
 
 
 class Plain(Basis):

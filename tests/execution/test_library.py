@@ -5,7 +5,6 @@ import sys
 
 import pytest
 
-pytestmark = pytest.mark.usefixtures("quick_compilation")
 TWO_SOLVES = """
 import jax, numpy as np, jaxroots as jrt
 both = jax.jit(lambda a, b: (jrt.polyeig(*a).right, jrt.polyeig(*b).right))

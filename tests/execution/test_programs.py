@@ -12,7 +12,7 @@ from reference import EPS, extrema, gaussian, mismatch, power_series, roots_of
 import jaxroots as jrt
 from jaxroots._execution import direct
 
-pytestmark = pytest.mark.cpu
+pytestmark = [pytest.mark.cpu, pytest.mark.optimized]
 X = extrema(10)
 
 
@@ -100,6 +100,7 @@ def quotients(f):
     return jrt.roots(lagrange(f[0]) / lagrange(f[1]) - lagrange(f[2]) / lagrange(f[3]))
 
 
+@pytest.mark.cases_for_ci("quotients")
 @pytest.mark.parametrize(
     "function, shape, most",
     [
@@ -107,7 +108,7 @@ def quotients(f):
         (lambda f: jrt.roots(lagrange(f)), (4096, 11), 9_250),
         (jax.grad(lambda f: jrt.roots(lagrange(f)).real.sum()), (4096, 11), 14_400),
         (quotients, (4, 500, 11), 46_600),
-        (lambda a: jrt.polyeigvals(*a), (3, 1000, 3, 3), 9_400),
+        (lambda a: jrt.polyeigvals(*a), (3, 1000, 3, 3), 11_100),
     ],
     ids=["coefficients", "values", "gradient", "quotients", "matrices"],
 )

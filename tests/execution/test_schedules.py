@@ -14,7 +14,7 @@ X = extrema(6)
 
 
 @pytest.fixture
-def accelerator(monkeypatch, quick_compilation):
+def accelerator(monkeypatch):
     imitate_accelerator(monkeypatch)
     yield monkeypatch
     jax.clear_caches()

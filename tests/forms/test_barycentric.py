@@ -8,8 +8,6 @@ from scipy.interpolate import FloaterHormannInterpolator
 
 import jaxroots as jrt
 
-pytestmark = pytest.mark.usefixtures("quick_compilation")
-
 
 def test_floater_hormann_weights_match_scipy():
     nodes, values = gaussian(4, 2, 9)

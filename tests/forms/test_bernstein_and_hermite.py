@@ -11,7 +11,6 @@ from reference import EPS, Z, exact, gaussian, mismatch, roots_of, values_of
 
 import jaxroots as jrt
 
-pytestmark = pytest.mark.usefixtures("quick_compilation")
 NODES = np.array([0.25, -1, 0, 0.75])
 
 
@@ -83,6 +82,7 @@ def test_values_derivatives_and_matrices(make, reference):
     assert mismatch(found, roots_of(a * d - b * c), relative=True) < 1e-12
 
 
+@pytest.mark.cases_for_ci("Hermite")
 @pytest.mark.parametrize("make, reference", FORMS.values(), ids=FORMS)
 def test_arithmetic_and_the_gradient_in_every_array(make, reference):
     def energy(arrays):

@@ -8,8 +8,6 @@ from reference import extrema, gaussian, interpolant, mismatch, newton_form, pow
 import jaxroots as jrt
 from jaxroots import linalg
 
-pytestmark = pytest.mark.usefixtures("quick_compilation")
-
 X = extrema(6)
 POINTS = chebyshev.chebpts1(12)
 

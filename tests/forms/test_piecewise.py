@@ -10,7 +10,6 @@ from scipy import interpolate
 import jaxroots as jrt
 from jaxroots import Status
 
-pytestmark = pytest.mark.usefixtures("quick_compilation")
 X = np.cumsum(np.random.default_rng(0).uniform(0.1, 1, 30))
 Y = np.random.default_rng(1).standard_normal(30)
 CUBIC = interpolate.CubicSpline(X, Y)

@@ -14,7 +14,6 @@ import jaxroots as jrt
 from jaxroots._evaluation.horner import Powers
 from jaxroots._methods.isolation import isolate
 
-pytestmark = pytest.mark.usefixtures("quick_compilation")
 ROWS, DEGREE = 2048, 6
 
 

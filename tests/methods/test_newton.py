@@ -10,7 +10,7 @@ from reference import EPS, extrema, gaussian, mismatch, power_series, roots_of
 import jaxroots as jrt
 from jaxroots._execution import direct
 
-pytestmark = pytest.mark.cpu
+pytestmark = [pytest.mark.cpu, pytest.mark.optimized]
 ROWS, N = 400, 12
 SOLVE = jax.jit(lambda c: jrt.solve(c))
 

@@ -25,6 +25,7 @@ from reference import (
 
 import jaxroots as jrt
 
+pytestmark = pytest.mark.optimized
 seeds = st.integers(0, 2**32)
 X = extrema(10)
 
@@ -52,6 +53,8 @@ def in_basis(name, p):
     return 3 * jrt.Monomial(c) - 1e-9, 3 * power_series(c) - exact(1e-9)
 
 
+@pytest.mark.cases_for_ci("newton", "secular")
+@pytest.mark.ci
 @pytest.mark.parametrize("name", ["monomial", "lagrange", "chebyshev", "newton", "secular", "sum"])
 @given(seed=seeds, width=st.sampled_from([1, 1e-2, 1e-4, 0]))
 def test_polished_roots_have_every_digit_in_every_basis(name, seed, width):

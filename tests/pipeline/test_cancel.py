@@ -6,8 +6,6 @@ from reference import mismatch
 
 import jaxroots as jrt
 
-pytestmark = pytest.mark.usefixtures("quick_compilation")
-
 
 def test_common_factors_cancel_one_for_one():
     tops = [[1, 2, 3], [1, 1, 3], [1, 2, 3], [1j, -1j, 3]]

@@ -1,6 +1,7 @@
 import jax
 import jax.numpy as jnp
 import numpy as np
+import pytest
 from jax.test_util import check_grads
 from reference import extrema, gaussian
 
@@ -34,6 +35,7 @@ def test_values_and_nodes_to_second_order():
     )
 
 
+@pytest.mark.ci
 def test_complex_coefficients_to_second_order():
     check_to_second_order(lambda a: loss(jrt.roots(a[0] + 1j * a[1])), gaussian(1, 2, 4))
 

@@ -26,11 +26,10 @@ def _checked(matrix: Any) -> tuple[Signed, int | None]:
     if not isinstance(matrix, PseudosymmetricPlusRankOne | BlockDiagonalPlusRankOne):
         kinds = "PseudosymmetricPlusRankOne or BlockDiagonalPlusRankOne"
         raise TypeError(f"matrix must be a {kinds}, got {type(matrix).__name__}")
-    given = matrix._asdict()
-    for name, x in given.items():
-        if name != "pairs" and np.iscomplexobj(x):
+    data, pairs = lax.stop_gradient(vectors(**matrix._asdict())), None
+    for name, x in zip(matrix._fields, data, strict=True):
+        if name != "pairs" and jnp.iscomplexobj(x):
             raise TypeError(f"{name} must be real; use dqr_eigenvalues for a complex matrix")
-    data, pairs = lax.stop_gradient(vectors(**given)), None
     if isinstance(matrix, BlockDiagonalPlusRankOne):
         nodes, reals, left, right = data
         a, b, pairs = nodes.real, nodes.imag, nodes.shape[-1]
