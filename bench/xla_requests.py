@@ -5,6 +5,7 @@ Each cell is the time without the request over the time with all: first call, th
 
 import time
 from contextlib import ExitStack
+from functools import partial
 from unittest.mock import patch
 
 import jax
@@ -19,10 +20,14 @@ NODES = np.cos(np.pi * np.arange(21) / 20)
 TRACED = {
     "Degree 5": (jrt.roots, draw((32768, 6))),
     "Degree 20": (jrt.roots, draw((4096, 21))),
-    "Degree 100": (jrt.roots, draw((256, 101))),
+    "Aberth, degree 100": (lambda c: jrt.roots(c, method="aberth"), draw((256, 101))),
     "Values, degree 20": (lambda f: jrt.roots(jrt.Lagrange(NODES, f)), draw((4096, 21))),
 }
-DIRECT = {"One of degree 10": draw(11), "10,000 of degree 20": draw((10000, 21))}
+DIRECT = {
+    "One of degree 10": partial(jrt.roots, draw(11)),
+    "10,000 of degree 20": partial(jrt.roots, draw((10000, 21))),
+    "`polyeig`, 1,000 of order 3": partial(jrt.polyeig, *draw((3, 1000, 3, 3))),
+}
 REWRITES = {
     "Ready-made fusions": [(cpu, "fused", lambda f: f()), (tiles, "fused", lambda f: f())],
     "Whole functions": [(cpu, "as_few_functions", lambda f: f())],
@@ -30,7 +35,6 @@ REWRITES = {
 }
 OPTIONS = [
     "xla_backend_optimization_level",
-    "xla_cpu_use_fusion_emitters",
     "xla_cpu_prefer_vector_width",
 ]
 
@@ -55,12 +59,12 @@ def traced(function, data):
     return make
 
 
-def untraced(data, without=None):
+def untraced(job, without=None):
     options = cpu.compiler_options
 
     def make():
         direct._program.cache_clear()
-        return lambda: jrt.roots(data)
+        return job
 
     def fewer(*arguments):
         return {k: v for k, v in options(*arguments).items() if k != without}
@@ -78,8 +82,8 @@ def rewrites():
 
 
 def options():
-    for name, data in DIRECT.items():
-        (first, later), *others = (untraced(data, without) for without in [None, *OPTIONS])
+    for name, job in DIRECT.items():
+        (first, later), *others = (untraced(job, without) for without in [None, *OPTIONS])
         yield name, *(f"{t / first:.2f}, {u / later:.2f}" for t, u in others)
 
 

@@ -11,7 +11,7 @@ from .functions import as_few_functions
 from .graph import Graph
 from .loops import evaluate
 from .reading import read
-from .releases import has_newer_emitter, is_known
+from .releases import is_known
 
 Result = TypeVar("Result")
 
@@ -45,6 +45,4 @@ def compiler_options(unoptimized: bool) -> dict[str, Any]:
         "xla_backend_optimization_level": 0 if unoptimized else 2,
         "xla_cpu_prefer_vector_width": 512,
     }
-    if not has_newer_emitter():
-        options["xla_cpu_use_fusion_emitters"] = False
     return options if is_known() else {}
