@@ -71,8 +71,8 @@ def unit_norm(x: Array) -> Array:
     return x / jnp.where(size == 0, 1, jnp.linalg.norm(x, axis=-1, keepdims=True))
 
 
-@standard_rules
 @partial(jax.jit, static_argnames="method")
+@standard_rules
 def reduce_pair(pair: CompanionPair, method: str = "givens") -> ReducedPair:
     """An equivalent pair that is tridiagonal plus rank one, in O(n^2) time and O(n) memory.
 
@@ -132,8 +132,8 @@ def leading_coefficients(nodes: Any, values: Any, count: int) -> Array:
     return jnp.moveaxis(moments, 0, -1)
 
 
-@standard_rules
 @jax.jit
+@standard_rules
 def degree(pair: ReducedPair, tolerance: float | None = None) -> Array:
     """The degree of the interpolant: n, less the number of zeros that lead the row (Corollary 6.2).
 
@@ -154,8 +154,8 @@ def degree(pair: ReducedPair, tolerance: float | None = None) -> Array:
     return count - 1 - first(nonzero.reshape(count, -1)).reshape(pair.row.shape[:-1])
 
 
-@standard_rules
 @jax.jit
+@standard_rules
 def deflate(pair: ReducedPair, tolerance: float | None = None) -> TridiagonalPlusRankOne:
     """The standard eigenvalue problem left when every infinite eigenvalue is deflated exactly.
 
@@ -221,8 +221,8 @@ def _backward_error(nodes: Array, values: Array, roots: Array) -> Array:
     return map_rows(kernel, points, values, roots, like=row(n, real_type(nodes)), size=n)
 
 
-@standard_rules
 @jax.jit
+@standard_rules
 def backward_error_bound(pair: CompanionPair) -> Array:
     """A first-order bound on `backward_error` at each node, for the eigenvalues of this pair.
 

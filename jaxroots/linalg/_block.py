@@ -104,8 +104,8 @@ def _balanced(pair: BlockPair, norms: Array) -> BlockPair:
     return BlockPair(pair.nodes, pair.column / (factor * length), row)
 
 
-@standard_rules
 @jax.jit
+@standard_rules
 def block_error_bounds(
     pair: BlockPair, eigenvalues: Any, right: Any, left: Any
 ) -> tuple[Array, Array]:

@@ -48,8 +48,8 @@ def _checked(matrix: Any) -> tuple[Signed, int | None]:
     return Signed(diagonal, below, left.real, right.real, signs), pairs
 
 
-@standard_rules
 @jax.jit
+@standard_rules
 def dqr_sweep(
     matrix: PseudosymmetricPlusRankOne, shift: Any
 ) -> tuple[PseudosymmetricPlusRankOne, Array]:
@@ -93,8 +93,8 @@ def dqr_sweep(
     return PseudosymmetricPlusRankOne(m.diagonal, m.below[..., 1:], *m[2:]), growth[..., 0]
 
 
-@standard_rules
 @partial(jax.jit, static_argnames="max_iter")
+@standard_rules
 def real_dqr_eigenvalues(
     matrix: PseudosymmetricPlusRankOne | BlockDiagonalPlusRankOne, max_iter: int = MAX_STEPS
 ) -> Eigenvalues:

@@ -100,8 +100,8 @@ def _on_tiles(run: Callable[..., Any], pencil: CompanionPencil, *more: Array, li
     return map_rows(kernel, flat, *more, like=like, size=pencil.a.edge.shape[-1], serial=True)
 
 
-@standard_rules
 @jax.jit
+@standard_rules
 def qz_sweep(pencil: CompanionPencil, shift: Any) -> CompanionPencil:
     """One implicit QZ sweep, with the generators compressed back to orders two and one.
 
@@ -153,8 +153,8 @@ class GeneralisedEigenvalues(NamedTuple):
     status: Int[Array, "*batch"]
 
 
-@standard_rules
 @partial(jax.jit, static_argnames="max_iter")
+@standard_rules
 def qz_eigenvalues(pencil: CompanionPencil, max_iter: int = MAX_SWEEPS) -> GeneralisedEigenvalues:
     """All the eigenvalues, in O(N^2) time and O(N) memory.
 
