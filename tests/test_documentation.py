@@ -21,9 +21,11 @@ NAMES = {"jax": jax, "jnp": jnp, "np": np, "jrt": jrt}
 MODULES = [
     m.name for m in pkgutil.walk_packages(jrt.__path__, "jaxroots.") if "torch" not in m.name
 ]
+PARTS = ["linalg", "eig", "plot", "jaxroots"]
 PAGES = [page for page in sorted(ROOT.glob("docs/*.md")) if "torch" not in page.name]
 
 
+@pytest.mark.cases_for_ci("functions", "forms")
 @pytest.mark.parametrize("page", [ROOT / "README.md", *PAGES], ids=lambda p: p.name)
 def test_manual(page):
     assert (
@@ -32,8 +34,12 @@ def test_manual(page):
     )
 
 
-def test_docstrings():
-    results = [doctest.testmod(importlib.import_module(name), extraglobs=NAMES) for name in MODULES]
+@pytest.mark.cases_for_ci("eig", "linalg", "plot")
+@pytest.mark.parametrize("part", PARTS)
+def test_docstrings(part):
+    """Of the modules whose names hold this word and no earlier one."""
+    names = [m for m in MODULES if next(w for w in PARTS if w in m) == part]
+    results = [doctest.testmod(importlib.import_module(name), extraglobs=NAMES) for name in names]
     assert sum(r.failed for r in results) == 0 < sum(r.attempted for r in results)
 
 

@@ -3,6 +3,7 @@
 import jax
 import jax.numpy as jnp
 import numpy as np
+import pytest
 from reference import mismatch
 from scipy.interpolate import AAA
 
@@ -34,6 +35,7 @@ def test_residues_at_multiple_poles_add_up_to_the_contour_integral():
     np.testing.assert_allclose(found[:2], [-2.5, 2.5], atol=1e-13)
 
 
+@pytest.mark.ci
 def test_residues_of_powers_have_a_gradient():
     """Those of 1 / (a z^2 - c) are +-1 / (2 sqrt(a c))."""
     gradient = jax.grad(lambda c: jrt.residues(1 / jrt.Monomial(c))[1].real)(np.array([-4.0, 0, 1]))

@@ -56,6 +56,7 @@ def test_the_diagnosis_and_the_normalization():
     np.testing.assert_allclose(x[abs(x).argmax(axis=0), np.arange(6)], abs(x).max(axis=0))
 
 
+@pytest.mark.cases_for_ci("9")
 @pytest.mark.parametrize("m", [3, 9, 17])
 def test_infinite_zero_and_multiple_eigenvalues(m):
     rest = [[-k * k, 0, 1] for k in range(4, m + 1)]
@@ -122,7 +123,7 @@ def exact_problem(m, d):
     return mixing @ coeffs @ mixing.T, z.ravel()
 
 
-@pytest.mark.cases_for_ci("17", "float32")
+@pytest.mark.cases_for_ci("17", "float32", "product")
 @pytest.mark.parametrize(
     "m, d, dtype, basis",
     [(3, 3, np.float32, None), (17, 2, float, None), (3, 3, float, "values and a product")],
@@ -139,6 +140,7 @@ def test_polished_eigenvalues_are_those_of_the_data(m, d, dtype, basis):
     assert (gaps <= np.finfo(dtype).eps * np.maximum(abs(exact), 0.5)).all()
 
 
+@pytest.mark.ci
 def test_polishing_keeps_infinite_and_multiple_eigenvalues():
     coeffs = np.array([np.diag(c) for c in ([2, -3, 1], [-3, 2, -1], [1, 1, 0])], float)
     solution = jrt.polyeig(*np.tri(3) @ coeffs @ np.tri(3).T, polish=True)

@@ -110,6 +110,7 @@ def tolerance(method):
     return 1e-7 if method == "dqr" else 1e-10
 
 
+@pytest.mark.cases_for_ci("barycentric", "circle-dqr")
 @every_case
 @given(
     seed=seeds,

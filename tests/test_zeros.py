@@ -31,6 +31,7 @@ def test_zeros_in_an_interval(f, expected, tolerance):
     assert not (abs(found) > 1).any()
 
 
+@pytest.mark.ci
 def test_the_examples_of_boito_eidelman_and_gemignani():
     """Examples 7, 8 and 11."""
     matrix = np.array(
@@ -78,7 +79,6 @@ WIDE = [
 ]
 
 
-@pytest.mark.ci
 @pytest.mark.parametrize("f, ends, expected, dtype", WIDE)
 def test_a_function_of_widely_varying_size_gets_no_false_zero(f, ends, expected, dtype):
     found, status = on_interval(f, jrt.Interval(*dtype(ends)), return_status=True)
@@ -87,6 +87,7 @@ def test_a_function_of_widely_varying_size_gets_no_false_zero(f, ends, expected,
     assert status == jrt.Status.UNRESOLVED or (status == 0 and len(near) == len(expected))
 
 
+@pytest.mark.ci
 def test_a_disk_whose_edge_hides_the_function():
     def f(z):
         return jnp.exp(z) - 3

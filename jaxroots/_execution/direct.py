@@ -126,7 +126,7 @@ def call(
     result = _Batch(jax.tree.flatten(padded or data), ranks, shape).run(solve, passes)
     if padded is not None:
         result = jax.tree.map(lambda x: x[..., :size] if x.ndim > len(shape) else x, result)
-    return jax.device_put(result, home)
+    return jax.device_put(result, home, may_alias=True)
 
 
 def once(function: Callable[[Any], Any], data: Any) -> Any:
@@ -202,7 +202,7 @@ class _Batch:
             found = solve(self.chunk(filled), how)
             found = found if found.status.ndim else jax.tree.map(lambda x: x[None], found)
             if result is None:
-                result = jax.tree.map(lambda x: np.empty((len(rows), *x.shape[1:]), x.dtype), found)
+                result = jax.tree.map(lambda x: _aligned(len(rows), x), found)
             for output, x in zip(jax.tree.leaves(result), jax.tree.leaves(found), strict=True):
                 output[some] = x[: len(some)]
 
@@ -212,6 +212,13 @@ class _Batch:
             for some in (chunks[:1], chunks[1:]):  # The first compiles what the others need.
                 on_threads(partial(visit, how), some)
         return jax.tree.map(lambda x: x.reshape(self.shape + x.shape[1:]), result)
+
+
+def _aligned(rows: int, like: np.ndarray) -> np.ndarray:
+    """An empty array that JAX can take over with no copy, which one core alone would make."""
+    size = rows * like[0].nbytes
+    room = np.empty(size + 64, np.uint8)
+    return room[-room.ctypes.data % 64 :][:size].view(like.dtype).reshape(rows, *like.shape[1:])
 
 
 def _on_accelerator(solver: Solver, data: Any, options: Any, ranks: Any, shape: Any) -> Any:

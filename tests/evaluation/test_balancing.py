@@ -48,7 +48,6 @@ def test_the_derivative_in_mixed_units():
     )
 
 
-@pytest.mark.ci
 def test_eigenvalues_that_no_one_scaling_suits():
     a = np.zeros((3, 3, 3))
     a[0, [0, 1, 2], [1, 2, 1]] = -7.476e-4, 1.768e5, 180.8
@@ -61,6 +60,7 @@ def test_eigenvalues_that_no_one_scaling_suits():
     assert mismatch(found[abs(found) > 1e-9], expected[abs(expected) > 1e-9], True) < 1e-12
 
 
+@pytest.mark.ci
 def test_noise_in_the_leading_coefficients_hides_no_eigenvalue():
     """In single precision, these values have a degree well below the number of nodes."""
     a, nodes = gaussian(0, 3, 128, 1, 3, 3), np.exp(2j * np.pi * np.arange(16) / 16)

@@ -87,6 +87,7 @@ def test_chunks_keep_to_the_callers_settings():
     assert found.dtype == np.complex64 and mismatch(found[-1], np.roots(coeffs[-1])) < 1e-4
 
 
+@pytest.mark.ci
 def test_constant_data_compiles_under_jit():
     found = jax.jit(lambda: jrt.roots(jrt.Lagrange(X, X) - jrt.Chebyshev([0.25, 0.5])))()
     assert mismatch(found, [0.5]) < 1e-14

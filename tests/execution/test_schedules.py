@@ -43,6 +43,7 @@ def test_several_tiles_give_the_roots_and_the_gradient(accelerator):
     assert np.abs(roots[::100] - 0.3).max() < 0.02
 
 
+@pytest.mark.cases_for_ci("50")
 @pytest.mark.parametrize("degree", [3, 50])
 def test_approximate_division_costs_no_accuracy(accelerator, degree):
     imitate_rounding(accelerator)

@@ -6,6 +6,8 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 PROGRAMS = Path(__file__).parent / "programs"
 
 
@@ -13,6 +15,7 @@ def command(name, *arguments):
     return [sys.executable, "-W", "error", str(PROGRAMS / name), *map(str, arguments)]
 
 
+@pytest.mark.ci
 def test_a_sharded_batch_is_solved_where_it_lies():
     done = subprocess.run(command("devices.py"), capture_output=True, text=True, timeout=600)
     assert done.returncode == 0, done.stderr

@@ -70,6 +70,7 @@ FORMS = {
 }
 
 
+@pytest.mark.cases_for_ci("Hermite")
 @pytest.mark.parametrize("make, reference", FORMS.values(), ids=FORMS)
 def test_values_derivatives_and_matrices(make, reference):
     data, points = gaussian(2, 4, 2, 2), np.array([0.25, 2.0])

@@ -22,7 +22,6 @@ def test_the_pencil_route_names_what_it_takes():
         jrt.roots(jrt.Chebyshev(C), method=jrt.Aberth(correction="pencil"))
 
 
-@pytest.mark.ci
 def test_well_conditioned_roots_beside_a_cloud_are_not_missed():
     """Each row has its ill-conditioned cloud, except the many that must be left as they are."""
     coeffs = gaussian(3, 300, 37)

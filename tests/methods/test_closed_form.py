@@ -53,7 +53,7 @@ def test_every_row_is_backward_stable_ordered_and_symmetric(degree, dtype):
         assert mismatch(z[row], expected, relative=True) < 1000 * eps
 
 
-@pytest.mark.cases_for_ci("2-float64")
+@pytest.mark.cases_for_ci("2-float64", "series")
 @pytest.mark.parametrize(
     "degree, dtype, basis",
     [(2, np.float64, "values"), (3, np.float64, "values"), (4, np.float32, "series")],
@@ -79,6 +79,7 @@ def test_values_and_series_are_checked_in_their_own_basis(degree, dtype, basis):
         assert mismatch(solution.roots[row], roots_of(p), relative=True) < bound
 
 
+@pytest.mark.ci
 def test_the_result_shows_which_rows_a_formula_answered():
     coeffs = gaussian(0, ROWS, 4)
     coeffs[7] = np.poly([1, 1, 1])

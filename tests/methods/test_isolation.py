@@ -71,6 +71,7 @@ def test_doubtful_rows_keep_the_meaning_of_real_roots():
     np.testing.assert_allclose(x, solve(coeffs, method="aberth")[0], rtol=1e-9)
 
 
+@pytest.mark.ci
 def test_bernstein_coefficients_in_part_of_their_domain_with_a_gradient():
     coeffs = gaussian(1, 8192, 4)
     ends = np.sort(np.random.default_rng(0).uniform(1.5, 4.5, (8192, 2)))

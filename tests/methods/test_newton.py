@@ -67,6 +67,7 @@ def test_polished_roots_are_the_exact_ones_rounded():
         assert mismatch(found[row], exact_roots(coeffs[row]), relative=True) <= EPS
 
 
+@pytest.mark.ci
 def test_a_large_call_outside_jit_at_high_degree(monkeypatch):
     monkeypatch.setattr(direct, "_TUNED_PAIRS", 0)
     coeffs = gaussian(1, 150, 91)

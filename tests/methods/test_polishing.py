@@ -54,7 +54,6 @@ def in_basis(name, p):
 
 
 @pytest.mark.cases_for_ci("newton", "secular")
-@pytest.mark.ci
 @pytest.mark.parametrize("name", ["monomial", "lagrange", "chebyshev", "newton", "secular", "sum"])
 @given(seed=seeds, width=st.sampled_from([1, 1e-2, 1e-4, 0]))
 def test_polished_roots_have_every_digit_in_every_basis(name, seed, width):
@@ -76,6 +75,7 @@ def test_polished_roots_have_every_digit_in_every_basis(name, seed, width):
     assert (solution.radius < 1e-13 * abs(solution.roots)).all()
 
 
+@pytest.mark.ci
 def test_polishing_in_single_precision_alone_under_vmap_and_grad():
     nodes, values = X.astype(np.float32), values_of(with_roots(np.linspace(-0.5, 0.6, 10)), X).real
     values = (values * (1 + 1e-4 * gaussian(2, 20, 11))).astype(np.float32)

@@ -68,12 +68,14 @@ def test_values_on_a_circle_real_complex_and_unsuitable():
     assert np.isnan(solution.roots[3]).all()
 
 
+@pytest.mark.ci
 def test_a_batch_of_complex_polynomials():
     coeffs = gaussian(8, 64, 8) + 1j * gaussian(9, 64, 8)
     found = jrt.roots(coeffs, method="qz")
     assert max(mismatch(z, np.roots(c)) for z, c in zip(found, coeffs, strict=True)) < 1e-12
 
 
+@pytest.mark.ci
 def test_zeros_of_a_function():
     found = jrt.zeros(lambda z: jnp.exp(z) - 1.5, jrt.Disk(0, 1), degree=20, method="qz")
     assert mismatch(found, [np.log(1.5)]) < 1e-15

@@ -103,6 +103,7 @@ def solver(kind):
     return jax.jit(solve, compiler_options=compiler_options(False))
 
 
+@pytest.mark.cases_for_ci("float32")
 @pytest.mark.parametrize("kind, name", [(k, name) for k in TABLES for name in TABLES[k]])
 @pytest.mark.parametrize("dtype", [np.float64, np.float32])
 def test_known_zeros(kind, name, dtype):

@@ -35,11 +35,11 @@ def test_values_and_nodes_to_second_order():
     )
 
 
-@pytest.mark.ci
 def test_complex_coefficients_to_second_order():
     check_to_second_order(lambda a: loss(jrt.roots(a[0] + 1j * a[1])), gaussian(1, 2, 4))
 
 
+@pytest.mark.ci
 def test_complex_nodes_shared_by_a_batch():
     nodes, values = gaussian(3, 5) + 1j * gaussian(4, 5), gaussian(5, 20, 5)
     function = jax.jit(lambda x: loss(jrt.roots(jrt.Lagrange(x, values))))
@@ -81,5 +81,6 @@ def test_an_exactly_multiple_root_has_no_derivative_but_a_near_one_has():
         multiple = np.array(roots) == 1.5
         found = slopes(np.poly(roots))
         assert not found[multiple].any() and found[~multiple].all()
-    gap = 2.0**-20
+    # Unpolished, these roots may be off by eps / gap, a thousandth of their distance.
+    gap, slopes = 2.0**-20, jax.jit(jax.jacfwd(lambda c: jrt.roots(c, polish=True).real))
     np.testing.assert_allclose(slopes(np.poly([1, 1 + gap, 2, 3]))[0], 1 / (2 * gap), rtol=1e-6)
