@@ -50,7 +50,7 @@ def _no_change(x: Array) -> SymbolicZero:
 def _tangent(
     schedule: Schedule, source: Source, changes: Sequence[Array | None], z: Array, tolerance: float
 ) -> Array:
-    schedule, (leaves, structure) = schedule.in_turn(), jax.tree.flatten(source)
+    leaves, structure = jax.tree.flatten(source)
     given = {k: t for k, t in enumerate(changes) if t is not None and t.dtype != jax.dtypes.float0}
     moving = {k: schedule.spread(t) for k, t in given.items()}
     valid, real = ~jnp.isnan(schedule.spread(z).real), not jnp.iscomplexobj(z)
