@@ -128,7 +128,12 @@ class Text:
         return result
 
     def constant(self, x: np.generic, shape: Any = None) -> Tensor:
-        text = f"0x{x.view(f'u{x.itemsize}'):x}" if x.dtype.kind == "f" else str(x).lower()
+        def literal(x: Any) -> str:
+            if x.dtype.kind == "c":
+                return f"({literal(x.real)}, {literal(x.imag)})"
+            return f"0x{x.view(f'u{x.itemsize}'):x}" if x.dtype.kind == "f" else str(x).lower()
+
+        text = literal(x)
         value = f"value = dense<{text}> : {_type(self.shape if shape is None else shape, x.dtype)}"
         return self.apply("constant", [], x.dtype, value, shape)
 
