@@ -5,6 +5,7 @@ units, it is cut into segments that advance in step, and their branches are join
 """
 
 import math
+from dataclasses import replace
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -97,6 +98,8 @@ def _along_path(batch: tuple[int, ...], source: Source, init: Any, options: Opti
     if steps * n * math.prod(others) == 0:
         return find_roots(source, None, options)
     segments = max(1, min(_IN_FLIGHT // math.prod(others), steps // _SHORTEST))
+    # Nearly every step leaves the shortcut a row, which costs a tile. So it needs several tiles.
+    options = replace(options, by_formula=2 * segments * math.prod(others) >= _IN_FLIGHT)
     length, run_up = -(-steps // segments), _RUN_UP if segments > 1 else 0
     index = (np.arange(-run_up, length)[:, None] + length * np.arange(segments)).clip(0, steps - 1)
 

@@ -24,7 +24,7 @@ class Options:
     max_iter: int | None = None
     diagnose: bool = False
     polish: bool = False
-    by_formula: bool = False  # Whether a closed form or deflation may stand in for the method.
+    by_formula: bool = False  # Whether a shortcut may stand in for the method.
     by_isolation: bool = False  # Whether real roots may be sought alone.
     tracking: bool = False  # Whether it is one of many steps, each started from the last.
     rounded: bool = False  # Whether the source's data may be an ulp off the caller's.

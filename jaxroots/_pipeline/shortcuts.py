@@ -29,7 +29,7 @@ def shortcut_for(source: Source, warm: bool, options: Options, solve: Any) -> Sh
         return Shortcut(partial(_by_stages, stages), stepwise=True, rest=rest)
 
     if warm:
-        is_close = options.tracking and options.max_iter is None and n > 1
+        is_close = options.tracking and options.by_formula and options.max_iter is None and n > 1
         return stepwise(Method(from_guesses, n, keeps_slots=True), "compact") if is_close else None
     if source._suits_formulas and has_formula(n, dtype, options):
         return Shortcut(partial(_by_formula, options.tolerance(dtype)), rest="compact")

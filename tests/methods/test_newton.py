@@ -78,7 +78,7 @@ def test_a_large_call_outside_jit_at_high_degree(monkeypatch):
 
 
 def test_a_long_sweep_keeps_its_branches_where_they_meet():
-    t, x = np.linspace(-1, 1, 2501), extrema(4)
+    t, x = np.linspace(-1, 1, 2**15 + 1), extrema(4)
     half = np.sqrt(t**2 - 0.25 + 0j)
     values = ((x**2 - half[:, None] ** 2) * (x - 3) * (x - t[:, None] + 4)).real
     found = np.asarray(jrt.track_roots(jrt.Lagrange(x, values)))
