@@ -85,6 +85,7 @@ ON_DISKS = {
     "NaN": (lambda z: z * np.nan, (0, 1), Status.NONFINITE_INPUT, 0),
     "zero": (lambda z: 0 * z, (0, 1), Status.ZERO_POLYNOMIAL, 0),
     "branch point": (jnp.sqrt, (0, 1), Status.UNRESOLVED, 0),
+    "not analytic": (lambda z: z.conj() - 0.3, (0, 1), Status.UNRESOLVED, 0),
 }
 TABLES = {jrt.Interval: ON_INTERVALS, jrt.Disk: ON_DISKS}
 
@@ -107,12 +108,13 @@ def solver(kind):
 @pytest.mark.parametrize("kind, name", [(k, name) for k in TABLES for name in TABLES[k]])
 @pytest.mark.parametrize("dtype", [np.float64, np.float32])
 def test_known_zeros(kind, name, dtype):
-    _, (first, second), expected, error = TABLES[kind][name]
+    f, (first, second), expected, error = TABLES[kind][name]
     first = dtype(first) if kind is jrt.Interval else np.result_type(dtype, 1j).type(first)
     region, unused = kind(first, dtype(second)), np.full(8, first)
     found, status = solver(kind)(list(TABLES[kind]).index(name), region, unused)
     if isinstance(expected, Status):
         assert status == expected
+        assert not (abs(f(found)) > 1e-3).any()
         return
     eps = np.finfo(dtype).eps
     # Noise of eps moves a zero of order m by its m-th root.

@@ -119,11 +119,15 @@ class DiskCover:
             new = _Newton(s.next, modulus, s.next - change)
             return choose(better, new, s)
 
-        z = repeat(_NEWTON_STEPS, step, _Newton(start, jnp.full_like(error, np.inf), start)).best
-        slack = 4 * ulp(abs(z) + self.radius) + jnp.where(simple, 0, error)
-        live &= abs(z - self.center) <= self.radius + slack
-        zeros = Zeros(jnp.where(live, z, nan_like(z)), 4 * ulp(z) + error, candidates.order)
-        return zeros, live & (abs(z - start) > 4 * zeros.width)
+        first = _Newton(start, jnp.full_like(error, np.inf), start)
+        z, _, target = repeat(_NEWTON_STEPS, step, first)
+        slack, width = 4 * ulp(abs(z) + self.radius), 4 * ulp(z) + error
+        live &= abs(z - self.center) <= self.radius + slack + jnp.where(simple, 0, error)
+        # The error is that of a mean over the points. A step that exceeds it by more than their
+        # number is no noise: the moments were misleading, as those of conj(z) are.
+        false = abs(target - z) > _POINTS * width
+        zeros = Zeros(jnp.where(live & ~false, z, nan_like(z)), width, candidates.order)
+        return zeros, live & (false | (abs(z - start) > 4 * width))
 
     def _sample(self, center: Array, reach: Array) -> tuple[Array, Array, Array]:
         """f and (z - center) f' / f on the circle, and the noise in the latter's moments.
