@@ -218,7 +218,8 @@ class Schedule:
         n, chunk = len(points[0]), 256 if self.wide else 64 if self.rows == 1 else 1
         if self.remote:
             chunk = max(1, _STORED_PAIRS // (self.rows * max(terms, 1)))
-        if n <= chunk:
+        # The pairs of a short problem are few enough to store, which saves computing them twice.
+        if n <= chunk or (not self.wide and 0 < n * terms < SHORT**2):
             return function(*points)
         trips = -(-n // chunk)
         chunks = [jnp.concatenate([x, x[: -n % chunk]]).reshape(trips, chunk, -1) for x in points]
