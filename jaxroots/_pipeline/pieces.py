@@ -22,7 +22,7 @@ from .real import real_roots_of
 
 # Solving for a spline leaves its pieces apart by some tens of roundings of their terms.
 _ROUNDINGS = 64
-_CHUNK = 4096  # Pieces that are solved at a time: enough to fill the solver's tiles.
+_CHUNK = 2**14  # Pieces solved at a time. Fewer quadratics would get a program with no shortcut.
 
 
 class _Pieces(NamedTuple):
@@ -97,8 +97,9 @@ def _inner_roots(pieces: _Pieces, candidates: Array, options: Options) -> tuple[
 
     def solve(trip: Array, found: tuple[Array, Array]) -> tuple[Array, Array]:
         index = jnp.searchsorted(before, trip * chunk + np.arange(chunk, dtype=np.int32), "right")
-        some = jax.tree.map(lambda a: a[jnp.where(index < total, index, index[0])], pieces)
-        ends = jnp.stack([some.low, some.high], axis=-1)
+        # The filler is 1 + t + ... + t^k on [0, 1], which is soon seen to have no root.
+        some = jax.tree.map(lambda a: a.at[index].get(mode="fill", fill_value=1), pieces)
+        ends = jnp.stack([jnp.where(index < total, some.low, 0), some.high], axis=-1)
         t, status, _ = real_roots_of(Powers.of(some.coeffs), None, ends, options)
         t = jnp.where(_merges(some, t), jnp.nan, t)
         return found[0].at[index].set(t, mode="drop"), found[1].at[index].set(status, mode="drop")

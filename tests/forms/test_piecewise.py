@@ -57,6 +57,16 @@ def test_a_root_on_a_breakpoint_appears_once(seed, shift, tiny):
     assert np.isin(x[abs(y) < 0.1], roots).all() and len(roots) == 11 + crossings.sum()
 
 
+@pytest.mark.ci
+def test_a_spline_of_several_chunks_with_roots_on_breakpoints():
+    y = np.random.default_rng(2).standard_normal(40_000)
+    y[::100] = 0
+    spline = interpolate.CubicSpline(np.arange(len(y)), y)
+    expected = spline.roots(extrapolate=False)
+    expected = expected[np.diff(expected, prepend=-1) > 1e-9]  # SciPy lists some of those twice.
+    np.testing.assert_allclose(found(spline), expected, atol=1e-10, rtol=0)
+
+
 def test_batches_of_levels_with_sizes_and_derivatives():
     def crossings(level, breakpoints, coeffs):
         return jrt.real_roots(
