@@ -40,6 +40,7 @@ markdown_extensions:
   - pymdownx.arithmatex: { generic: true }
   - pymdownx.highlight: { use_pygments: false }
   - pymdownx.superfences
+extra_css: [tables.css]
 extra_javascript:
   - https://cdn.jsdelivr.net/npm/mathjax@3/es5/tex-chtml.js
 validation:

@@ -25,8 +25,8 @@ from .step import ISOLATED, ROUGH_ABSENT, careful_step, rough_step
 from .sweeps import Rule, sweep_until_final
 from .warm_start import warm_start
 
-MAX_STEPS = 300
-_ROUGH_STEPS = 20
+MAX_STEPS = 300  # Past the age at which `careful_step` allows any root its worst-case noise.
+_ROUGH_STEPS = 20  # About seven to come close, and log(1 / eps) / 2 = 8 more to a multiple root.
 _STARTS = {"auto": from_data, "annuli": from_annuli, "power": from_power_method}
 
 

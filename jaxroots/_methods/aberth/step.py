@@ -19,6 +19,8 @@ from ..._numerics.scaling import divide, eps, inverse_power
 SETTLED = 1e-4  # A last stride longer than this shows that rounding errors drove it.
 ISOLATED = 1e-2  # With a shorter stride, a step is a fair measure of the error before it.
 _ROUGH_STRIDE = 1e-3  # Convergence is cubic, so the step after this one would be rounding error.
+# A k-fold root is approached at the rate (k - 1) / (k + 1) until it is eps^(1 / k) away, which
+# takes log(1 / eps) / 2 = 18 steps for any k. One that has had four times as many dithers.
 _PATIENCE = 80
 # An eigenvalue may repeat k times and be well conditioned. A digit then takes 1.15 k steps.
 _APPROACH = 200
