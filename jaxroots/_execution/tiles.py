@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from operator import call
 from typing import Any, Literal, NamedTuple
 
 import jax
@@ -90,7 +91,7 @@ def run_tiles(*arguments: Array, kernel: Kernel, cpu: bool) -> list[Array]:
         elif shortcut.rest != "tuned":
             rows = 1 if shortcut.rest == "singly" else batch
             schedule = replace(Schedule.for_cpu(rows, kernel.size), compact=True)
-    compiled = (lambda f: f()) if not cpu else whole if tiled else fused
+    compiled = call if not cpu else whole if tiled else fused
     results = _drain(kernel, schedule, shape, arguments, head_start, compiled)
     return [x.reshape(shape + x.shape[1:]) for x in results]
 
@@ -116,14 +117,17 @@ def _try_shortcut(
         return shortcut(schedule, flat)
     run = min(batch, lanes(kernel.size if stepwise else 0))
     schedule = Schedule(run, kernel.size, wide=False)
+    # A loop is compiled as one function, on one core. So a long shortcut keeps it outside.
+    each, every = (whole, call) if stepwise else (call, whole)
 
     def visit(k: Array, results: Any) -> Any:
         start = jnp.minimum(k * run, batch - run)
-        some = shortcut(schedule, [window(x, start, run) if len(x) > 1 else x for x in flat])
+        data = [window(x, start, run) if len(x) > 1 else x for x in flat]
+        some = each(partial(shortcut, schedule, data))
         return jax.tree.map(lambda x, part: put(x, start, part), results, some)
 
     blank = [jnp.zeros((batch, *out.shape), out.dtype) for out in kernel.outputs]
-    return whole(lambda: repeat(-(-batch // run), visit, (blank, jnp.zeros(batch, bool))))
+    return every(lambda: repeat(-(-batch // run), visit, (blank, jnp.zeros(batch, bool))))
 
 
 def _fetch(x: Array, rows: Array | None, shape: tuple[int, ...]) -> Array:
