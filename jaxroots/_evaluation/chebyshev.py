@@ -1,6 +1,7 @@
 """Chebyshev series: Clenshaw's rule with like steps, the colleague matrix and a sketch."""
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from typing import ClassVar, Self
 
 import jax
@@ -8,16 +9,17 @@ import jax.numpy as jnp
 from jax import Array
 
 from .._execution import Schedule
-from .._execution.indexing import pick, positions
-from .._numerics.complex import norm_squared, times
+from .._execution.indexing import largest, pick, positions
+from .._numerics.complex import norm_squared, norm_sum, times
 from .._numerics.double_word import DoubleWord
 from .._numerics.jet import Jet
 from .._numerics.rotation import square_root
-from .._numerics.scaling import exponent, power_of_two, single
+from .._numerics.scaling import complex_type, eps, exponent, power_of_two, real_type, single
 from ..linalg._qr_iteration import Comrade
 from .clenshaw import Clenshaw
 from .horner import goertzel
-from .polynomial import SKETCH_RANGE, Linearized, Sketch
+from .interpolation import chebyshev_interpolant
+from .polynomial import CANCELLATION, SKETCH_RANGE, Linearized, Polynomial, Recast, Sketch
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -50,24 +52,67 @@ class ChebyshevSeries(Clenshaw):
         return Linearized((matrix, jnp.ones_like(half)), self.beta[0], half)
 
     def sketch(self) -> Sketch:
-        """With t = (w + 1 / w) / 2 and |w| <= 1, the series is w^-n times a polynomial in w."""
+        return self._unguarded(single, SKETCH_RANGE)
+
+    def needs_recasting(self) -> Array:
+        """A series that decays stays as it is, but single precision cannot evaluate it."""
+        sizes, own = norm_sum(self.coeffs), positions(self.size + 1)
+        return largest(jnp.where(own >= self.degree - 1, sizes, 0)) < CANCELLATION * largest(sizes)
+
+    def recast(self) -> Recast:
+        sketch = self._unguarded(lambda x: x, jnp.finfo(self.coeffs.dtype).maxexp // 2)
+        return Recast(sketch, self.starting_points(), jnp.ones(1, bool))
+
+    def _unguarded(self, rounded: Callable[[Array], Array], bits: int) -> Sketch:
+        """With t = (w + 1 / w) / 2 and |w| <= 1, the series is w^-n times a polynomial in w.
+
+        The leading coefficient may lie so many `bits` below the largest.
+        """
         top = exponent(self.coeffs).max(axis=0)
-        c = single(times(self.coeffs, power_of_two(-top, self.coeffs)))
-        table = jnp.concatenate([c[:0:-1], 2 * c[:1], c[1:]])
+        coeffs = rounded(times(self.coeffs, power_of_two(-top, self.coeffs)))
+        k = positions(2 * self.size + 1)[::-1] - self.degree
+        weight = jnp.where(k > self.degree, 0, jnp.where(k == 0, 2, 1)).astype(real_type(coeffs))
+        table = times(pick(coeffs, abs(k)), weight)
         unit = power_of_two(exponent(self.alpha[0]), self.alpha)
-        stretch = single(unit / self.alpha[0])
+        stretch, degree = rounded(unit / self.alpha[0]), self.degree.astype(weight.dtype)
+
+        def variable(z: Array) -> tuple[Array, Array]:
+            """w, and the square root of t^2 - 1."""
+            t = times(z.astype(complex_type(table)), stretch)
+            root = _root_along((t - 1) * (t + 1), t)
+            return times((t + root).conj(), 1 / norm_squared(t + root)), root
 
         def sample(schedule: Schedule, z: Array) -> tuple[Array, Array]:
-            t = times(z, stretch)
-            root = _root_along((t - 1) * (t + 1), t)
-            w = times((t + root).conj(), 1 / norm_squared(t + root))
+            w, root = variable(z)
             value, slope = goertzel(schedule, w, lambda c: c, table)
-            return value * root, times(times(value, float(self.size)) - w * slope, stretch)
+            return value * root, times(times(value, degree) - w * slope, stretch)
 
-        lead = exponent(pick(self.coeffs, self.degree[None]))[0]
-        # Each degree that is missing costs a factor w, which must not underflow.
-        usable = (lead > top - SKETCH_RANGE) & (self.degree > self.size - 4)
-        return Sketch(sample, self.beta[0], unit, usable)
+        def bound(schedule: Schedule, z: Array) -> Array:
+            w, root = variable(z)
+            radius = jnp.sqrt(norm_squared(w))
+            terms = schedule.fold(lambda b, c: b * radius + c, 0 * radius, norm_sum(table))
+            return terms * norm_sum(root)
+
+        usable = exponent(pick(self.coeffs, self.degree[None]))[0] > top - bits
+        return Sketch(sample, self.beta[0], unit, usable, bound)
+
+
+def as_chebyshev_series(polynomial: Polynomial) -> Recast:
+    """On the real segment of its region."""
+    region, own = polynomial.region(), positions(polynomial.size + 1)
+    middle, half = region.center.real, 2 * region.focus
+    coeffs, bounds = chebyshev_interpolant(polynomial, middle, half)
+    # A leading coefficient that is all rounding error must not vanish, or a root would be lacking.
+    least = eps(coeffs) / 64
+    coeffs = jnp.where((own == polynomial.degree) & (norm_sum(coeffs) < least), least, coeffs)
+    coeffs = jnp.where(own <= polynomial.degree, coeffs, 0)
+    series = ChebyshevSeries.on(polynomial.schedule, coeffs, jnp.stack([-half, half]))
+    sketch, guesses, _ = replace(series, degree=polynomial.degree).recast()
+    # The series has the errors of the largest values everywhere, so it blurs the roots among
+    # much smaller ones.
+    faithful = (bounds > eps(bounds) ** 0.5).all(axis=0)
+    sketch = sketch._replace(center=middle, usable=sketch.usable & jnp.isfinite(coeffs[0]))
+    return Recast(sketch, guesses + middle, faithful)
 
 
 def _root_along(square: Array, direction: Array) -> Array:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, NamedTuple, Self
 
 import jax.numpy as jnp
 import numpy as np
@@ -26,6 +26,7 @@ from .._numerics.scaling import (
     Scaled,
     complex_type,
     eps,
+    exponent,
     in_one_unit,
     inverse_power,
     modulus,
@@ -34,12 +35,34 @@ from .._numerics.scaling import (
 )
 from ..linalg._comrade import of_interpolant
 from ..linalg._weights import Grid, barycentric_weights, node_product
+from .chebyshev import as_chebyshev_series
 from .degree import has_vanishing_lead, nodes_of_true_degree
 from .fraction_sums import fraction_sums
-from .polynomial import SKETCH_RANGE, DualBasis, Linearized, Polynomial, Region, Sample, Sketch
+from .polynomial import (
+    CANCELLATION,
+    SKETCH_RANGE,
+    DualBasis,
+    Linearized,
+    Polynomial,
+    Recast,
+    Region,
+    Sample,
+    Sketch,
+)
 from .starting_points import beside_nodes, between_nodes, region_of_points
 
 _MANY = 128  # Nodes, from which on it pays to bisect.
+
+
+class _Products(NamedTuple):
+    """The polynomial P and the nodal polynomial L of the nodes so far, in units of 2^exponent."""
+
+    value: Array
+    slope: Array
+    bound: Array
+    nodal: Array
+    nodal_slope: Array
+    exponent: Array
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -130,6 +153,39 @@ class PartialFractions(Polynomial):
         others, power = node_product(self.schedule, z, self.nodes, self.live, k)
         return self._beside(k, z, exact).times(Scaled(others, power + self.shift))
 
+    def on_real_axis(self, x: Array) -> tuple[Sample, Array]:
+        """Without a division: P <- P (x - x_j) + r_j L and L <- L (x - x_j), node by node."""
+        if jnp.iscomplexobj(self.nodes):
+            return super().on_real_axis(x)
+        unit = unit_of(self.region().scale)
+        shrink, point = inverse_power(unit), x * inverse_power(unit)
+
+        def step(old: _Products, node: Array, residue: Array, live: Array) -> _Products:
+            gap = point * live + jnp.where(live > 0, -node * shrink, 1)
+            return _Products(
+                times(old.value, gap) + times(residue, old.nodal),
+                times(old.slope, gap) + (times(old.value, live) + times(residue, old.nodal_slope)),
+                old.bound * abs(gap) + norm_sum(residue) * abs(old.nodal),
+                old.nodal * gap,
+                old.nodal_slope * gap + old.nodal * live,
+                old.exponent,
+            )
+
+        def rescale(old: _Products) -> _Products:
+            size = old.bound + abs(old.nodal) + abs(old.nodal_slope)
+            underflows = size < jnp.finfo(x.dtype).tiny / eps(x)
+            factor = jnp.where(underflows, np.nan, inverse_power(unit_of(size)))
+            return _Products(*(times(a, factor) for a in old[:5]), old.exponent + exponent(size))  # pyright: ignore[reportCallIssue]
+
+        zero = jnp.zeros(np.broadcast_shapes(x.shape, self.live.shape[1:]), x.dtype)
+        constant = self._polynomial_part(unit)
+        value = (zero if constant is None else zero + constant).astype(self.residues.dtype)
+        power = self.shift + (count(self.live) - 1) * exponent(unit) + zero.astype(np.int32)
+        start = _Products(value, 0 * value, abs(value), zero + 1, zero, power)
+        data = self.nodes, self.residues, self.live.astype(x.dtype)
+        end = self.schedule.fold(step, start, *data, between=rescale)
+        return Sample(end.value, end.slope, end.bound, unit), end.exponent
+
     def region(self) -> Region:
         return region_of_points(self.nodes)
 
@@ -178,8 +234,18 @@ class PartialFractions(Polynomial):
             return beside_nodes(self.nodes, self.residues, self.spacing)
         return between_nodes(self.schedule, self.nodes, self.residues)
 
+    def needs_recasting(self) -> Array | None:
+        """The values are those of a smooth function if the two leading coefficients cancel."""
+        if jnp.iscomplexobj(self.nodes):
+            return None
+        moments = total(self.residues), total(times(self.residues, self._frame()[0]))
+        return sum(map(norm_sum, moments)) < CANCELLATION * total(norm_sum(self.residues))
+
+    def recast(self) -> Recast:
+        return as_chebyshev_series(self)
+
     def in_double_words(self) -> Callable[[Jet], Jet]:
-        """Without a division: P <- P (z - x) + r L and L <- L (z - x), node by node."""
+        """By the recurrence of `on_real_axis`."""
         own = positions(len(self.nodes))
         nodes = Jet(DoubleWord.of(jnp.broadcast_to(self.nodes, self.live.shape)))
 

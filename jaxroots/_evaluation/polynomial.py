@@ -15,11 +15,13 @@ from .._execution import Schedule
 from .._execution.indexing import choose
 from .._numerics.complex import norm_sum, times
 from .._numerics.jet import Jet
-from .._numerics.scaling import Scaled, divide, eps, inverse_power, modulus
+from .._numerics.scaling import Scaled, complex_type, divide, eps, inverse_power, modulus
 
 # Bits by which the data of a sketch may differ. A value at a root is 24 more below one, and a step
 # squares it, which just fits the 126 of single precision.
 SKETCH_RANGE = 36
+# A sum that cancels to this share of its terms has lost half the digits of single precision.
+CANCELLATION = 2.0**-12
 
 
 class Sample(NamedTuple):
@@ -75,12 +77,24 @@ class Region(NamedTuple):
 
 
 class Sketch(NamedTuple):
-    """A fast single-precision stand-in, in the variable (z - center) / unit, with no safeguards."""
+    """A fast stand-in, in the variable (z - center) / unit, with no safeguards."""
 
     sample: Callable[[Schedule, Array], tuple[Array, Array]]  # p and p', over a common factor.
     center: Array
     unit: Array  # A power of two.
     usable: Array  # The rows whose data fits.
+    bound: Callable[[Schedule, Array], Array] | None = None  # On the terms of p, over that factor.
+
+    def local(self, z: Array) -> Array:
+        return times(z - self.center, inverse_power(self.unit))
+
+
+class Recast(NamedTuple):
+    """A polynomial in a basis in which its roots are better conditioned, up to rounding."""
+
+    sketch: Sketch  # In the working precision, and with a bound.
+    guesses: Array
+    faithful: Array  # The rows in which that rounding is not much more than the data's own.
 
 
 class Linearized(NamedTuple):
@@ -125,6 +139,13 @@ class Polynomial:
         """The same up to any factor, which may be cheaper."""
         return self.absolute(z, exact)[0]
 
+    def on_real_axis(self, x: Array) -> tuple[Sample, Array]:
+        """As `absolute`, for real points near the region. The results may have a real type.
+
+        It need not be differentiable, and may give NaN where `absolute` has safeguards.
+        """
+        return self.absolute(x.astype(complex_type(x)))
+
     def region(self) -> Region:
         """Where the basis is at home."""
         raise NotImplementedError
@@ -145,8 +166,16 @@ class Polynomial:
         return None
 
     def sketch(self) -> Sketch | None:
-        """A cheaper evaluator for the early steps, if there is one."""
+        """An evaluator in single precision for the early steps, if there is one."""
         return None
+
+    def needs_recasting(self) -> Array | None:
+        """The rows whose roots are likely to be better conditioned in another basis, if any can."""
+        return None
+
+    def recast(self) -> Recast:
+        """In that basis."""
+        raise NotImplementedError
 
     def vanishes_between(self, z: Array, target: Array) -> Array:
         """Whether rounding errors blur the root z as far as `target`.

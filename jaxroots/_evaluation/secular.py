@@ -29,6 +29,9 @@ class SecularFractions(PartialFractions):
     def lowered(self, tolerance: float) -> Polynomial:
         return self
 
+    def needs_recasting(self) -> None:
+        """The leading coefficient is one, and cannot cancel."""
+
     def leading(self) -> tuple[Scaled, Array]:
         one = jnp.ones(1, self.spacing.dtype)
         return Scaled.of(one), one

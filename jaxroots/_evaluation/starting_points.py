@@ -14,7 +14,7 @@ from .._numerics.scaling import Scaled, complex_type, ldexp, modulus, real_type,
 from .polynomial import Region
 
 _LOG_2 = math.log(2)
-_GOLDEN = 0.3819660112501051  # Of a turn: its multiples never line up.
+GOLDEN = 0.3819660112501051  # Of a turn: its multiples never line up.
 _TWIST = 0.1  # Of the angle between the points on one circle.
 
 
@@ -125,5 +125,5 @@ def beside_nodes(nodes: Array, residues: Array, spacing: Array) -> Array:
     """A point near each node in the plane, but for the node whose residue repels roots most."""
     slot = positions(len(nodes) - 1)
     index = slot + (slot >= where_largest(norm_sum(residues)))
-    turns = (index * _GOLDEN + 0.1).astype(real_type(nodes))
+    turns = (index * GOLDEN + 0.1).astype(real_type(nodes))
     return pick(nodes, index) + times(rough_cis(turns), 0.3 * pick(spacing, index))

@@ -15,13 +15,14 @@ from jax import Array, lax
 
 from .._evaluation.compensated import compensated_horner
 from .._evaluation.polynomial import Polynomial, Sample
-from .._execution import Schedule, Tile
+from .._execution import Tile
 from .._execution.indexing import choose, positions
-from .._numerics.complex import join, nan_like, norm_max, norm_sum, times
-from .._numerics.scaling import divide, eps, single
+from .._numerics.complex import join, nan_like, norm_sum, times
+from .._numerics.scaling import divide, eps
 from .aberth.mirror import with_symmetry
 from .deflation import by_deflation
 from .method import Iterates, Options, Outcome, Problem
+from .separation import nearest_distances
 
 _MOST_STEPS = 3  # Three digits become all of them. A longer way is quicker by Aberth's steps.
 
@@ -67,7 +68,7 @@ def _proved(
     """The roots beside `start`. With `polish` the values are in twice the precision."""
     schedule, n = polynomial.schedule, len(start)
     absent = positions(n) >= polynomial.degree
-    gap = _gaps(schedule, jnp.where(absent, np.inf, start))
+    gap = nearest_distances(schedule, jnp.where(absent, np.inf, start))
 
     def step(trial: _Trial) -> _Trial:
         value, slope, bound, unit = sample(trial.z)
@@ -89,18 +90,3 @@ def _proved(
     end = lax.while_loop(lambda t: t.due.any() & (t.steps < _MOST_STEPS), step, first)
     schedule.refuse(~end.proved)
     return jnp.where(end.proved, end.z, nan_like(start))
-
-
-def _gaps(schedule: Schedule, z: Array) -> Array:
-    """At most the distance from each point to the nearest other. Single precision is enough."""
-    slot, point = positions(len(z)), single(z)
-
-    def nearer(gap: Array, j: Array, x: Array, y: Array) -> Array:
-        distance = norm_max(join(point.real - x, point.imag - y))
-        distance += jnp.where(j == slot, np.float32(np.inf), 0)
-        return jnp.where(distance < gap, distance, gap)
-
-    gap = schedule.fold(nearer, jnp.full_like(point.real, np.inf), slot, point.real, point.imag)
-    return (gap - 2 * eps(point) * norm_sum(point) - jnp.finfo(np.float32).tiny).astype(
-        z.real.dtype
-    )

@@ -6,8 +6,10 @@ that passes every root on its way out, and leaves one of them at each that is fr
 """
 
 import jax.numpy as jnp
+from jax import Array
 
-from ..._evaluation.polynomial import Polynomial
+from ..._evaluation.polynomial import Polynomial, Region
+from ..._evaluation.starting_points import GOLDEN
 from ..._execution.indexing import choose, count
 from ..._numerics.complex import norm_sum, rough_cis, times
 from ..method import Iterates, Outcome
@@ -23,9 +25,7 @@ def restarted(polynomial: Polynomial, outcome: Outcome, limit: int) -> Outcome:
         sample, distance = polynomial.sample(z), norm_sum(z - region.center) + region.scale
         blur = sample.noise(z, len(z)) / norm_sum(sample.slope) * sample.unit
         adrift = len(z) * blur > ISOLATED * distance
-        turns = (polynomial.schedule.count_before(adrift) + 0.3) / count(adrift)
-        radius = jnp.maximum(1.1 * region.focus, region.scale / 8)
-        start = region.point(times(rough_cis(turns.astype(radius.dtype)), radius))
+        start = _sunflower(region, polynomial.schedule.count_before(adrift), count(adrift))
         state = Iterates.of(jnp.where(adrift, start, z), adrift)
         again, _ = iterate_carefully(polynomial, state, limit)
         again = again._replace(iterations=found.iterations + again.iterations)
@@ -35,3 +35,11 @@ def restarted(polynomial: Polynomial, outcome: Outcome, limit: int) -> Outcome:
     rows = ~outcome.found.pending.any(axis=0) & outcome.noisy
     found = polynomial.schedule.row_by_row(rows, restart, polynomial, outcome.found)
     return outcome._replace(found=found)
+
+
+def _sunflower(region: Region, rank: Array, number: Array) -> Array:
+    """Points that fill the innermost ellipses evenly, so that no root starts behind the front."""
+    rank, outer = rank.astype(region.scale.dtype), jnp.maximum(region.focus * (1 + 1 / number.astype(region.scale.dtype)), region.scale / 8)
+    inner = (region.focus / outer) ** 2
+    radius = outer * jnp.sqrt(inner + (1 - inner) * (rank + 0.5) / number.astype(rank.dtype))
+    return region.point(times(rough_cis(GOLDEN * rank + 0.1), radius))

@@ -64,7 +64,9 @@ def rough_step(schedule: Schedule, sample: tuple[Array, Array], movers: Movers) 
     return Step(moved, stride, jnp.where(goes_on, np.float32(1), 0))
 
 
-def careful_step(schedule: Schedule, sample: Sample, movers: Movers, repeats: bool) -> Step:
+def careful_step(
+    schedule: Schedule, sample: Sample, movers: Movers, repeats: bool, resolved: Array | None = None
+) -> Step:
     """A step that is safe at any scale. Approximations that are NaN exert no push.
 
     A root is final if its backward error is at rounding level, or is bound to be after this step:
@@ -72,6 +74,9 @@ def careful_step(schedule: Schedule, sample: Sample, movers: Movers, repeats: bo
     is the row's longest slip, error_j is at most s (|z - z_j| + |z_j| / sqrt(n)). The first parts
     of that sum add in quadrature, and a close pair attains the second; so the square of the factor
     by which the step shrinks the value is at most 2 s^2 stride (1 + span).
+
+    In a `resolved` row the points began as the roots of a nearby polynomial, so a step that follows
+    the noise can only make them worse.
     """
     z, slot, age, others = movers
     n = len(others[0])
@@ -97,7 +102,8 @@ def careful_step(schedule: Schedule, sample: Sample, movers: Movers, repeats: bo
     # Coincident points and stationary points give no step: move aside, each its own way.
     aside = z + times(join(_scatter(slot, 0.618, z), _scatter(slot, 0.414, z)), sample.unit / 8)
     # A last step sharpens an isolated root, but in a cluster it would follow rounding noise.
-    moved = jnp.where(final & ~(stride < 1e-3), z, jnp.where(works, moved, aside))
+    short = 1e-3 if resolved is None else jnp.where(resolved, eps(z), 1e-3).astype(stride.dtype)
+    moved = jnp.where(final & ~(stride < short), z, jnp.where(works, moved, aside))
     stride = jnp.where(works & (stride < 1), stride, 1)
     span = norm_squared(point) * (crowding + 1) / n
     # What is left must be a quarter of one rounding of the terms, not of their typical noise.

@@ -19,7 +19,7 @@ from ..._execution.indexing import count, positions
 from ..._numerics.complex import norm_squared, norm_sum, times
 from ..._numerics.scaling import Scaled, eps, in_one_unit, inverse_power, single, unit_of
 from ...linalg._weights import barycentric_weights
-from ..aberth.iteration import roughly
+from ..aberth.rough import roughly
 from ..aberth.step import ROUGH_ABSENT
 from ..method import Iterates
 

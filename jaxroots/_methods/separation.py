@@ -1,0 +1,24 @@
+"""How far apart the approximations to the roots lie."""
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from .._execution import Schedule
+from .._execution.indexing import positions
+from .._numerics.complex import join, norm_max, norm_sum
+from .._numerics.scaling import eps, single
+
+
+def nearest_distances(schedule: Schedule, z: Array) -> Array:
+    """At most the distance from each point to the nearest other. Single precision is enough."""
+    slot, point = positions(len(z)), single(z)
+
+    def nearer(gap: Array, j: Array, x: Array, y: Array) -> Array:
+        distance = norm_max(join(point.real - x, point.imag - y))
+        distance += jnp.where(j == slot, np.float32(np.inf), 0)
+        return jnp.where(distance < gap, distance, gap)
+
+    gap = schedule.fold(nearer, jnp.full_like(point.real, np.inf), slot, point.real, point.imag)
+    rounding = 2 * eps(point) * norm_sum(point) + jnp.finfo(np.float32).tiny
+    return (gap - rounding).astype(z.real.dtype)
