@@ -163,6 +163,9 @@ class Clenshaw(Polynomial):
         sample = Sample(tail.value, tail.slope, tail.bound, inverse_power(shrink))
         return sample, tail.exponent + drop * steps + shift
 
+    def on_real_axis(self, x: Array) -> tuple[Sample, Array]:
+        return self.absolute(x.astype(data_type((x, self.coeffs, self.alpha, self.beta, self.gamma))))
+
     def lowered(self, tolerance: float) -> Polynomial:
         return replace(self, degree=self.setup.steps)
 

@@ -13,7 +13,8 @@ from .._execution import Schedule
 from .._numerics.complex import norm_sum, times
 from .._numerics.jet import Jet
 from .._numerics.scaling import Scaled, eps, exponent, inverse_power, ldexp, modulus
-from .polynomial import Polynomial, Region, Sample
+from .chebyshev import as_chebyshev_series
+from .polynomial import Polynomial, Recast, Region, Sample
 from .source import Source
 from .stack import Stack, for_each_member, members
 
@@ -103,6 +104,12 @@ class Composite(Polynomial):
         operands = self._operands([(*p.leading(), p.degree) for p in self.stacks])
         return self.operation.on(operands, apply)[:2]
 
+    def needs_recasting(self) -> Array | None:
+        return self.has_smooth_lead() if any(p.has_nodes for p in self.stacks) else None
+
+    def recast(self) -> Recast:
+        return as_chebyshev_series(self)
+
     def in_double_words(self) -> Callable[[Jet], Jet]:
         functions, rows = [(p, p.in_double_words()) for p in self.stacks], self.schedule.rows
 
@@ -113,11 +120,17 @@ class Composite(Polynomial):
         return evaluate
 
     def absolute(self, z: Array, exact: bool = False) -> tuple[Sample, Array]:
+        rows = self.schedule.rows
+        return self._joined([p.absolute(for_each_member(z, p, rows), exact) for p in self.stacks])
+
+    def on_real_axis(self, x: Array) -> tuple[Sample, Array]:
+        rows = self.schedule.rows
+        return self._joined([p.on_real_axis(for_each_member(x, p, rows)) for p in self.stacks])
+
+    def _joined(self, samples: Sequence[tuple[Sample, Array]]) -> tuple[Sample, Array]:
         def apply(symbol: str, *pair: tuple[Sample, Array]) -> tuple[Sample, Array]:
             return _combined(symbol, *(_normalized(*x) for x in pair))
 
-        rows = self.schedule.rows
-        samples = [p.absolute(for_each_member(z, p, rows), exact) for p in self.stacks]
         return self.operation.on(self._operands(samples), apply)
 
 

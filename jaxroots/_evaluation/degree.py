@@ -96,6 +96,9 @@ def _on_ellipses(polynomial: Polynomial, degree: Array, tolerance: float) -> Arr
             stands = (norm_sum(total(values * wave)) > noise) & (k < degree)
             return jnp.where(stands, jnp.maximum(highest, k), highest)
 
+        # Between graded nodes, the errors of a few values can hide all the others in a sum.
+        is_nonzero = (norm_sum(values) > (8 + n) * tolerance * bounds).any(axis=0)
+        highest = jnp.where(is_nonzero, jnp.maximum(highest, 0), highest)
         highest = jnp.where((i == 0) & (total(norm_sum(values)) > 2 * noise), degree, highest)
         return repeat(jnp.where(i == 0, 0, n), coefficient, highest), i + 1
 

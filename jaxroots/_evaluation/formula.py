@@ -15,7 +15,9 @@ from .._numerics.complex import nan_like, norm_sum
 from .._numerics.double_word import DoubleWord
 from .._numerics.jet import Bounded, Jet, Rough
 from .._numerics.scaling import Scaled, complex_type, divide, exponent, ldexp, single, unit_of
-from .polynomial import Polynomial, Region, Sample, Sketch
+from .chebyshev import as_chebyshev_series
+from .polynomial import Polynomial, Recast, Region, Sample, Sketch
+from .source import data_type
 
 _FAR = 4096  # At 2^_FAR the leading term hides the next, however the floats of the data compare.
 
@@ -24,7 +26,7 @@ _FAR = 4096  # At 2^_FAR the leading term hides the next, however the floats of 
 class Formula(Polynomial):
     cancels: ClassVar[bool] = True
     has_nodes: ClassVar[bool] = True
-    data: Any  # Tiles with the methods `_at`, `_prepared` and `_zeros` of a basis.
+    data: Any  # A basis whose arrays are tiles.
     prepared: Any  # The same, for `Bounded` numbers.
     home: Region
     zeros: tuple[Array, Array] | None  # Points, and their multiplicities as roots.
@@ -47,6 +49,11 @@ class Formula(Polynomial):
         power = jnp.where(slope.bound == 0, power, jnp.maximum(power, steep))
         level, bound = (ldexp(x, value.exponent - power) for x in (value.mantissa, value.bound))
         return Sample(level, ldexp(slope.mantissa, steep - power), bound, unit), power
+
+    def on_real_axis(self, x: Array) -> tuple[Sample, Array]:
+        if (sample := self.data._unguarded(self.schedule, x)) is not None:
+            return sample, jnp.zeros(1, np.int32)
+        return self.absolute(x.astype(data_type((x, self.data))))
 
     def sample(self, z: Array, exact: bool = False) -> Sample:
         sample, _ = self.absolute(z)
@@ -94,6 +101,15 @@ class Formula(Polynomial):
 
     def leading(self) -> tuple[Scaled, Array]:
         return self._far_out()[:2]
+
+    def needs_recasting(self) -> Array | None:
+        """The series would have the known roots too, so rows with any are left as they are."""
+        if not self.data._interpolates:
+            return None
+        return self.has_smooth_lead() & (self.zeros is None or (self.zeros[1] == 0).all(axis=0))
+
+    def recast(self) -> Recast:
+        return as_chebyshev_series(self)
 
     def in_double_words(self) -> Callable[[Jet], Jet]:
         return self.data._prepared(Jet(DoubleWord.of(jnp.ones((), self.home.scale.dtype))))._at

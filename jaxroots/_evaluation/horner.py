@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial, reduce
+from functools import partial
 from typing import NamedTuple, Self
 
 import jax.numpy as jnp
@@ -16,6 +16,7 @@ from .._numerics.double_word import DoubleWord
 from .._numerics.jet import Jet
 from .._numerics.scaling import (
     Scaled,
+    eps,
     exponent,
     inverse_power,
     modulus,
@@ -145,6 +146,17 @@ class Horner(Polynomial):
         (sample, k), power = self._lifted(z, exact), Reversal.of(z).power(self.degree, self.size)
         return sample.times(Scaled(power.mantissa, power.exponent + self.shift - k))
 
+    def on_real_axis(self, x: Array) -> tuple[Sample, Array]:
+        def step(state: tuple[Array, ...], c: Array) -> tuple[Array, ...]:
+            value, slope, bound = state
+            return times(value, x) + c, times(slope, x) + value, bound * abs(x) + norm_sum(c)
+
+        top = self.rising[-1] + jnp.zeros_like(x)
+        start = top, jnp.zeros_like(top), norm_sum(top)
+        value, slope, bound = self.schedule.fold(step, start, self.rising[-2::-1])
+        bound += jnp.finfo(x.dtype).tiny / eps(x)  # For terms that underflow.
+        return Sample(value, slope, bound, jnp.ones_like(x)), self.shift
+
     def region(self) -> Region:
         return region_of_series(self.rising)
 
@@ -222,7 +234,7 @@ def _size(c: Array, exact: bool) -> Array:
 class Powers(Source):
     _children = ("coeffs",)
     _statics = ("descending",)
-    _is_plain = _suits_formulas = True
+    _suits_formulas = True
     coeffs: Array
     descending: bool  # Left so until they are in a tile, which saves a copy of the batch.
 
@@ -242,11 +254,6 @@ class Powers(Source):
 
     def _polynomial(self, schedule: Schedule) -> Polynomial:
         return Horner.of(schedule, self.coeffs[::-1] if self.descending else self.coeffs)
-
-    def _plainly(self, x: Array) -> tuple[Array, Array]:
-        falling = list(self.coeffs)[:: 1 if self.descending else -1]
-        bound = reduce(lambda p, c: p * abs(x) + c, map(abs, falling))
-        return reduce(lambda p, c: p * x + c, falling), bound
 
     def _evaluate(self, schedule: Schedule, z: Array) -> Array:
         falling = self.coeffs if self.descending else self.coeffs[::-1]

@@ -63,6 +63,10 @@ class Region(NamedTuple):
     def point(self, u: Array) -> Array:
         return self.center + u + self.focus * divide(self.focus.astype(u.dtype), u)
 
+    def reach(self, z: Array) -> Array:
+        """Half the major axis of the ellipse through z."""
+        return sum(modulus(z - self.center - side * self.focus) / 2 for side in (-2, 2))  # pyright: ignore[reportReturnType]
+
     def joined(self, other: "Region", is_constant: bool) -> "Region":
         """One that holds both. `is_constant` tells whether the first is that of a constant."""
         a, b = self, other
@@ -173,6 +177,15 @@ class Polynomial:
         """The rows whose roots are likely to be better conditioned in another basis, if any can."""
         return None
 
+    def has_smooth_lead(self) -> Array:
+        """Whether the leading coefficient cancels, as for smooth data on a real segment.
+
+        One sum may do so by chance, so it must come near to making the roots noisy.
+        """
+        lead, bound = self.leading()
+        cancels = norm_sum(lead.mantissa) < max(CANCELLATION**2, 2**10 * eps(bound)) * bound
+        return cancels & (self.region().focus > 0)
+
     def recast(self) -> Recast:
         """In that basis."""
         raise NotImplementedError
@@ -186,6 +199,16 @@ class Polynomial:
         points = jnp.concatenate(jnp.broadcast_arrays(target, z + times(target - z, 0.382)))
         small = self.sample(points).residual(points, self.size) <= 4
         return small[: len(z)] & small[len(z) :]
+
+    def is_adrift(self, z: Array, tolerance: float = 0) -> Array:
+        """Which roots are decided by rounding errors, or by a change of the data by `tolerance`.
+
+        These could move them by a hundredth of the distance between n points spread that far out.
+        """
+        sample, region = self.sample(z), self.region()
+        change = sample.noise(z, len(z)) + tolerance * sample.bound
+        blur = change / norm_sum(sample.slope) * sample.unit
+        return 100 * len(z) * blur > norm_sum(z - region.center) + region.scale
 
     def is_known_root(self, z: Array) -> Array:
         """Which points the data shows outright to be exact roots, even repeated ones."""

@@ -49,8 +49,6 @@ class Record:
 class Source(Record):
     """Polynomials as a kernel takes them: leaves of shape (..., entries), shared work done."""
 
-    _is_plain: ClassVar[bool] = False
-
     @property
     def _size(self) -> int:
         """The number of slots for roots, read before the leaves are cut into tiles."""
@@ -66,13 +64,6 @@ class Source(Record):
 
     def _low_degree(self, tolerance: float) -> LowDegree:
         """For real tiles, if `_suits_formulas`. `tolerance` is that of the degree."""
-        raise NotImplementedError
-
-    def _plainly(self, x: Array) -> tuple[Array, Array]:
-        """For real tiles of low degree, if `_is_plain`: the value, and a convex bound on its terms.
-
-        It has no loop and no safeguard.
-        """
         raise NotImplementedError
 
     def _evaluate(self, schedule: Schedule, z: Array) -> Array:

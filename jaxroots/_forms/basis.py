@@ -15,7 +15,7 @@ from .._evaluation.horner import Powers
 from .._evaluation.matrix.balancing import Units, heights_of
 from .._evaluation.matrix.determinant import MatrixSource
 from .._evaluation.matrix.entrywise import Entrywise
-from .._evaluation.polynomial import Polynomial
+from .._evaluation.polynomial import Polynomial, Sample
 from .._evaluation.source import Source, batch_shape_of
 from .._evaluation.stack import Stack
 from .._evaluation.starting_points import region_of_points
@@ -34,6 +34,7 @@ class Basis(Form):
 
     _statics = ("matrix",)
     _data: ClassVar[str] = "coeffs"  # The child that holds the numbers or the matrices.
+    _interpolates: ClassVar[bool] = False  # Whether that holds samples, taken at the landmarks.
 
     def _at(self, z: Jet) -> Jet:
         """The value, in the arithmetic of z. The children are tiles, of shape (entries, rows)."""
@@ -42,6 +43,10 @@ class Basis(Form):
     def _prepared(self, one: Jet) -> Self:
         """For such tiles: with what `_at` would compute each time, in the arithmetic of `one`."""
         return self
+
+    def _unguarded(self, schedule: Schedule, x: Array) -> Sample | None:
+        """For such tiles: a quicker sample at real points, which may overflow."""
+        return None
 
     def _zeros(self) -> tuple[Array, Array] | None:
         """For such tiles: some points, and how often the data shows each to be a root."""

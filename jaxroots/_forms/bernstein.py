@@ -1,17 +1,18 @@
 """The Bernstein basis."""
 
-import itertools
-import math
-from functools import reduce
 from typing import Any
 
 import jax.numpy as jnp
 from jax import Array
 from jaxtyping import Float, Inexact
 
+from .._evaluation.polynomial import Sample
 from .._evaluation.source import Source
-from .._execution.indexing import first, positions
+from .._execution import Schedule
+from .._execution.indexing import first, positions, total
+from .._numerics.complex import norm_sum
 from .._numerics.jet import Jet
+from .._numerics.scaling import unit_of
 from .basis import Basis, on_domain, unless_empty
 from .form import Form
 
@@ -29,7 +30,6 @@ class Bernstein(Basis):
     """
 
     _children = ("coeffs", "domain")
-    _is_plain = True
     coeffs: Inexact[Array, "*#batch n+1"]
     domain: Float[Array, "*#batch 2"]
 
@@ -51,13 +51,26 @@ class Bernstein(Basis):
 
         return z.fold(step, (self.coeffs[0], 1), self.coeffs[1:], z.constant(n - k) / (k + 1))[0]
 
-    def _plainly(self, x: Array) -> tuple[Array, Array]:
-        (low, high), (value, *others), n = self.domain, self.coeffs, len(self.coeffs) - 1
-        t, rest = (x - low) * (1 / (high - low)), (high - x) * (1 / (high - low))
-        for k, power in enumerate(itertools.accumulate([t] * n, jnp.multiply), 1):
-            value = value * rest + (others[k - 1] * float(math.comb(n, k))) * power
-        bound = reduce(jnp.maximum, abs(self.coeffs))
-        return value, reduce(jnp.multiply, [abs(t) + abs(rest)] * n, 3 * bound)
+    def _unguarded(self, schedule: Schedule, x: Array) -> Sample | None:
+        (low, high), n, info = self.domain, len(self.coeffs) - 1, jnp.finfo(x.dtype)
+        if n > info.maxexp // 2:  # The products reach 2^n, and must leave room for the data.
+            return None
+        unit, k = unit_of(high - low), positions(n).astype(x.dtype)
+        rate = unit / (high - low)
+        t, rest = (gap * (1 / (high - low)) for gap in (x - low, high - x))
+
+        def step(state: tuple[Array, ...], c: Array, ratio: Array) -> tuple[Array, ...]:
+            value, slope, bound, power, power_slope = state
+            power, power_slope = power * t * ratio, (power_slope * t + power) * ratio
+            slope = slope * rest + (c * power_slope - value)
+            bound = bound * abs(rest) + norm_sum(c) * abs(power)
+            return value * rest + c * power, slope, bound, power, power_slope
+
+        head = self.coeffs[0] + 0 * t
+        start = head, 0 * head, norm_sum(head), 0 * t + 1, 0 * t
+        value, slope, bound, *_ = schedule.fold(step, start, self.coeffs[1:], (n - k) / (k + 1))
+        underflow = info.tiny / info.eps * (1 + total(norm_sum(self.coeffs)))
+        return Sample(value, slope * rate, bound + underflow, unit)
 
     def _landmarks(self) -> Array:
         return self.domain

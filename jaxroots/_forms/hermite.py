@@ -44,6 +44,7 @@ class Hermite(Basis):
 
     _children = ("nodes", "data", "_grid", "_residues")
     _data = "data"
+    _interpolates = True
     _lengths: ClassVar = {"nodes": 0}
     nodes: Inexact[Array, "*#batch N"]
     data: Inexact[

@@ -1,109 +1,91 @@
 """The real roots in an interval, without looking for the others.
 
-The interval is cut into equal pieces. On each, the polynomial is within a known distance of the
-cubic with its values and slopes at the ends, whose Bernstein coefficients then show that it has no
-root there or is monotone. Newton's method, held to its piece, finds each root that this isolates.
-A row with any other piece, such as one that holds a tangency or a close pair, is refused.
+With x = -cos t on the interval, a polynomial in any basis becomes a cosine series g(t), whose
+coefficients bound every derivative. The range of t is cut into equal pieces. On each, g is within a
+known distance of the cubic with its values and slopes at the ends, whose Bernstein coefficients
+then show that it has no root there or is monotone. Newton's method finds each root that this
+isolates, in the basis of the data. A row with any other piece, such as one that holds a tangency or
+a close pair, is refused.
 """
 
 import math
-from functools import cache, reduce
-from typing import Any, NamedTuple
+from functools import reduce
+from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from .._evaluation.source import Source
-from .._execution.indexing import positions, put, repeat
-from .._numerics.scaling import eps, inverse_power, single, unit_of
+from .._evaluation.interpolation import Interpolant, chebyshev_interpolant
+from .._evaluation.polynomial import Polynomial
+from .._execution import Schedule
+from .._execution.indexing import largest, pick, positions, put, repeat, total
+from .._numerics.scaling import eps, single
 from .method import Options
-
-_HIGHEST = 26  # Fitting the Bernstein basis costs a bit a degree, and half of them must be left.
 
 
 def can_isolate(degree: int, dtype: np.dtype, options: Options) -> bool:
-    """Whether the test can tell anything: rounding must stay below a thousandth of the terms."""
-    if not (options.by_isolation and dtype.kind == "f" and 2 <= degree <= _HIGHEST):
-        return False
-    return degree * eps(dtype) * abs(_fourth_derivative(degree)).sum(axis=1).max() / 384 < 1e-3
+    """It takes the data as it is, so a tolerance above rounding level rules it out."""
+    as_given = options.tolerance(dtype) <= 8 * eps(dtype)
+    return options.by_isolation and dtype.kind == "f" and degree >= 2 and as_given
 
 
-def _pieces(degree: int) -> int:
-    """A piece costs 1 / (10 n) of a full solve, and a share of (n / 2 m)^2 of rows is refused."""
-    return max(8, 3 * degree)
+class _Cuts(NamedTuple):
+    """Where the series is evaluated, and into how many parts the cubics between are split.
 
-
-@cache
-def _fourth_derivative(n: int) -> np.ndarray:
-    """From the values at the cuts to its Bernstein coefficients, with a piece for unit length."""
-    m, k = _pieces(n), np.arange(n + 1)
-    t = np.linspace(0, 1, m + 1)[:, None]
-    basis = np.array([float(math.comb(n, j)) for j in k]) * t**k * (1 - t) ** (n - k)
-    if n < 4:
-        return np.zeros((1, m + 1))
-    return np.diff(np.linalg.pinv(basis, 0), 4, axis=0) * (math.perm(n, 4) / m**4)
-
-
-class _Search(NamedTuple):
-    roots: Array
-    slot: Array
-    guess: Array  # Of the next root, counted in pieces; infinite if there is none.
-    trusted: Array
-
-
-def isolate(source: Source, ends: Array, n: int) -> tuple[Array, Array]:
-    """For tiles: the roots, ascending and padded with NaN, and the rows that are to be trusted."""
-    m, low, high = _pieces(n), jnp.minimum(*ends), jnp.maximum(*ends)
-    width = (high - low) / m
-
-    def sample(x: Array) -> tuple[Array, Array]:
-        return jax.jvp(lambda x: source._plainly(x)[0], (x,), (jnp.ones_like(x),))
-
-    bound = jnp.maximum(source._plainly(low)[1], source._plainly(high)[1])
-    value, slope = sample(low + width * positions(m + 1).astype(width.dtype))
-    # Rounding the cuts moves a value too, by Markov's bound on the slope at most.
-    blur = n * n * (abs(low) + abs(high)) / (high - low)
-    shrink = inverse_power(unit_of(bound))
-    guesses, clear = _bracketed(value * shrink, slope * (width * shrink), n, eps(low) * (n + blur))
-    clear &= bound > jnp.finfo(bound.dtype).tiny / eps(bound)
-
-    def following(guess: Array | float) -> Array:
-        none = jnp.full_like(guesses[0], np.inf)
-        return reduce(lambda x, y: jnp.where(y > guess, y, x), guesses[::-1], none)
-
-    def next_root(search: _Search) -> _Search:
-        guess = search.guess.astype(low.dtype)
-        start = low + width * jnp.floor(guess)
-        x, step, slope = _newton(sample, low + width * guess, start, start + width)
-        # The error left is p'' step^2 / 2 p', and Markov's inequality bounds p''.
-        left = n**4 * bound * (step / (high - low)) ** 2
-        settled = (left <= eps(x) * abs(x * slope)) & (abs(step) <= abs(x) / 8)
-        roots = put(search.roots, search.slot, jnp.where(guess < m, x, jnp.nan))
-        trusted = search.trusted & (settled | (guess > m))
-        return _Search(roots, search.slot + 1, following(search.guess), trusted)
-
-    first = jnp.where(clear, following(-0.5), np.inf)
-    search = _Search(jnp.full((n, len(first)), np.nan, low.dtype), jnp.int32(0), first, clear)
-    search = lax.while_loop(lambda s: (s.guess < m).any() & (s.slot < n), next_root, search)
-    return search.roots, search.trusted
-
-
-def _bracketed(value: Array, slope: Array, n: int, noise: Array) -> tuple[list[Array], Array]:
-    """For each piece a guess at its root, or -1; and the rows in which all pieces are clear.
-
-    The values are below two, and the slopes are over one piece. Signs need no more than single
-    precision, with its rounding error added.
+    For noise of degree n, about n (n / 2 m)^2 of m parts hold both an extremum and a root, which
+    puts the row in doubt. Parts are cheap, but only more pieces make the cubics more accurate.
     """
-    fourth, noise = 0 * noise, 8 * noise
-    if n > 3:
-        weights = _fourth_derivative(n).T[..., None].astype(value.dtype)
-        coeffs = reduce(jnp.add, (w * v for w, v in zip(weights, value, strict=True)))
-        fourth = reduce(jnp.maximum, abs(coeffs)) + float(abs(weights).sum(axis=0).max()) * noise
-    value, slope, fourth, noise = map(single, (value, slope, fourth, noise))
-    a, b, p, q = value[:-1], value[1:], slope[:-1], slope[1:]
-    margin = noise + 4 * eps(a) * (abs(a) + abs(b) + abs(p) + abs(q))
+
+    points: int
+    parts: int
+
+    @staticmethod
+    def for_degree(n: int) -> "_Cuts":
+        return _Cuts((n + 1) * min(max(3, n // 32), 8), min(math.isqrt(n // 2), 4))
+
+    @property
+    def width(self) -> float:
+        return math.pi / self.points
+
+    def angles(self, parts: int = 1) -> np.ndarray:
+        """As a column. They stop short of 0 and pi, where every g is stationary."""
+        return self.width * (np.arange((self.points - 1) * parts + 1)[:, None] / parts + 0.5)
+
+
+def isolate(polynomial: Polynomial, ends: Array) -> tuple[Array, Array]:
+    """For tiles: the roots, ascending and padded with NaN, and the rows that are to be trusted."""
+    schedule, n, cuts = polynomial.schedule, polynomial.size, _Cuts.for_degree(polynomial.size)
+    low, high = jnp.minimum(*ends), jnp.maximum(*ends)
+    # The ends lie in the middle of the outer pieces, so that a root on an end is like any other.
+    middle, rounding = low / 2 + high / 2, 2 * eps(low) * (abs(low) + abs(high))
+    half = (high / 2 - low / 2 + rounding) / math.cos(cuts.width)
+    series = chebyshev_interpolant(polynomial, middle, half)
+    places, clear = _bracketed(schedule, series, cuts, single(rounding / half))
+    edges = middle - half * jnp.asarray(np.cos(cuts.angles(cuts.parts)), half.dtype)
+    x, settled = _roots_at(polynomial, edges, jnp.where(clear, places, -1), low, high)
+    # Those that lie below the interval are now infinite, and give up their slots.
+    index = positions(n) + schedule.count(lambda _, x: x == -jnp.inf, x)
+    return jnp.where(index < n, pick(x, index), jnp.nan), clear & settled
+
+
+def _bracketed(
+    schedule: Schedule, series: Interpolant, cuts: _Cuts, misplaced: Array
+) -> tuple[Array, Array]:
+    """Each part's guess at its root, counted in parts, or -1; and the rows that are all clear.
+
+    The points that gave the series were `misplaced` by so much of the half width. Signs need no
+    more than single precision, with its rounding error added.
+    """
+    coeffs, n, width = single(series.coeffs), len(series.coeffs) - 1, cuts.width
+    k = positions(n + 1).astype(np.float32)
+    value, slope = _split(*_at_cuts(schedule, coeffs, cuts), cuts.parts)
+    fourth = total(abs(coeffs) * (k * width) ** 4)
+    # Each term is off by a rounding for each rotation. The samples have their own errors, times
+    # the Lebesgue constant, and what a first-order correction left of their misplacement.
+    margin = 2 * eps(coeffs) * total(abs(coeffs) * (k + 2 + n**0.5))
+    margin += eps(series.bounds) * (n + 1) * (2 + math.log(n)) * single(largest(series.bounds))
+    margin += (misplaced / width**2) ** 2 * fourth
 
     def beyond(limit: Array, first: Array, *others: Array) -> Array:
         """Whether all lie on one side of zero, and further from it than the limit."""
@@ -112,20 +94,88 @@ def _bracketed(value: Array, slope: Array, n: int, noise: Array) -> tuple[list[A
 
     # Cubic Hermite interpolation is off by at most 1/384 of the fourth derivative, and its slope by
     # 1/124 (Birkhoff and Priver, "Hermite interpolation errors for derivatives").
-    empty = beyond(margin + fourth * (1 / 384), a, a + p * (1 / 3), b - q * (1 / 3), b)
-    monotone = beyond(n * margin + fourth * (1 / 124), p, 3 * (b - a) - p - q, q)
-    clear = empty | (monotone & (abs(a) > margin) & (abs(b) > margin))
-    place = positions(len(a)).astype(np.float32) + jnp.minimum(a / (a - b), 0.999)
-    guesses = jnp.where((a < 0) != (b < 0), place, -1)
-    return list(guesses), reduce(jnp.logical_and, clear)
+    a, b, p, q = value[:-1], value[1:], slope[:-1], slope[1:]
+    empty = beyond(2 * margin + fourth * (1 / 384), a, a + p * (1 / 3), b - q * (1 / 3), b)
+    # A wrong sign between two monotone parts only moves a root from one to the other.
+    monotone = beyond((16 * margin + fourth * (1 / 124)) / cuts.parts, p, 3 * (b - a) - p - q, q)
+    place = positions(len(a)).astype(np.float32) + jnp.minimum(a / (a - b), 0.98)
+    doubtful = schedule.count(lambda _, clear: ~clear, empty | monotone)
+    return jnp.where((a < 0) != (b < 0), place, -1), doubtful == 0
 
 
-def _newton(sample: Any, x: Array, low: Array, high: Array) -> tuple[Array, Array, Array]:
-    """The point, the last step and the slope. From a secant's six bits, each step doubles them."""
+def _at_cuts(schedule: Schedule, coeffs: Array, cuts: _Cuts) -> tuple[Array, Array]:
+    """The series, and its slope over one piece. The rows share the cosines, made by rotations."""
+    turn_cos, turn_sin = (jnp.asarray(f(np.pi - cuts.angles()), np.float32) for f in (np.cos, np.sin))
+    rates = coeffs * (positions(len(coeffs)).astype(np.float32) * cuts.width)
 
-    def step(_: Array, state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-        value, slope = sample(state[0])
-        x = state[0] - value / slope
-        return jnp.where(x < low, low, jnp.where(x > high, high, x)), value / slope, slope
+    def add(sums: tuple[Array, ...], c: Array, rate: Array) -> tuple[Array, ...]:
+        value, slope, cos, sin = sums
+        turned = cos * turn_cos - sin * turn_sin, sin * turn_cos + cos * turn_sin
+        return value + c * cos, slope + rate * sin, *turned
 
-    return repeat(math.ceil(math.log2(jnp.finfo(x.dtype).nmant / 6)) + 1, step, (x, x, x))
+    zero = jnp.zeros((cuts.points, coeffs.shape[1]), np.float32)
+    start = zero + coeffs[0], zero, turn_cos, turn_sin
+    return schedule.fold(add, start, coeffs[1:], rates[1:])[:2]
+
+
+def _split(value: Array, slope: Array, parts: int) -> tuple[Array, Array]:
+    """The same on the cubics, at so many places in each piece."""
+    if parts == 1:
+        return value, slope
+    t = (positions(parts) / parts).astype(np.float32)
+    a, b, p, q = (x[:, None] for x in (value[:-1], value[1:], slope[:-1], slope[1:]))
+    square, cube = 3 * (b - a) - 2 * p - q, p + q - 2 * (b - a)
+    inner = a + t * (p + t * (square + t * cube)), p + t * (2 * square + 3 * t * cube)
+    value, slope = (
+        jnp.concatenate([x.reshape(-1, x.shape[-1]), last[-1:]])
+        for x, last in zip(inner, (value, slope), strict=True)
+    )
+    return value, slope * (1 / parts)
+
+
+def _roots_at(
+    polynomial: Polynomial, edges: Array, places: Array, low: Array, high: Array
+) -> tuple[Array, Array]:
+    """The roots in order, a few slots at a time, and the rows in which all of them settled."""
+    schedule, n = polynomial.schedule, polynomial.size
+    before = schedule.count_before(places >= 0)
+    chunk, number = schedule.roots, before[-1] + (places[-1] >= 0)
+    rank = jnp.where(places >= 0, before, -1)
+
+    def solve(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+        roots, trusted, first = state
+        slot = first + positions(chunk)
+        (place,) = schedule.sum(lambda _, k, place: (jnp.where(k == slot, place, 0),), rank, places)
+        part, due = place.astype(np.int32), slot < number
+        left, right = pick(edges, part), pick(edges, part + 1)
+        guess = left + (right - left) * (place - jnp.floor(place)).astype(edges.dtype)
+        slack = (right - left) / 2
+        bracket = jnp.maximum(left - slack, edges[0]), jnp.minimum(right + slack, edges[-1])
+        x, blur = _newton(polynomial, guess, *bracket)
+        # A root that only rounding errors separate from the interval is moved onto it.
+        inside = jnp.clip(x, low, high)
+        x = jnp.where(abs(x - inside) <= 4 * blur, inside, jnp.where(x < low, -jnp.inf, jnp.nan))
+        roots = put(roots, first, jnp.where(due, x, jnp.nan))
+        return roots, trusted & ((blur < jnp.inf) | ~due).all(axis=0), first + chunk
+
+    start = jnp.full((n + -n % chunk, schedule.rows), np.nan, edges.dtype), number <= n, jnp.int32(0)
+    last = jnp.minimum(number.max(), n)
+    roots, trusted, _ = lax.while_loop(lambda state: state[2] < last, solve, start)
+    return roots[:n], trusted
+
+
+def _newton(polynomial: Polynomial, x: Array, low: Array, high: Array) -> tuple[Array, Array]:
+    """The roots in the brackets, and how far rounding errors may move each; NaN if unsettled."""
+
+    def step(_: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
+        x, _ = state
+        sample, _ = polynomial.on_real_axis(x)
+        value, gain = sample.value.real, sample.unit / sample.slope.real
+        noise, change = sample.noise(x, polynomial.size), value * gain
+        # Only from zero itself does a step reach a root at or near zero to full relative accuracy.
+        x = jnp.where(64 * abs(x - change) < abs(change), 0, x - change)
+        x = jnp.where(x < low, low, jnp.where(x > high, high, x))
+        return x, jnp.where(abs(value) <= noise, noise * abs(gain), jnp.nan)
+
+    # Beside an extremum a secant has two bits. Each step doubles them, and one more confirms it.
+    return repeat(math.ceil(math.log2(jnp.finfo(x.dtype).nmant / 2)) + 1, step, (x, x))

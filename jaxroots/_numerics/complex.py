@@ -37,7 +37,9 @@ def product(z: Array, w: Array) -> Array:
 
 @jax.jit
 def multiply_add(a: Array, z: Array, c: Array) -> Array:
-    """a z + c for complex a and z, nested so that it compiles to four fused multiply-adds."""
+    """a z + c, nested so that for complex a and z it compiles to four fused multiply-adds."""
+    if not jnp.iscomplexobj(a):
+        return a * z + c
     (p, q), (x, y) = (a.real, a.imag), (z.real, z.imag)
     im = q * x + c.imag if jnp.iscomplexobj(c) else q * x
     return join(p * x + (c.real - q * y), p * y + im)

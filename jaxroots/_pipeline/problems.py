@@ -21,7 +21,6 @@ from .._evaluation.horner import Powers
 from .._evaluation.source import Source, batch_shape_of, data_type
 from .._execution import direct
 from .._forms.basis import lengthened
-from .._forms.bernstein import Bernstein
 from .._forms.form import Form
 from .._forms.monomial import Monomial
 from .._forms.numpy_series import as_form
@@ -98,7 +97,7 @@ def run(
     dtype, powers = data_type(p), isinstance(p, Monomial) or not isinstance(p, Form)
     suits = not isinstance(p, Form) or p._suits_formulas
     quick = suits and not warm and has_formula(size, dtype, options)
-    quick |= (powers or isinstance(p, Bernstein)) and can_isolate(size, dtype, options)
+    quick |= can_isolate(size, dtype, options)
     stepwise = powers and not warm and has_deflation(size, dtype, options)
     pad = _padded if isinstance(options.method, Aberth) and not warm else None
     shortcut = "direct" if quick else "stepwise" if stepwise else None

@@ -1,6 +1,5 @@
 """The stage that keeps the real roots in an interval, and the solve that seeks only those."""
 
-from functools import partial
 from typing import Any
 
 import jax
@@ -15,22 +14,23 @@ from .._execution.indexing import pick
 from .._methods.choice import method_for
 from .._methods.isolation import can_isolate, isolate
 from .._methods.method import Options
-from .._numerics.scaling import real_type
+from .._numerics.scaling import complex_type, real_type
 from .._status import DEFERRED, Status, flagged
 from .answer import Answer
-from .derivatives import with_implicit_derivative
-from .screen import at_roots
+from .screen import at_roots, status_of
 from .solve import roots_of_fraction, solve_tile
 
 
 def real_roots_of(top: Source, bottom: Source | None, ends: Array, options: Options) -> Answer:
     """For a whole batch, differentiably."""
     ends = lax.stop_gradient(ends.astype(real_type(data_type(top))))
-    if bottom is None and top._is_plain and can_isolate(top._size, data_type(top), options):
-        find = partial(_by_isolation, options=options)
-        x, status, _ = with_implicit_derivative(find, top, ends, options.tolerance(ends))
-    else:
+    if not can_isolate(top._size, data_type((top, bottom)), options):
         x, status = _among_all(top, bottom, ends, options)
+    elif bottom is None:
+        x, status, _ = roots_of_fraction(top, None, ends, options, find=_by_isolation)
+    else:  # Poles are complex, and the roots that they cancel leave gaps.
+        z, status, _ = roots_of_fraction(top, bottom, ends, options, find=_as_complex)
+        x = jnp.sort(z.real)
     unusable = jnp.isnan(ends).any(axis=-1) & (status == Status.OK)
     return Answer(x, flagged(status, unusable, Status.NONFINITE_INPUT), {})
 
@@ -43,12 +43,19 @@ def _among_all(top: Source, bottom: Any, ends: Array, options: Options) -> tuple
     return at_roots(_kept, [lax.stop_gradient(top)], ends, z, like=like, options=options), status
 
 
+def _as_complex(source: Source, ends: Array, options: Options) -> Answer:
+    return _by_isolation(source, ends, options).arranged(lambda x: x.astype(complex_type(x)))
+
+
 def _by_isolation(source: Source, ends: Array, options: Options) -> Answer:
     """The rows that isolation refuses go through the whole solve."""
     n, method = source._size, method_for(source, options)
 
-    def shortcut(_: Schedule, source: Source, ends: Array) -> tuple[Answer, Array]:
-        x, trusted = isolate(jax.tree.map(jnp.transpose, source), ends.T, n)
+    def shortcut(schedule: Schedule, *data: Any) -> tuple[Answer, Array]:
+        source, ends = jax.tree.map(jnp.transpose, data)
+        polynomial = source._polynomial(schedule.in_turn())
+        x, trusted = isolate(polynomial, ends)
+        trusted &= status_of(source, polynomial) == Status.OK
         return Answer(x.T, flagged(DEFERRED, trusted, Status.OK)[:, None], {}), ~trusted
 
     def kernel(tile: Tile, source: Source, ends: Array) -> tuple[Answer, Array | None]:

@@ -23,6 +23,7 @@ from .refine import refine
 from .screen import screen, status_of
 from .shortcuts import shortcut_for
 from .sort import sort
+from .trim import trim
 
 
 def solve_tile(
@@ -33,6 +34,7 @@ def solve_tile(
     outcome = method.run(tile, problem, options)
     outcome = refine(problem, outcome, options)
     outcome = pair(problem, outcome, method)
+    outcome = trim(problem, outcome, options)
     return sort(problem, conclude(problem, outcome), method), outcome.unfinished
 
 

@@ -44,7 +44,9 @@ def aberth(tile: Tile, problem: Problem, options: Options) -> Outcome:
     state = Iterates.of(jnp.where(sought, start, nan_like(start)), sought)
     limit = options.max_iter or MAX_STEPS + len(known) // 2
     guesses = "cold" if problem.guesses is None else "close" if options.tracking else "warm"
-    outcome = iterate(tile, polynomial, state, limit, guesses, problem.real, method.start == "auto")
+    # Polishing seeks the roots of the data itself, which those of a nearby polynomial may not be.
+    may_recast = method.start == "auto" and not options.polish
+    outcome = iterate(tile, polynomial, state, limit, guesses, problem.real, may_recast)
     roots = jnp.where(sought, outcome.found.roots, known)
     return outcome._replace(found=outcome.found._replace(roots=roots))
 

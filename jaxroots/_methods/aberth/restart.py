@@ -11,21 +11,18 @@ from jax import Array
 from ..._evaluation.polynomial import Polynomial, Region
 from ..._evaluation.starting_points import GOLDEN
 from ..._execution.indexing import choose, count
-from ..._numerics.complex import norm_sum, rough_cis, times
+from ..._numerics.complex import rough_cis, times
 from ..method import Iterates, Outcome
 from .iteration import iterate_carefully
-from .step import ISOLATED
 
 
 def restarted(polynomial: Polynomial, outcome: Outcome, limit: int) -> Outcome:
     """For the noisy rows alone, at no cost if there are none."""
 
     def restart(polynomial: Polynomial, found: Iterates) -> Iterates:
-        z, region = found.roots, polynomial.region()
-        sample, distance = polynomial.sample(z), norm_sum(z - region.center) + region.scale
-        blur = sample.noise(z, len(z)) / norm_sum(sample.slope) * sample.unit
-        adrift = len(z) * blur > ISOLATED * distance
-        start = _sunflower(region, polynomial.schedule.count_before(adrift), count(adrift))
+        z, schedule = found.roots, polynomial.schedule
+        adrift = polynomial.is_adrift(z)
+        start = _innermost(polynomial.region(), schedule.count_before(adrift), count(adrift))
         state = Iterates.of(jnp.where(adrift, start, z), adrift)
         again, _ = iterate_carefully(polynomial, state, limit)
         again = again._replace(iterations=found.iterations + again.iterations)
@@ -37,9 +34,13 @@ def restarted(polynomial: Polynomial, outcome: Outcome, limit: int) -> Outcome:
     return outcome._replace(found=found)
 
 
-def _sunflower(region: Region, rank: Array, number: Array) -> Array:
-    """Points that fill the innermost ellipses evenly, so that no root starts behind the front."""
-    rank, outer = rank.astype(region.scale.dtype), jnp.maximum(region.focus * (1 + 1 / number.astype(region.scale.dtype)), region.scale / 8)
-    inner = (region.focus / outer) ** 2
-    radius = outer * jnp.sqrt(inner + (1 - inner) * (rank + 0.5) / number.astype(rank.dtype))
+def _innermost(region: Region, rank: Array, number: Array) -> Array:
+    """Points so far in that no root starts behind the front.
+
+    They lie closer to a segment than to each other, and fill a small disk like a sunflower's seeds.
+    """
+    rank, number = (x.astype(region.scale.dtype) for x in (rank, number))
+    outer = jnp.maximum(region.focus * (1 + 1 / number), region.scale / 8)
+    hole = (region.focus / outer) ** 2
+    radius = outer * jnp.sqrt(hole + (1 - hole) * (rank + 0.5) / number)
     return region.point(times(rough_cis(GOLDEN * rank + 0.1), radius))

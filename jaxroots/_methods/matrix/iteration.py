@@ -58,8 +58,9 @@ def _dense_start(determinant: Determinant, real: bool, checked: bool) -> Iterate
     sought = positions(determinant.size) < determinant.degree
     _, exact = determinant.matrix.starting_points() or (None, jnp.zeros_like(sought))
     z, passed = by_linearization(determinant.matrix, real, checked)
-    # The eigenvalues that are known to be zero replace the smallest.
-    order = determinant.schedule.argsort(jnp.where(jnp.isfinite(z), abs(z), jnp.inf))
+    # The outermost eigenvalues count as infinite, and those known to be zero replace the smallest.
+    reach = jnp.where(jnp.isfinite(z), determinant.region().reach(z), jnp.inf)
+    order = determinant.schedule.argsort(reach)
     z = jnp.where(exact, 0, pick(z, order))
     z = jnp.where(sought, jnp.where(jnp.isfinite(z), z, jnp.inf), nan_like(z))
     return Iterates.of(z, sought & ~exact & ~pick(passed, order))
