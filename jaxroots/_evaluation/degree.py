@@ -6,8 +6,9 @@ for barycentric Lagrange interpolants".
 The leading coefficient is sum(w_j f_j). If it vanishes a node can go,
 which multiplies the weights by x_j - x_k (6.1), and the same sum is the next coefficient.
 
-Dropping the node of largest weight each time leaves the best-spread subset. That avoids the loss
-of digits in the plain moments of Theorem 6.1, which section 10.3 shows.
+The node of the largest term w_j f_j goes each time. That changes its value by a few roundings of
+its own size, so it costs no root that the data determines, and it leaves a well-spread subset. The
+plain moments of Theorem 6.1 would lose digits, as section 10.3 shows.
 """
 
 from typing import Any, NamedTuple
@@ -18,18 +19,23 @@ from jax import Array, lax
 
 from .._execution.indexing import count, first, largest, pick, positions, repeat, total
 from .._numerics.complex import norm_sum
-from .._numerics.scaling import Scaled, complex_type, eps, ldexp, modulus
+from .._numerics.scaling import Scaled, complex_type, eps, ldexp
 from .polynomial import Polynomial
 from .starting_points import polar, rough_log2
 
 
 def has_vanishing_lead(weights: Scaled, values: Scaled, sizes: Scaled, tolerance: Any) -> Array:
     """Whether changing each value by `tolerance` times its size could cancel the leading term."""
+    lead, bounds = _lead_and_bounds(weights, values, sizes)
+    return lead <= tolerance * total(bounds)
+
+
+def _lead_and_bounds(weights: Scaled, values: Scaled, sizes: Scaled) -> tuple[Array, Array]:
+    """The modulus of the leading coefficient and the size of each term, in a common unit."""
     w, k = weights
     terms, bounds = (Scaled(w * x.mantissa, k + x.exponent) for x in (values, sizes))
     top = bounds.top()
-    terms, bounds = terms.relative_to(top), norm_sum(bounds.relative_to(top))
-    return norm_sum(total(terms)) <= tolerance * total(bounds)
+    return norm_sum(total(terms.relative_to(top))), norm_sum(bounds.relative_to(top))
 
 
 class _Subset(NamedTuple):
@@ -45,16 +51,14 @@ def nodes_of_true_degree(
     own = positions(len(nodes))
 
     def drop_one(subset: _Subset) -> _Subset:
-        size = modulus(subset.weights.relative_to(subset.weights.top()))
-        # Weights that tie up to rounding must not let the schedule decide.
-        k = first(size >= 0.999 * largest(size))
-        live = subset.live & ~(subset.shrinking & (own == k))
-        weights = subset.weights.times(Scaled.of(nodes - pick(nodes, k[None])))
-        left = count(live)
+        (lead, bounds), left = _lead_and_bounds(subset.weights, values, sizes), count(subset.live)
         # The weights' own rounding errors average out less as the nodes get fewer.
-        drift = eps(nodes) * jnp.sqrt(len(own) / left).astype(size.dtype)
-        vanishes = has_vanishing_lead(weights, values, sizes, tolerance + drift)
-        return _Subset(live, weights, subset.shrinking & vanishes & (left > 1))
+        drift = eps(nodes) * jnp.sqrt(len(own) / left).astype(lead.dtype)
+        shrinking = subset.shrinking & (lead <= (tolerance + drift) * total(bounds)) & (left > 1)
+        # Terms that tie up to rounding must not let the schedule decide.
+        k = first(bounds >= 0.999 * largest(bounds))
+        weights = subset.weights.times(Scaled.of(nodes - pick(nodes, k[None])))
+        return _Subset(subset.live & ~(shrinking & (own == k)), weights, shrinking)
 
     shape = np.broadcast_shapes(values.mantissa.shape, suspect.shape)
     weights = Scaled(*(jnp.broadcast_to(x, shape) for x in weights))

@@ -194,11 +194,14 @@ class Polynomial:
         """Whether rounding errors blur the root z as far as `target`.
 
         It is tested there and at an irrational fraction of the way, in case the target happens
-        to be another root.
+        to be another root. Both may lie in noise that does not reach back to z, but then z is too
+        steep: across a blurred k-fold root, its slope explains only a few times k noises.
         """
-        points = jnp.concatenate(jnp.broadcast_arrays(target, z + times(target - z, 0.382)))
-        small = self.sample(points).residual(points, self.size) <= 4
-        return small[: len(z)] & small[len(z) :]
+        points = jnp.concatenate(jnp.broadcast_arrays(z, target, z + times(target - z, 0.382)))
+        sample = self.sample(points)
+        small = jnp.split(sample.residual(points, self.size) <= 4, 3)
+        blur = (sample.noise(points, self.size) / norm_sum(sample.slope) * sample.unit)[: len(z)]
+        return small[1] & small[2] & ~(norm_sum(target - z) > 16 * self.size * blur)
 
     def is_adrift(self, z: Array, tolerance: float = 0) -> Array:
         """Which roots are decided by rounding errors, or by a change of the data by `tolerance`.

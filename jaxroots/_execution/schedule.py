@@ -85,7 +85,7 @@ class Schedule:
         if self.rows == 1 and self.compact:
             return 1
         if self.rows > 1 and not self.wide:
-            return n if self.roots == 1 and n <= SHORT else 4
+            return 4 if self.roots > 1 else n if n <= SHORT else 16
         return 8
 
     def sum(self, terms: Callable[..., tuple[Array, ...]], *data: Array) -> tuple[Array, ...]:

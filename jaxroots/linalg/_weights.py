@@ -8,7 +8,7 @@ import numpy as np
 from jax import Array, lax
 
 from .._execution import Schedule, map_rows, row
-from .._execution.indexing import pick, positions
+from .._execution.indexing import choose, pick, positions
 from .._numerics.complex import minus, norm_max, norm_squared, norm_sum, times
 from .._numerics.scaling import Scaled, ldexp, real_type
 
@@ -17,8 +17,9 @@ def node_product(schedule: Schedule, z: Array, nodes: Array, live: Array, skip: 
     """The product of z - x_j over the live nodes but number `skip`."""
 
     def step(product: Scaled, j: Array, x: Array, live: Array) -> Scaled:
-        factor = Scaled.of(jnp.where(live & (j != skip), minus(z, x), 1))
-        return Scaled(product.mantissa * factor.mantissa, product.exponent + factor.exponent)
+        gap = Scaled.of(minus(z, x))  # Before the mask, so that rows with like nodes share it.
+        longer = Scaled(product.mantissa * gap.mantissa, product.exponent + gap.exponent)
+        return choose(live & (j != skip), longer, product)
 
     shape = np.broadcast_shapes(z.shape, skip.shape, nodes.shape[1:], live.shape[1:])
     one = Scaled(jnp.ones(shape, z.dtype), jnp.zeros(shape, np.int32))
