@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import NamedTuple, Self
+from typing import ClassVar, NamedTuple, Self
 
 import jax.numpy as jnp
 import numpy as np
@@ -16,6 +16,7 @@ from .._numerics.double_word import DoubleWord
 from .._numerics.jet import Jet
 from .._numerics.scaling import (
     Scaled,
+    complex_type,
     eps,
     exponent,
     inverse_power,
@@ -25,8 +26,9 @@ from .._numerics.scaling import (
     single,
     unit_of,
 )
+from .centering import Centered, about_centroid
 from .low_degree import LowDegree, of_powers
-from .polynomial import SKETCH_RANGE, Linearized, Polynomial, Region, Sample, Sketch
+from .polynomial import SKETCH_RANGE, Linearized, Polynomial, Recast, Region, Sample, Sketch
 from .source import Source
 from .starting_points import from_newton_polygon
 
@@ -101,6 +103,8 @@ class Horner(Polynomial):
     rising: Array  # Coefficients from the lowest power up, then zeros.
     falling: Array  # From the highest power down, then zeros.
     shift: Array  # The coefficients are in units of 2^shift.
+    about_roots: Centered | None = None  # The same for guesses and sketches, once it is deflated.
+    sketches_recast: ClassVar[bool] = True
 
     @staticmethod
     def of(schedule: Schedule, coeffs: Array) -> "Horner":
@@ -170,7 +174,13 @@ class Horner(Polynomial):
         rising = shift_down(self.rising, zeros)
         origin = jnp.zeros((), np.result_type(rising.dtype, np.complex64))
         known = jnp.where(positions(len(rising) - 1) < self.degree, origin, nan_like(origin))
-        return replace(self, rising=rising, degree=self.degree - zeros), known
+        degree, series = self.degree - zeros, Centered.at_origin(rising, self.falling)
+        if self.size > 2 and not jnp.iscomplexobj(rising):
+            series = about_centroid(self.schedule, series, degree)
+        return replace(self, rising=rising, degree=degree, about_roots=series), known
+
+    def centered(self) -> Centered:
+        return self.about_roots or Centered.at_origin(self.rising, self.falling)
 
     def leading(self) -> tuple[Scaled, Array]:
         lead = Scaled.of(self.falling[0], self.shift)
@@ -180,7 +190,8 @@ class Horner(Polynomial):
         return (z == 0) & (self.rising[0] == 0)
 
     def starting_points(self) -> Array:
-        return from_newton_polygon(self.schedule, self.rising, self.degree)
+        rising, _, center, unit, _ = self.centered()
+        return center + times(from_newton_polygon(self.schedule, rising, self.degree), unit)
 
     def in_double_words(self) -> Callable[[Jet], Jet]:
         coeffs = Jet(DoubleWord.of(self.rising[::-1], self.shift))
@@ -200,12 +211,25 @@ class Horner(Polynomial):
         return Linearized(matrix, region.center, region.scale)
 
     def sketch(self) -> Sketch:
-        top = exponent(self.rising).max(axis=0)
-        shrink = power_of_two(-top, self.rising)
-        tables = [single(times(c, shrink))[::-1] for c in (self.rising, self.falling)]
-        degree = self.degree.astype(np.float32)
+        return self._unguarded(single)
+
+    def needs_recasting(self) -> Array | None:
+        """The terms may cancel a hundred times more at a root than at the centroid."""
+        if jnp.iscomplexobj(self.rising):
+            return None
+        return self.centered().cancellation < 2**12 * eps(self.rising)
+
+    def recast(self) -> Recast:
+        return Recast(self._unguarded(lambda x: x), self.starting_points(), jnp.ones(1, bool))
+
+    def _unguarded(self, rounded: Callable[[Array], Array]) -> Sketch:
+        rising, falling, center, unit, _ = self.centered()
+        top = exponent(rising).max(axis=0)
+        tables = [rounded(times(c, power_of_two(-top, c)))[::-1] for c in (rising, falling)]
+        degree = self.degree.astype(real_type(tables[0]))
 
         def sample(schedule: Schedule, z: Array) -> tuple[Array, Array]:
+            z = z.astype(complex_type(degree))
             square = norm_squared(z)
             outside = square > 1
             x = jnp.where(outside, times(z.conj(), 1 / square), z)
@@ -213,9 +237,17 @@ class Horner(Polynomial):
             slope = jnp.where(outside, times(value, degree) - x * slope, slope)
             return jnp.where(outside, z * value, value), slope
 
-        ends = jnp.minimum(exponent(self.rising[0]), exponent(self.falling[0]))
-        zero, one = jnp.zeros((), shrink.dtype), jnp.ones((), shrink.dtype)
-        return Sketch(sample, zero, one, ends > top - SKETCH_RANGE)
+        def bound(schedule: Schedule, z: Array) -> Array:
+            radius = jnp.sqrt(norm_squared(z))
+            outside, x = radius > 1, jnp.minimum(radius, 1 / radius)
+
+            def step(terms: Array, low: Array, high: Array) -> Array:
+                return terms * x + norm_sum(jnp.where(outside, high, low))
+
+            return schedule.fold(step, 0 * x, *tables) * jnp.maximum(radius, 1)
+
+        ends = jnp.minimum(exponent(rising[0]), exponent(falling[0]))
+        return Sketch(sample, center, unit, ends > top - SKETCH_RANGE, bound)
 
 
 def region_of_series(rising: Array) -> Region:

@@ -131,6 +131,7 @@ class Polynomial:
     has_nodes: ClassVar[bool] = False  # Whether a rounded root is as if the nodes had moved.
     # A determinant's roots may be equal yet well conditioned, and those that it lacks are infinite.
     is_determinant: ClassVar[bool] = False
+    sketches_recast: ClassVar[bool] = False  # Whether `sketch` is already in the basis of `recast`.
 
     def absolute(self, z: Array, exact: bool = False) -> tuple[Sample, Array]:
         """A sample and its power of two, p(z) = 2^k value; differentiable, and with no overflow.

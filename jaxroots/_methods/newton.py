@@ -14,6 +14,7 @@ import numpy as np
 from jax import Array, lax
 
 from .._evaluation.compensated import compensated_horner
+from .._evaluation.horner import Horner
 from .._evaluation.polynomial import Polynomial, Sample
 from .._execution import Tile
 from .._execution.indexing import choose, positions
@@ -36,8 +37,10 @@ def has_deflation(degree: int, dtype: np.dtype, options: Options) -> bool:
 def after_deflation(tile: Tile, problem: Problem, _: Options, polish: bool) -> Outcome:
     """For a real power series."""
     polynomial, slot = problem.quotient, positions(len(problem.known))
-    rising = polynomial.power_series().matrix[0]
-    z = by_deflation(tile.schedule, rising, polynomial.degree)
+    assert isinstance(polynomial, Horner)
+    rising, (centered, _, center, unit, _) = polynomial.rising, polynomial.centered()
+    z = by_deflation(tile.schedule, centered, polynomial.degree)
+    z = join(center + unit * z.real, unit * z.imag)
     sample = partial(compensated_horner, tile.schedule, rising) if polish else polynomial.sample
     found = _proved(polynomial, sample, z, polish)
     mirrored = jnp.where(z.imag < 0, jnp.roll(found, 1, axis=0).conj(), found)

@@ -5,7 +5,7 @@ second, which on a well-conditioned problem takes one sweep.
 """
 
 from functools import partial
-from typing import Any, Literal, NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -19,8 +19,7 @@ from ..._numerics.complex import nan_like, norm_sum
 from ..method import Iterates, Options, Outcome, Problem
 from .mirror import is_lopsided, with_symmetry
 from .options import Aberth
-from .recast import Prepared, in_better_basis
-from .rough import roughly
+from .preparation import Guesses, prepared
 from .starts import from_annuli, from_data, from_power_method
 from .step import ISOLATED, careful_step
 from .sweeps import Rule, sweep_until_final
@@ -28,9 +27,6 @@ from .warm_start import warm_start
 
 MAX_STEPS = 300  # Past the age at which `careful_step` allows any root its worst-case noise.
 _STARTS = {"auto": from_data, "annuli": from_annuli, "power": from_power_method}
-
-
-Guesses = Literal["cold", "warm", "close"]
 
 
 def aberth(tile: Tile, problem: Problem, options: Options) -> Outcome:
@@ -64,24 +60,9 @@ def iterate(
 
     The roots of a `real` polynomial are made symmetric, but for noisy and unconverged rows.
     """
-    schedule, sought, cold = tile.schedule, state.pending, guesses == "cold"
-    late, near = jnp.zeros(schedule.rows, bool), jnp.full(schedule.rows, guesses == "close")
-    leeway, recast = None, polynomial.needs_recasting() if may_recast else None
-    if recast is not None:
-        recast &= count(sought) > 1
-        prepare = partial(in_better_basis, tile, polynomial, rows=recast, limit=limit, cold=cold)
-        unprepared = Prepared(state, jnp.zeros_like(state.roots.real), late)
-        state, leeway, late = schedule.rarely(recast, prepare, unprepared)
-        sought &= ~schedule.deferred_rows()
-        state = state._replace(pending=sought & ~recast)
-    ready = schedule.compact or (guesses == "close" and schedule.rows == 1)
-    if not ready and (sketch := polynomial.sketch()) is not None:
-        impatient = tile._replace(spare=tile.spare - count(late))
-        state, cut_short = roughly(impatient, sketch, state, limit, keep_strays=cold)
-        near = ~state.pending.any(axis=0) & sketch.usable & (True if recast is None else ~recast)
-        late |= cut_short
-    state = state._replace(pending=sought & ~late)
-    if real and schedule.picks_roots(len(sought)):
+    schedule = tile.schedule
+    state, leeway, late, near = prepared(tile, polynomial, state, limit, guesses, may_recast)
+    if real and schedule.picks_roots(len(state.roots)):
         found, noisy = _by_upper_half(polynomial, state, limit, leeway, near)
     else:
         found, noisy = iterate_carefully(polynomial, state, limit, tile.spare - count(late), leeway)

@@ -1,0 +1,109 @@
+"""The points with which the careful phase starts, found in a better basis if the data has one.
+
+Most roots of a smooth function's interpolant are decided by the rounding of its values, and so are
+crowded roots by that of their coefficients. Aberth's points stop anywhere in that noise, and too
+many may, which leaves a well-conditioned root unfound.
+
+A change of basis commits the rounding errors once. It gives one nearby polynomial whose roots can
+be told apart in its own basis, and among those is one beside every well-conditioned root of the
+data. If the careful phase then accepts them all where they are, none has been missed.
+"""
+
+from typing import Literal, NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+
+from ..._evaluation.polynomial import Polynomial, Sketch
+from ..._execution import Schedule, Tile
+from ..._execution.indexing import choose, count
+from ..._numerics.complex import norm_sum, times
+from ..._numerics.scaling import divide, eps, inverse_power, single, unit_of
+from ..method import Iterates
+from ..separation import nearest_distances
+from .rough import roughly
+
+
+Guesses = Literal["cold", "warm", "close"]
+
+
+class Prepared(NamedTuple):
+    points: Iterates
+    # How far each may move and still stand for the same root of the nearby polynomial. It is zero
+    # in a row that has no such polynomial, or whose roots could not be told apart.
+    leeway: Array | None
+    late: Array  # The rows that were cut short, and must be handed back.
+    near: Array  # The rows whose points are all close to well-conditioned roots.
+
+
+def prepared(
+    tile: Tile,
+    polynomial: Polynomial,
+    start: Iterates,
+    limit: int,
+    guesses: Guesses,
+    may_recast: bool,
+) -> Prepared:
+    """Unless the guesses are cold, the points keep their identity."""
+    schedule, sought, cold = tile.schedule, start.pending, guesses == "cold"
+    late, near = jnp.zeros(schedule.rows, bool), jnp.full(schedule.rows, guesses == "close")
+    # The rough phase is not worth compiling for little work, nor running for one close row.
+    skips_rough = schedule.compact or (guesses == "close" and schedule.rows == 1)
+    sketch = None if skips_rough else polynomial.sketch()
+    # Nor is a better basis for a few rows of coefficients, which are seldom noisy.
+    may_recast &= polynomial.has_nodes or not (schedule.compact and schedule.rows == 1)
+    rows = polynomial.needs_recasting() if may_recast else None
+    rows = None if rows is None else rows & (count(sought) > 1)
+    in_one_pass = sketch is not None and polynomial.sketches_recast
+
+    points, leeway = start, None
+    if sketch is not None:
+        own = sought if rows is None or in_one_pass else sought & ~rows
+        points, late = roughly(tile, sketch, start._replace(pending=own), limit, keep_strays=cold)
+        near = ~points.pending.any(axis=0) & sketch.usable
+    if rows is not None:
+
+        def in_better_basis(old: Prepared) -> Prepared:
+            recast, found, late = polynomial.recast(), old.points, old.late
+            due = sought & rows & recast.sketch.usable
+            if not in_one_pass:
+                z = jnp.where(due, recast.guesses, found.roots) if cold else found.roots
+                state, rough = Iterates(z, due, found.iterations), _in_single_precision(recast.sketch)
+                impatient = tile._replace(spare=tile.spare - count(late))
+                found, cut_short = roughly(impatient, rough, state, limit, keep_strays=cold)
+                late |= cut_short
+            z, leeway = _isolated(schedule, recast.sketch, found.roots, due)
+            resolved = recast.faithful & (((leeway > 0) & ~found.pending) | ~due).all(axis=0)
+            z, leeway = choose(resolved & due, (z, leeway), (found.roots, old.leeway))
+            return Prepared(found._replace(roots=z), leeway, late, old.near)
+
+        plain = Prepared(points, jnp.zeros_like(start.roots.real), late, near & ~rows)
+        points, leeway, late, near = schedule.rarely(rows, in_better_basis, plain)
+    pending = sought & ~late & ~schedule.deferred_rows()
+    return Prepared(points._replace(pending=pending), leeway, late, near)
+
+
+def _in_single_precision(sketch: Sketch) -> Sketch:
+    """With points and results in single precision, which is enough for all but the evaluation."""
+
+    def sample(schedule: Schedule, z: Array) -> tuple[Array, Array]:
+        value, slope = sketch.sample(schedule, z)
+        shrink = inverse_power(unit_of(norm_sum(value) + norm_sum(slope)))
+        return single(times(value, shrink)), single(times(slope, shrink))
+
+    return sketch._replace(sample=sample)
+
+
+def _isolated(schedule: Schedule, sketch: Sketch, z: Array, sought: Array) -> tuple[Array, Array]:
+    """The points after a Newton step on the sketch, and their leeway.
+
+    The disk of radius n |p / p'| about any point holds a root, so n disks that lie apart hold one
+    each. A point whose disk may meet another gets no leeway.
+    """
+    assert sketch.bound is not None
+    point = jnp.where(sought, sketch.local(z), jnp.inf)
+    gap = nearest_distances(schedule, point)
+    value, slope = sketch.sample(schedule, point)
+    radius = len(z) * (norm_sum(value) + eps(z) * sketch.bound(schedule, point)) / norm_sum(slope)
+    leeway = jnp.where(2 * radius < gap, gap * sketch.unit / 8, 0)
+    return z - times(divide(value, slope), sketch.unit), leeway
