@@ -7,12 +7,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from .._evaluation.horner import Powers
 from .._evaluation.polynomial import Polynomial
 from .._evaluation.source import Source, data_type, finite_part
 from .._execution import Schedule, Shortcut, Tile, row, solve_rows
 from .._execution.indexing import pick
 from .._methods.choice import method_for
-from .._methods.isolation import can_isolate, isolate
+from .._methods.isolation import can_isolate, cosines, powers
 from .._methods.method import Options
 from .._numerics.scaling import complex_type, real_type
 from .._status import DEFERRED, Status, flagged
@@ -53,9 +54,12 @@ def _by_isolation(source: Source, ends: Array, options: Options) -> Answer:
 
     def shortcut(schedule: Schedule, *data: Any) -> tuple[Answer, Array]:
         source, ends = jax.tree.map(jnp.transpose, data)
-        polynomial = source._polynomial(schedule.in_turn())
-        x, trusted = isolate(polynomial, ends)
-        trusted &= status_of(source, polynomial) == Status.OK
+        if isinstance(source, Powers) and n <= powers.HIGHEST:
+            x, trusted = powers.isolate(source.coeffs[:: 1 if source.descending else -1], ends)
+        else:
+            polynomial = source._polynomial(schedule.in_turn())
+            x, trusted = cosines.isolate(polynomial, ends)
+            trusted &= status_of(source, polynomial) == Status.OK
         return Answer(x.T, flagged(DEFERRED, trusted, Status.OK)[:, None], {}), ~trusted
 
     def kernel(tile: Tile, source: Source, ends: Array) -> tuple[Answer, Array | None]:

@@ -1,33 +1,22 @@
-"""The real roots in an interval, without looking for the others.
+"""Isolation for any basis and degree.
 
-With x = -cos t on the interval, a polynomial in any basis becomes a cosine series g(t), whose
-coefficients bound every derivative. The range of t is cut into equal pieces. On each, g is within a
-known distance of the cubic with its values and slopes at the ends, whose Bernstein coefficients
-then show that it has no root there or is monotone. Newton's method finds each root that this
-isolates, in the basis of the data. A row with any other piece, such as one that holds a tangency or
-a close pair, is refused.
+With x = -cos t on the interval, the polynomial becomes a cosine series g(t), whose coefficients
+bound every derivative. The pieces are equal in t. Newton's method runs in the basis of the data.
 """
 
 import math
-from functools import reduce
 from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from .._evaluation.interpolation import Interpolant, chebyshev_interpolant
-from .._evaluation.polynomial import Polynomial
-from .._execution import Schedule
-from .._execution.indexing import largest, pick, positions, put, repeat, total
-from .._numerics.scaling import eps, single
-from .method import Options
-
-
-def can_isolate(degree: int, dtype: np.dtype, options: Options) -> bool:
-    """It takes the data as it is, so a tolerance above rounding level rules it out."""
-    as_given = options.tolerance(dtype) <= 8 * eps(dtype)
-    return options.by_isolation and dtype.kind == "f" and degree >= 2 and as_given
+from ..._evaluation.interpolation import Interpolant, chebyshev_interpolant
+from ..._evaluation.polynomial import Polynomial
+from ..._execution import Schedule
+from ..._execution.indexing import largest, pick, positions, put, repeat, total
+from ..._numerics.scaling import eps, single
+from .cubics import SLOPE_ERROR, VALUE_ERROR, Cubics
 
 
 class _Cuts(NamedTuple):
@@ -42,7 +31,7 @@ class _Cuts(NamedTuple):
 
     @staticmethod
     def for_degree(n: int) -> "_Cuts":
-        return _Cuts((n + 1) * min(max(3, n // 32), 8), min(math.isqrt(n // 2), 4))
+        return _Cuts(n * min(max(3, n // 32), 8) + 1, min(math.isqrt(n // 2), 4))
 
     @property
     def width(self) -> float:
@@ -79,7 +68,7 @@ def _bracketed(
     """
     coeffs, n, width = single(series.coeffs), len(series.coeffs) - 1, cuts.width
     k = positions(n + 1).astype(np.float32)
-    value, slope = _split(*_at_cuts(schedule, coeffs, cuts), cuts.parts)
+    cubics = Cubics.through(*_split(*_at_cuts(schedule, coeffs, cuts), cuts.parts))
     fourth = total(abs(coeffs) * (k * width) ** 4)
     # Each term is off by a rounding for each rotation. The samples have their own errors, times
     # the Lebesgue constant, and what a first-order correction left of their misplacement.
@@ -87,20 +76,11 @@ def _bracketed(
     margin += eps(series.bounds) * (n + 1) * (2 + math.log(n)) * single(largest(series.bounds))
     margin += (misplaced / width**2) ** 2 * fourth
 
-    def beyond(limit: Array, first: Array, *others: Array) -> Array:
-        """Whether all lie on one side of zero, and further from it than the limit."""
-        sign = jnp.where(first < 0, np.float32(-1), 1)
-        return reduce(jnp.logical_and, (sign * x > limit for x in (first, *others)))
-
-    # Cubic Hermite interpolation is off by at most 1/384 of the fourth derivative, and its slope by
-    # 1/124 (Birkhoff and Priver, "Hermite interpolation errors for derivatives").
-    a, b, p, q = value[:-1], value[1:], slope[:-1], slope[1:]
-    empty = beyond(2 * margin + fourth * (1 / 384), a, a + p * (1 / 3), b - q * (1 / 3), b)
+    empty = cubics.has_no_root(2 * margin + fourth * VALUE_ERROR)
     # A wrong sign between two monotone parts only moves a root from one to the other.
-    monotone = beyond((16 * margin + fourth * (1 / 124)) / cuts.parts, p, 3 * (b - a) - p - q, q)
-    place = positions(len(a)).astype(np.float32) + jnp.minimum(a / (a - b), 0.98)
+    monotone = cubics.is_monotone((16 * margin + fourth * SLOPE_ERROR) / cuts.parts)
     doubtful = schedule.count(lambda _, clear: ~clear, empty | monotone)
-    return jnp.where((a < 0) != (b < 0), place, -1), doubtful == 0
+    return cubics.secant_roots(), doubtful == 0
 
 
 def _at_cuts(schedule: Schedule, coeffs: Array, cuts: _Cuts) -> tuple[Array, Array]:
@@ -123,7 +103,7 @@ def _split(value: Array, slope: Array, parts: int) -> tuple[Array, Array]:
     if parts == 1:
         return value, slope
     t = (positions(parts) / parts).astype(np.float32)
-    a, b, p, q = (x[:, None] for x in (value[:-1], value[1:], slope[:-1], slope[1:]))
+    a, b, p, q = (x[:, None] for x in Cubics.through(value, slope))
     square, cube = 3 * (b - a) - 2 * p - q, p + q - 2 * (b - a)
     inner = a + t * (p + t * (square + t * cube)), p + t * (2 * square + 3 * t * cube)
     value, slope = (
