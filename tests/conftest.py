@@ -20,6 +20,7 @@ settings.load_profile("quick")
 def pytest_addoption(parser):
     parser.addoption("--wide", action="store_true", help="run an accelerator's programs on the CPU")
     parser.addoption("--optimized", action="store_true", help="optimize the code of every test")
+    parser.addoption("--gallery-rows", type=int, default=0, help="the rows of each gallery case")
 
 
 @pytest.fixture(scope="session", autouse=True)

@@ -164,7 +164,9 @@ class Clenshaw(Polynomial):
         return sample, tail.exponent + drop * steps + shift
 
     def on_real_axis(self, x: Array) -> tuple[Sample, Array]:
-        return self.absolute(x.astype(data_type((x, self.coeffs, self.alpha, self.beta, self.gamma))))
+        return self.absolute(
+            x.astype(data_type((x, self.coeffs, self.alpha, self.beta, self.gamma)))
+        )
 
     def lowered(self, tolerance: float) -> Polynomial:
         return replace(self, degree=self.setup.steps)

@@ -86,8 +86,8 @@ def _on_ellipses(polynomial: Polynomial, degree: Array, tolerance: float) -> Arr
     reach = jnp.finfo(circle.dtype).maxexp // 2
     levels = jnp.asarray([reach, 0, 0.5, 1, 2, 4, 8, 16, 32, -1, -4, -16], np.float32)
 
-    def on_one_ellipse(state: tuple[Array, Array]) -> tuple[Array, Array]:
-        highest, i = state
+    def on_one_ellipse(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+        highest, i, is_nonzero = state
         radius = polar(base + levels[i], jnp.float32(0), circle.dtype).real
         radius = jnp.maximum(jnp.where(levels[i] == 0, region.scale, radius), region.focus)
         z = region.point(circle * radius)
@@ -100,16 +100,17 @@ def _on_ellipses(polynomial: Polynomial, degree: Array, tolerance: float) -> Arr
             stands = (norm_sum(total(values * wave)) > noise) & (k < degree)
             return jnp.where(stands, jnp.maximum(highest, k), highest)
 
-        # Between graded nodes, the errors of a few values can hide all the others in a sum.
-        is_nonzero = (norm_sum(values) > (8 + n) * tolerance * bounds).any(axis=0)
-        highest = jnp.where(is_nonzero, jnp.maximum(highest, 0), highest)
+        is_nonzero |= (norm_sum(values) > (8 + n) * tolerance * bounds).any(axis=0)
         highest = jnp.where((i == 0) & (total(norm_sum(values)) > 2 * noise), degree, highest)
-        return repeat(jnp.where(i == 0, 0, n), coefficient, highest), i + 1
+        return repeat(jnp.where(i == 0, 0, n), coefficient, highest), i + 1, is_nonzero
 
-    def unsettled(state: tuple[Array, Array]) -> Array:
+    def unsettled(state: tuple[Array, Array, Array]) -> Array:
         return jnp.any(state[0] < degree - (state[1] > 0)) & (state[1] < len(levels))
 
-    return lax.while_loop(unsettled, on_one_ellipse, (0 * degree - 1, jnp.int32(0)))[0]
+    start = 0 * degree - 1, jnp.int32(0), jnp.zeros(degree.shape, bool)
+    highest, _, is_nonzero = lax.while_loop(unsettled, on_one_ellipse, start)
+    # At graded nodes the errors of some values hide all the others in a sum, which then says nothing.
+    return jnp.where((highest < 0) & is_nonzero, degree, highest)
 
 
 def true_degree(polynomial: Polynomial, tolerance: float) -> Array:

@@ -195,24 +195,25 @@ class Polynomial:
         """Whether rounding errors blur the root z as far as `target`.
 
         It is tested there and at an irrational fraction of the way, in case the target happens
-        to be another root. Both may lie in noise that does not reach back to z, but then z is too
-        steep: across a blurred k-fold root, its slope explains only a few times k noises.
+        to be another root. Noise may cover that point and yet not reach an end, but then that end
+        is steep: across a blurred k-fold root, the slope explains only a few times k noises.
         """
         points = jnp.concatenate(jnp.broadcast_arrays(z, target, z + times(target - z, 0.382)))
         sample = self.sample(points)
         small = jnp.split(sample.residual(points, self.size) <= 4, 3)
-        blur = (sample.noise(points, self.size) / norm_sum(sample.slope) * sample.unit)[: len(z)]
-        return small[1] & small[2] & ~(norm_sum(target - z) > 16 * self.size * blur)
+        blur = jnp.split(sample.noise(points, self.size) / norm_sum(sample.slope) * sample.unit, 3)
+        is_steep = norm_sum(target - z) > 16 * self.size * jnp.fmin(blur[0], blur[1])
+        return small[1] & small[2] & ~is_steep
 
-    def is_adrift(self, z: Array, tolerance: float = 0) -> Array:
-        """Which roots are decided by rounding errors, or by a change of the data by `tolerance`.
+    def drift(self, z: Array, tolerance: float = 0) -> Array:
+        """How far rounding errors, and a change of the data by `tolerance`, could move each root.
 
-        These could move them by a hundredth of the distance between n points spread that far out.
+        The unit is the distance between n points that are spread that far out.
         """
         sample, region = self.sample(z), self.region()
         change = sample.noise(z, len(z)) + tolerance * sample.bound
         blur = change / norm_sum(sample.slope) * sample.unit
-        return 100 * len(z) * blur > norm_sum(z - region.center) + region.scale
+        return len(z) * blur / (norm_sum(z - region.center) + region.scale)
 
     def is_known_root(self, z: Array) -> Array:
         """Which points the data shows outright to be exact roots, even repeated ones."""

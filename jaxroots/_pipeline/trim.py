@@ -17,13 +17,16 @@ def trim(problem: Problem, outcome: Outcome, options: Options) -> Outcome:
 
     def without_surplus(found: Iterates) -> Iterates:
         z = found.roots
-        adrift = polynomial.is_adrift(z, options.tolerance(z)) & ~polynomial.is_known_root(z)
+        # A root that is owed to a term within the tolerance has a drift of one at least.
+        adrift = (polynomial.drift(z, options.tolerance(z)) > 0.25) & ~polynomial.is_known_root(z)
         spurious = adrift | found.pending
         reach = jnp.where(spurious, jnp.nan_to_num(polynomial.region().reach(z), nan=jnp.inf), -1)
         # Ties count against both, so a conjugate pair goes or stays together.
         as_far = schedule.count(lambda _, other: other >= reach, reach)
         dropped = spurious & (as_far <= polynomial.surplus)
-        return Iterates(jnp.where(dropped, nan_like(z), z), found.pending & ~dropped, found.iterations)
+        return Iterates(
+            jnp.where(dropped, nan_like(z), z), found.pending & ~dropped, found.iterations
+        )
 
     has_surplus = jnp.asarray(polynomial.surplus) > 0
     return outcome._replace(found=schedule.rarely(has_surplus, without_surplus, outcome.found))

@@ -68,7 +68,10 @@ def prepared(
             due = sought & rows & recast.sketch.usable
             if not in_one_pass:
                 z = jnp.where(due, recast.guesses, found.roots) if cold else found.roots
-                state, rough = Iterates(z, due, found.iterations), _in_single_precision(recast.sketch)
+                state, rough = (
+                    Iterates(z, due, found.iterations),
+                    _in_single_precision(recast.sketch),
+                )
                 impatient = tile._replace(spare=tile.spare - count(late))
                 found, cut_short = roughly(impatient, rough, state, limit, keep_strays=cold)
                 late |= cut_short

@@ -14,6 +14,7 @@ from ..._execution.indexing import choose, count
 from ..._numerics.complex import rough_cis, times
 from ..method import Iterates, Outcome
 from .iteration import iterate_carefully
+from .step import ISOLATED
 
 
 def restarted(polynomial: Polynomial, outcome: Outcome, limit: int) -> Outcome:
@@ -21,7 +22,7 @@ def restarted(polynomial: Polynomial, outcome: Outcome, limit: int) -> Outcome:
 
     def restart(polynomial: Polynomial, found: Iterates) -> Iterates:
         z, schedule = found.roots, polynomial.schedule
-        adrift = polynomial.is_adrift(z)
+        adrift = polynomial.drift(z) > ISOLATED
         start = _innermost(polynomial.region(), schedule.count_before(adrift), count(adrift))
         state = Iterates.of(jnp.where(adrift, start, z), adrift)
         again, _ = iterate_carefully(polynomial, state, limit)

@@ -85,7 +85,9 @@ def _bracketed(
 
 def _at_cuts(schedule: Schedule, coeffs: Array, cuts: _Cuts) -> tuple[Array, Array]:
     """The series, and its slope over one piece. The rows share the cosines, made by rotations."""
-    turn_cos, turn_sin = (jnp.asarray(f(np.pi - cuts.angles()), np.float32) for f in (np.cos, np.sin))
+    turn_cos, turn_sin = (
+        jnp.asarray(f(np.pi - cuts.angles()), np.float32) for f in (np.cos, np.sin)
+    )
     rates = coeffs * (positions(len(coeffs)).astype(np.float32) * cuts.width)
 
     def add(sums: tuple[Array, ...], c: Array, rate: Array) -> tuple[Array, ...]:
@@ -138,7 +140,11 @@ def _roots_at(
         roots = put(roots, first, jnp.where(due, x, jnp.nan))
         return roots, trusted & ((blur < jnp.inf) | ~due).all(axis=0), first + chunk
 
-    start = jnp.full((n + -n % chunk, schedule.rows), np.nan, edges.dtype), number <= n, jnp.int32(0)
+    start = (
+        jnp.full((n + -n % chunk, schedule.rows), np.nan, edges.dtype),
+        number <= n,
+        jnp.int32(0),
+    )
     last = jnp.minimum(number.max(), n)
     roots, trusted, _ = lax.while_loop(lambda state: state[2] < last, solve, start)
     return roots[:n], trusted
