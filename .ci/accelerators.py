@@ -51,6 +51,7 @@ class Case(NamedTuple):
     megabytes: float = 200
     trips: int = 64  # Of any counted loop.
     typical: tuple[int, int] | None = None  # The most launches and waits on Gaussian data.
+    smooth: bool = False  # Whether those are for samples of smooth functions instead.
     error: str = ""  # What it must raise instead.
 
 
@@ -73,10 +74,12 @@ VERBS = {
     f"jrt.pseudospectrum({PENCIL}, jnp.arange(9.0))": (2, 3, 3),
 }
 CASES = [
-    Case("gpu", "jrt.roots(x)", (4096, 21), typical=(120, 10)),
-    Case("gpu", "jrt.roots(x)", (4096, 21), "float64", typical=(120, 10)),
-    Case("gpu", f"jrt.roots({VALUES})", (4096, 21), "float64", typical=(215, 11)),
-    Case("gpu", "jrt.roots(x)", (65536, 21), "float64", typical=(1570, 60)),
+    Case("gpu", "jrt.roots(x)", (4096, 21), typical=(135, 10)),
+    Case("gpu", "jrt.roots(x)", (4096, 21), "float64", typical=(140, 10)),
+    Case("gpu", f"jrt.roots({VALUES})", (4096, 21), "float64", typical=(225, 12)),
+    Case("gpu", f"jrt.roots({VALUES})", (4096, 21), "float64", typical=(525, 18), smooth=True),
+    Case("gpu", f"jrt.real_roots({VALUES}, (-1, 1))", (4096, 21), "float64"),
+    Case("gpu", "jrt.roots(x)", (65536, 21), "float64", typical=(1660, 72)),
     Case("gpu", "jrt.roots(x)", (2**20, 4), "float64"),
     Case("gpu", f"jrt.roots({VALUES})", (2**20, 4)),
     Case("gpu", "jrt.roots(x)", (4096, 1001), megabytes=400, trips=1001),
@@ -131,14 +134,19 @@ def typical_trips(case):
     jax.config.update("jax_disable_most_optimizations", True)
     tiles._schedule = partial(lambda f, kernel, batch, _: f(kernel, batch, False), tiles._schedule)
     jax.clear_caches()
-    x = np.random.default_rng(0).standard_normal(case.shape).astype(case.dtype)
-    jax.block_until_ready(jax.jit(function_of(case))(x))
+    x = np.random.default_rng(0).standard_normal(case.shape)
+    if case.smooth:
+        x = np.sin(x[:, :1] * np.cos(np.linspace(0, np.pi, case.shape[-1])) + x[:, 1:2])
+    jax.block_until_ready(jax.jit(function_of(case))(x.astype(case.dtype)))
     jax.effects_barrier()
     return {guess: np.mean(x) for guess, x in trips.items()}, min(map(len, trips.values()))
 
 
-def launches_and_waits(text, trips, tiles):
-    """A loop that waits is known by the counted loop within it. No rare branch is taken."""
+def launches_and_waits(text, smooth, trips, tiles):
+    """A loop that waits is known by the counted loop within it.
+
+    No rare branch is taken, but for the two that smooth data needs.
+    """
     bodies = dict(re.findall(r"^(?:ENTRY )?%(\S+) [^\n]*\{\n(.*?)^\}", text, re.M | re.S))
 
     def counted(line):
@@ -157,7 +165,11 @@ def launches_and_waits(text, trips, tiles):
                 total += n * cost(parts["body"]) + (n + 1) * (cost(parts["condition"]) + 1j)
             elif kind == "conditional":
                 idle = re.search(r"(?:false_computation=|branch_computations=\{)%([\w.-]+)", line)
-                total += 1j + cost(idle[1])
+                busy = re.search(
+                    r"(?:true_computation=|branch_computations=\{\S+ )%([\w.-]+)", line
+                )
+                taken = smooth and re.search(r"/(lower|recast)/cond", line)
+                total += 1j + cost((busy if taken else idle)[1])
             else:
                 total += cost(parts["to_apply"]) if kind == "call" else kind not in FREE
         return total
@@ -188,7 +200,8 @@ def measure(case):
         "trips": max(map(int, re.findall(r"known_trip_count\W+n\W+(\d+)", text)), default=0),
     }
     if case.typical:
-        figures["launches"], figures["waits"] = launches_and_waits(text, *typical_trips(case))
+        counts = launches_and_waits(text, case.smooth, *typical_trips(case))
+        figures["launches"], figures["waits"] = counts
     return figures
 
 
@@ -227,7 +240,8 @@ def main(words):
     with ThreadPoolExecutor(2) as pool:
         for number, (figures, fault) in zip(numbers, pool.map(check, numbers), strict=True):
             target, call, shape, dtype, reverse, *_ = CASES[number]
-            cells = [target, f"`{call}`{', gradient' * reverse}", str(shape), dtype]
+            notes = ", gradient" * reverse + ", smooth" * CASES[number].smooth
+            cells = [target, f"`{call}`{notes}", str(shape), dtype]
             cells += [f"{x:.0f}" for x in figures.values()]
             print(f"| {' | '.join(cells)} |", fault and f"FAILED: {fault}", flush=True)
             faults += bool(fault)

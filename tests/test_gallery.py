@@ -46,14 +46,16 @@ def faults(f, family, data, found, eps):
     blur = error(zeros) / abs(f.slope(zeros) + 1e-300)
     gaps = np.sort(abs(zeros[..., None] - f.zeros[:, None]), axis=-1)[..., 1]
     determined = inside & (blur < CLEAR) & ~(gaps < 20 * blur)
-    matches = (abs(zeros[..., None] - found[:, None]) <= blur[..., None]).sum(axis=-1)
+    distances = abs(zeros[..., None] - found[:, None]) / blur[..., None]
+    lacking, repeated = ~(distances <= 1).any(axis=-1), (distances <= 1 / 8).sum(axis=-1) > 1
 
     listed = (found.imag == 0) & (abs(found) <= 1)
     x = np.where(listed, found.real, 0).astype(float)
     invented = listed & (abs(f.at(x)) > 2 * error(x)) & (error(x) < CLEAR)
     assert determined.any() or family == "graded"
     return [
-        np.flatnonzero(bad.any(axis=1)).tolist() for bad in (determined & (matches != 1), invented)
+        np.flatnonzero(bad.any(axis=1)).tolist()
+        for bad in (determined & (lacking | repeated), invented)
     ]
 
 

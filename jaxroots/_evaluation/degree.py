@@ -17,6 +17,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from .._execution import Schedule
 from .._execution.indexing import count, first, largest, pick, positions, repeat, total
 from .._numerics.complex import norm_sum
 from .._numerics.scaling import Scaled, complex_type, eps, ldexp
@@ -45,7 +46,13 @@ class _Subset(NamedTuple):
 
 
 def nodes_of_true_degree(
-    nodes: Array, weights: Scaled, values: Scaled, sizes: Scaled, suspect: Array, tolerance: float
+    schedule: Schedule,
+    nodes: Array,
+    weights: Scaled,
+    values: Scaled,
+    sizes: Scaled,
+    suspect: Array,
+    tolerance: float,
 ) -> Array:
     """A mask of d + 1 nodes for each suspect row whose data has degree d. O(n) a node dropped."""
     own = positions(len(nodes))
@@ -63,7 +70,7 @@ def nodes_of_true_degree(
     shape = np.broadcast_shapes(values.mantissa.shape, suspect.shape)
     weights = Scaled(*(jnp.broadcast_to(x, shape) for x in weights))
     start = _Subset(jnp.ones(shape, bool), weights, suspect)
-    return lax.while_loop(lambda subset: subset.shrinking.any(), drop_one, start).live
+    return schedule.until(lambda subset: subset.shrinking.any(), drop_one, start, 6).live
 
 
 def circle_of(points: int, like: Array, offset: float = 0.0) -> Array:

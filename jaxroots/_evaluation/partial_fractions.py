@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, NamedTuple, Self
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -195,13 +196,14 @@ class PartialFractions(Polynomial):
 
         def lower(full: tuple[Array, ...]) -> tuple[Array, ...]:
             data = lax.stop_gradient((self.nodes, self.weights, self.values, self.sizes))
-            live = nodes_of_true_degree(*data, suspect, tolerance)
+            live = nodes_of_true_degree(self.schedule, *data, suspect, tolerance)
             weights = barycentric_weights(self.schedule, self.nodes, live)
             return choose(live.all(axis=0), full, (live, *in_one_unit(weights.times(self.values))))
 
         suspect = has_vanishing_lead(self.weights, self.values, self.sizes, tolerance)
         suspect, full = suspect & ~self.is_zero, (self.live, self.residues, self.shift)
-        live, residues, shift = self.schedule.rarely(suspect, lower, full)
+        with jax.named_scope("lower"):
+            live, residues, shift = self.schedule.rarely(suspect, lower, full)
         return replace(self, live=live, residues=residues, shift=shift, degree=count(live) - 1)
 
     def leading(self) -> tuple[Scaled, Array]:

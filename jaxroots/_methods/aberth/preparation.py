@@ -11,6 +11,7 @@ data. If the careful phase then accepts them all where they are, none has been m
 
 from typing import Literal, NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import Array
 
@@ -81,7 +82,8 @@ def prepared(
             return Prepared(found._replace(roots=z), leeway, late, old.near)
 
         plain = Prepared(points, jnp.zeros_like(start.roots.real), late, near & ~rows)
-        points, leeway, late, near = schedule.rarely(rows, in_better_basis, plain)
+        with jax.named_scope("recast"):
+            points, leeway, late, near = schedule.rarely(rows, in_better_basis, plain)
     pending = sought & ~late & ~schedule.deferred_rows()
     return Prepared(points._replace(pending=pending), leeway, late, near)
 

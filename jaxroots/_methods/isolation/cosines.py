@@ -80,7 +80,7 @@ def _bracketed(
     # A wrong sign between two monotone parts only moves a root from one to the other.
     monotone = cubics.is_monotone((16 * margin + fourth * SLOPE_ERROR) / cuts.parts)
     doubtful = schedule.count(lambda _, clear: ~clear, empty | monotone)
-    return cubics.secant_roots(), doubtful == 0
+    return cubics.secant_roots(), doubtful.ravel() == 0
 
 
 def _at_cuts(schedule: Schedule, coeffs: Array, cuts: _Cuts) -> tuple[Array, Array]:
