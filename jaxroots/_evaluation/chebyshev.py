@@ -6,6 +6,7 @@ from typing import ClassVar, Self
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from .._execution import Schedule
@@ -14,12 +15,12 @@ from .._numerics.complex import norm_squared, norm_sum, times
 from .._numerics.double_word import DoubleWord
 from .._numerics.jet import Jet
 from .._numerics.rotation import square_root
-from .._numerics.scaling import complex_type, eps, exponent, power_of_two, real_type, single
+from .._numerics.scaling import complex_type, eps, exponent, power_of_two, real_type, single, unit_of
 from ..linalg._qr_iteration import Comrade
 from .clenshaw import Clenshaw
 from .horner import goertzel
 from .interpolation import chebyshev_interpolant
-from .polynomial import CANCELLATION, SKETCH_RANGE, Linearized, Polynomial, Recast, Sketch
+from .polynomial import CANCELLATION, SKETCH_RANGE, Linearized, Polynomial, Recast, Sample, Sketch
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,6 +41,23 @@ class ChebyshevSeries(Clenshaw):
         inverse = Jet(inverse._replace(exponent=inverse.exponent + (positions(self.size) > 0)))
         terms = inverse, high + low, low.constant(1)
         return jax.tree.map(lambda x: jnp.broadcast_to(x, self.alpha.shape), terms)
+
+    def on_real_axis(self, x: Array) -> tuple[Sample, Array]:
+        half, coeffs = self.alpha[0], self.setup.coeffs
+        t, unit = (x - self.beta[0]) / half, unit_of(half)
+        growth = jnp.maximum(abs(t) + jnp.sqrt(jnp.maximum(t * t - 1, 0)), 1)
+
+        def step(tails: tuple[Array, ...], c: Array, twice: float = 2) -> tuple[Array, ...]:
+            """The last two of Clenshaw's terms, their derivatives, and the bound."""
+            b1, b2, d1, d2, bound = tails
+            b, d = times(b1, twice * t) + (c - b2), times(d1, twice * t) + (twice * b1 - d2)
+            return b, b1, d, d1, bound * growth + norm_sum(c)
+
+        zero = jnp.zeros(np.broadcast_shapes(t.shape, coeffs.shape[1:]), coeffs.dtype)
+        tails = self.schedule.fold(step, (zero, zero, zero, zero, zero.real), coeffs[:0:-1])
+        value, _, slope, _, bound = step(tails, coeffs[0], twice=1)
+        bound += jnp.finfo(x.dtype).tiny / eps(x)  # For terms that underflow.
+        return Sample(value, times(slope, unit / half), bound, unit + 0 * t), self.setup.shift
 
     def comrade(self) -> Linearized:
         """The colleague matrix, made symmetric by dividing T_0 by sqrt(2)."""

@@ -5,6 +5,7 @@ bound every derivative. The pieces are equal in t. Newton's method runs in the b
 """
 
 import math
+from functools import reduce
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -14,61 +15,57 @@ from jax import Array, lax
 from ..._evaluation.interpolation import Interpolant, chebyshev_interpolant
 from ..._evaluation.polynomial import Polynomial
 from ..._execution import Schedule
-from ..._execution.indexing import largest, pick, positions, put, repeat, total
+from ..._execution.indexing import choose, largest, pick, positions, put, rarely, repeat, total
 from ..._numerics.scaling import eps, single
 from .cubics import SLOPE_ERROR, VALUE_ERROR, Cubics
 
 
-class _Cuts(NamedTuple):
-    """Where the series is evaluated, and into how many parts the cubics between are split.
+_PARTS = 4  # Into which the pieces of a doubtful row are split.
 
-    For noise of degree n, about n (n / 2 m)^2 of m parts hold both an extremum and a root, which
-    puts the row in doubt. Parts are cheap, but only more pieces make the cubics more accurate.
+
+def _cuts(degree: int) -> int:
+    """With m of them, the cubics are off by (pi n / m)^4 / 384 of the terms.
+
+    Noise has more terms and more extrema as its degree grows, and then needs more than m = 3 n.
     """
+    return degree * min(max(3, degree // 32), 8) + 1
 
-    points: int
-    parts: int
 
-    @staticmethod
-    def for_degree(n: int) -> "_Cuts":
-        return _Cuts(n * min(max(3, n // 32), 8) + 1, min(math.isqrt(n // 2), 4))
+def _angles(cuts: int, parts: int = 1) -> np.ndarray:
+    """As a column. They stop short of 0 and pi, where every g is stationary."""
+    return np.pi / cuts * (np.arange((cuts - 1) * parts + 1)[:, None] / parts + 0.5)
 
-    @property
-    def width(self) -> float:
-        return math.pi / self.points
 
-    def angles(self, parts: int = 1) -> np.ndarray:
-        """As a column. They stop short of 0 and pi, where every g is stationary."""
-        return self.width * (np.arange((self.points - 1) * parts + 1)[:, None] / parts + 0.5)
+class _Brackets(NamedTuple):
+    places: Array  # For each piece a guess at its root, counted in pieces, or -1.
+    parts: Array  # How many parts the brackets of a row span.
+    clear: Array  # The rows in which every root has one.
 
 
 def isolate(polynomial: Polynomial, ends: Array) -> tuple[Array, Array]:
     """For tiles: the roots, ascending and padded with NaN, and the rows that are to be trusted."""
-    schedule, n, cuts = polynomial.schedule, polynomial.size, _Cuts.for_degree(polynomial.size)
+    schedule, n, cuts = polynomial.schedule, polynomial.size, _cuts(polynomial.size)
     low, high = jnp.minimum(*ends), jnp.maximum(*ends)
     # The ends lie in the middle of the outer pieces, so that a root on an end is like any other.
     middle, rounding = low / 2 + high / 2, 2 * eps(low) * (abs(low) + abs(high))
-    half = (high / 2 - low / 2 + rounding) / math.cos(cuts.width)
+    half = (high / 2 - low / 2 + rounding) / math.cos(math.pi / cuts)
     series = chebyshev_interpolant(polynomial, middle, half)
-    places, clear = _bracketed(schedule, series, cuts, single(rounding / half))
-    edges = middle - half * jnp.asarray(np.cos(cuts.angles(cuts.parts)), half.dtype)
-    x, settled = _roots_at(polynomial, edges, jnp.where(clear, places, -1), low, high)
+    brackets = _bracketed(schedule, series, cuts, single(rounding / half))
+    edges = middle - half * jnp.asarray(np.cos(_angles(cuts, _PARTS)), half.dtype)
+    x, settled = _roots_in(polynomial, brackets, edges, low, high)
     # Those that lie below the interval are now infinite, and give up their slots.
     index = positions(n) + schedule.count(lambda _, x: x == -jnp.inf, x)
-    return jnp.where(index < n, pick(x, index), jnp.nan), clear & settled
+    return jnp.where(index < n, pick(x, index), jnp.nan), brackets.clear & settled
 
 
-def _bracketed(
-    schedule: Schedule, series: Interpolant, cuts: _Cuts, misplaced: Array
-) -> tuple[Array, Array]:
-    """Each part's guess at its root, counted in parts, or -1; and the rows that are all clear.
+def _bracketed(schedule: Schedule, series: Interpolant, cuts: int, misplaced: Array) -> _Brackets:
+    """Signs need no more than single precision, with its rounding error added.
 
-    The points that gave the series were `misplaced` by so much of the half width. Signs need no
-    more than single precision, with its rounding error added.
+    The points that gave the series were `misplaced` by so much of the half width.
     """
-    coeffs, n, width = single(series.coeffs), len(series.coeffs) - 1, cuts.width
+    coeffs, n, width = single(series.coeffs), len(series.coeffs) - 1, math.pi / cuts
     k = positions(n + 1).astype(np.float32)
-    cubics = Cubics.through(*_split(*_at_cuts(schedule, coeffs, cuts), cuts.parts))
+    pieces = Cubics.through(*_at_cuts(schedule, coeffs, cuts))
     fourth = total(abs(coeffs) * (k * width) ** 4)
     # Each term is off by a rounding for each rotation. The samples have their own errors, times
     # the Lebesgue constant, and what a first-order correction left of their misplacement.
@@ -76,50 +73,51 @@ def _bracketed(
     margin += eps(series.bounds) * (n + 1) * (2 + math.log(n)) * single(largest(series.bounds))
     margin += (misplaced / width**2) ** 2 * fourth
 
-    empty = cubics.has_no_root(2 * margin + fourth * VALUE_ERROR)
-    # A wrong sign between two monotone parts only moves a root from one to the other.
-    monotone = cubics.is_monotone((16 * margin + fourth * SLOPE_ERROR) / cuts.parts)
-    doubtful = schedule.count(lambda _, clear: ~clear, empty | monotone)
-    return cubics.secant_roots(), doubtful.ravel() == 0
+    def is_clear(cubics: Cubics, length: float) -> Array:
+        """A wrong sign between two monotone ones only moves a root from one to the other."""
+        empty = cubics.has_no_root(2 * margin + fourth * VALUE_ERROR)
+        return empty | cubics.is_monotone((16 * margin + fourth * SLOPE_ERROR) * length)
+
+    def everywhere(clear: Array) -> Array:
+        return schedule.count(lambda _, clear: ~clear, clear).ravel() == 0
+
+    def look_closer(whole: _Brackets) -> _Brackets:
+        """Most doubtful pieces hold one root beside an extremum, which the parts tell apart."""
+        parts = pieces.split(_PARTS)
+        places = [part.secant_roots(k / _PARTS, 1 / _PARTS) for k, part in enumerate(parts)]
+        clear = reduce(jnp.add, ((x >= 0).astype(np.int32) for x in places)) <= 1
+        clear = reduce(jnp.logical_and, (is_clear(part, 1 / _PARTS) for part in parts), clear)
+        closer = _Brackets(reduce(jnp.maximum, places), 0 * whole.parts + 1, everywhere(clear))
+        return choose(whole.clear, whole, closer)
+
+    clear = everywhere(is_clear(pieces, 1))
+    whole = _Brackets(pieces.secant_roots(), jnp.full(clear.shape, _PARTS, np.int32), clear)
+    return rarely(~clear, look_closer, whole)
 
 
-def _at_cuts(schedule: Schedule, coeffs: Array, cuts: _Cuts) -> tuple[Array, Array]:
+def _at_cuts(schedule: Schedule, coeffs: Array, cuts: int) -> tuple[Array, Array]:
     """The series, and its slope over one piece. The rows share the cosines, made by rotations."""
     turn_cos, turn_sin = (
-        jnp.asarray(f(np.pi - cuts.angles()), np.float32) for f in (np.cos, np.sin)
+        jnp.asarray(f(np.pi - _angles(cuts)), np.float32) for f in (np.cos, np.sin)
     )
-    rates = coeffs * (positions(len(coeffs)).astype(np.float32) * cuts.width)
+    rates = coeffs * (positions(len(coeffs)).astype(np.float32) * (math.pi / cuts))
 
     def add(sums: tuple[Array, ...], c: Array, rate: Array) -> tuple[Array, ...]:
         value, slope, cos, sin = sums
         turned = cos * turn_cos - sin * turn_sin, sin * turn_cos + cos * turn_sin
         return value + c * cos, slope + rate * sin, *turned
 
-    zero = jnp.zeros((cuts.points, coeffs.shape[1]), np.float32)
+    zero = jnp.zeros((cuts, coeffs.shape[1]), np.float32)
     start = zero + coeffs[0], zero, turn_cos, turn_sin
     return schedule.fold(add, start, coeffs[1:], rates[1:])[:2]
 
 
-def _split(value: Array, slope: Array, parts: int) -> tuple[Array, Array]:
-    """The same on the cubics, at so many places in each piece."""
-    if parts == 1:
-        return value, slope
-    t = (positions(parts) / parts).astype(np.float32)
-    a, b, p, q = (x[:, None] for x in Cubics.through(value, slope))
-    square, cube = 3 * (b - a) - 2 * p - q, p + q - 2 * (b - a)
-    inner = a + t * (p + t * (square + t * cube)), p + t * (2 * square + 3 * t * cube)
-    value, slope = (
-        jnp.concatenate([x.reshape(-1, x.shape[-1]), last[-1:]])
-        for x, last in zip(inner, (value, slope), strict=True)
-    )
-    return value, slope * (1 / parts)
-
-
-def _roots_at(
-    polynomial: Polynomial, edges: Array, places: Array, low: Array, high: Array
+def _roots_in(
+    polynomial: Polynomial, brackets: _Brackets, edges: Array, low: Array, high: Array
 ) -> tuple[Array, Array]:
     """The roots in order, a few slots at a time, and the rows in which all of them settled."""
     schedule, n = polynomial.schedule, polynomial.size
+    places, parts = jnp.where(brackets.clear, brackets.places, -1), brackets.parts
     before = schedule.count_before(places >= 0)
     chunk, number = schedule.roots, before[-1] + (places[-1] >= 0)
     rank = jnp.where(places >= 0, before, -1)
@@ -128,8 +126,9 @@ def _roots_at(
         roots, trusted, first = state
         slot = first + positions(chunk)
         (place,) = schedule.sum(lambda _, k, place: (jnp.where(k == slot, place, 0),), rank, places)
-        part, due = place.astype(np.int32), slot < number
-        left, right = pick(edges, part), pick(edges, part + 1)
+        place, due = place * (_PARTS / parts).astype(np.float32), slot < number
+        edge = place.astype(np.int32) * parts
+        left, right = pick(edges, edge), pick(edges, edge + parts)
         guess = left + (right - left) * (place - jnp.floor(place)).astype(edges.dtype)
         slack = (right - left) / 2
         bracket = jnp.maximum(left - slack, edges[0]), jnp.minimum(right + slack, edges[-1])

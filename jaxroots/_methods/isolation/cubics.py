@@ -36,11 +36,20 @@ class Cubics(NamedTuple):
         a, b, p, q = self
         return _beyond(error, p, 3 * (b - a) - p - q, q)
 
-    def secant_roots(self) -> Array:
-        """Counted in pieces; -1 where the sign does not change."""
+    def secant_roots(self, start: float = 0, length: float = 1) -> Array:
+        """If piece k has that length and starts at k + start; -1 where the sign does not change."""
         a, b, _, _ = self
-        place = positions(len(a)).astype(np.float32) + jnp.minimum(a / (a - b), 0.99)
-        return jnp.where((a < 0) != (b < 0), place, -1)
+        share = start + length * jnp.minimum(a / (a - b), 0.98)
+        return jnp.where((a < 0) != (b < 0), positions(len(a)).astype(np.float32) + share, -1)
+
+    def split(self, parts: int) -> "list[Cubics]":
+        """The first of so many equal parts of every piece, then the second, and so on."""
+        a, b, p, q = self
+        square, cube = 3 * (b - a) - 2 * p - q, p + q - 2 * (b - a)
+        inner = [k / parts for k in range(1, parts)]
+        values = [a, *(a + t * (p + t * (square + t * cube)) for t in inner), b]
+        slopes = [x / parts for x in (p, *(p + t * (2 * square + 3 * t * cube) for t in inner), q)]
+        return [Cubics(*values[k : k + 2], *slopes[k : k + 2]) for k in range(parts)]
 
 
 def _beyond(limit: Array, first: Array, *others: Array) -> Array:
