@@ -15,7 +15,15 @@ from .._numerics.complex import norm_squared, norm_sum, times
 from .._numerics.double_word import DoubleWord
 from .._numerics.jet import Jet
 from .._numerics.rotation import square_root
-from .._numerics.scaling import complex_type, eps, exponent, power_of_two, real_type, single, unit_of
+from .._numerics.scaling import (
+    complex_type,
+    eps,
+    exponent,
+    power_of_two,
+    real_type,
+    single,
+    unit_of,
+)
 from ..linalg._qr_iteration import Comrade
 from .clenshaw import Clenshaw
 from .horner import goertzel

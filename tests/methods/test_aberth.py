@@ -1,7 +1,9 @@
 """The variants of Aberth's method, and roots that it must not miss."""
 
+import jax
 import numpy as np
 import pytest
+import scipy.signal
 from reference import EPS, extrema, gaussian, interpolant, mismatch, power_series, roots_of
 
 import jaxroots as jrt
@@ -38,3 +40,13 @@ def test_zeros_inside_a_ring_of_spurious_roots_are_not_missed():
     nodes = np.asarray(jrt.nodes.roots_of_unity(200).points)
     found = np.asarray(jrt.roots(jrt.Lagrange(nodes, np.sin(nodes - 0.3) * np.log(1.2 - nodes))))
     assert mismatch(found[abs(found) < 1], [0.2, 0.3]) < 1e-11
+
+
+def test_smooth_samples_and_filters_need_no_rescue():
+    """A rescued root takes 25 steps or more."""
+    nodes, k = extrema(24), np.linspace(1, 5, 136)[:, None]
+    smooth = jax.jit(lambda f: jrt.solve(jrt.Lagrange(nodes, f)))(np.sin(k * nodes + k) - 0.3)
+    poles = np.float32([scipy.signal.butter(8, w)[1] for w in np.linspace(0.1, 0.2, 800)])
+    for solution in (smooth, jax.jit(jrt.solve)(poles)):
+        assert not solution.status.any()
+        assert np.quantile(solution.iterations.max(axis=1), 0.9) < 16

@@ -8,18 +8,23 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from reference import gaussian, mismatch, power_series, roots_of
+from reference import extrema, gaussian, mismatch, power_series, roots_of
 
 import jaxroots as jrt
-from jaxroots._evaluation.horner import Powers
-from jaxroots._methods.isolation import isolate
+from jaxroots._evaluation.horner import Horner
+from jaxroots._execution import Schedule
+from jaxroots._methods.isolation import cosines, powers
 
 ROWS, DEGREE = 2048, 6
 
 
-@jax.jit
-def isolated(coeffs, ends):
-    roots, trusted = isolate(Powers.of(coeffs.T, descending=True), ends[:, None], DEGREE)
+@jax.jit(static_argnums=0)
+def isolated(way, coeffs, ends):
+    if way == "powers":
+        roots, trusted = powers.isolate(coeffs.T, ends[:, None])
+    else:
+        polynomial = Horner.of(Schedule(ROWS, 1, wide=False), coeffs.T[::-1])
+        roots, trusted = cosines.isolate(polynomial, ends[:, None])
     return roots.T, trusted
 
 
@@ -30,9 +35,10 @@ def from_roots(z):
     return coeffs.real
 
 
+@pytest.mark.parametrize("way", ["powers", "cosines"])
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
 @given(seed=st.integers(0, 10**6), unit=st.integers(-15, 15), gain=st.integers(-30, 30))
-def test_a_trusted_row_has_every_root_and_no_other(dtype, seed, unit, gain):
+def test_a_trusted_row_has_every_root_and_no_other(way, dtype, seed, unit, gain):
     """Each row has a pair, real or complex, at any distance from being double."""
     rng = np.random.default_rng(seed)
     z = rng.uniform(-1, 2, (ROWS, DEGREE)).astype(complex)
@@ -40,7 +46,7 @@ def test_a_trusted_row_has_every_root_and_no_other(dtype, seed, unit, gain):
     z[:, :2] = z[:, :1] + gap[:, None] * [1, -1]
     coeffs = from_roots(z).astype(dtype)
     scales = (2.0 ** (gain + unit * np.arange(-DEGREE, 1))).astype(dtype)
-    found, trusted = jax.device_get(isolated(coeffs * scales, np.array([0, 2.0**unit], dtype)))
+    found, trusted = jax.device_get(isolated(way, coeffs * scales, np.array([0, 2.0**unit], dtype)))
     assert trusted.mean() > 0.2
     inside = (z.imag == 0) & (0 <= z.real) & (z.real <= 1)
     np.testing.assert_array_equal(
@@ -90,3 +96,33 @@ def test_bernstein_coefficients_in_part_of_their_domain_with_a_gradient():
         u, slope = z / 2 - 1, p.deriv()(z)
         expected = [-(comb(3, k) * u**k * (1 - u) ** (3 - k) / slope).sum() for k in range(4)]
         np.testing.assert_allclose(slopes, expected, rtol=1e-6)
+
+
+def test_smooth_rows_need_no_other_search_at_high_degree():
+    """Among them are roots on both ends, on a node, and at zero."""
+    nodes, k = extrema(150), np.arange(1, 21)[:, None]
+    values = np.where(nodes**2 < 1e-30, 0, np.sin(np.pi * k * nodes))
+
+    @jax.jit
+    def search(values):
+        source = jax.tree.map(
+            lambda x: jax.numpy.atleast_2d(x).T, jrt.Lagrange(nodes, values)._source()
+        )
+        return cosines.isolate(source._polynomial(Schedule(20, 1, wide=False)), np.c_[[-1.0, 1]])
+
+    roots, trusted = jax.device_get(search(values))
+    assert trusted.all() and np.nanmax(abs(roots)) == 1
+    for n, x in enumerate(roots.T, 1):
+        np.testing.assert_allclose(x[: 2 * n + 1], np.arange(-n, n + 1) / n, atol=2e-15, rtol=0)
+        assert np.isnan(x[2 * n + 1 :]).all()
+
+
+@pytest.mark.ci
+def test_a_fraction_keeps_its_roots_but_for_those_that_it_shares():
+    nodes, r = extrema(20), np.linspace(-0.9, 0.9, 200)[:, None]
+    top = jrt.Lagrange(nodes, np.sin(2 * (nodes - r) / 3) * (nodes - 0.95))
+    # Rounding decides the other roots and poles, of which some lie side by side.
+    bottom = jrt.Lagrange(nodes, (2 + r**3 * np.exp(nodes) / 100) * (nodes - 0.95))
+    x = np.asarray(jax.jit(lambda: jrt.real_roots(top / bottom, (-1, 1)))())
+    np.testing.assert_allclose(x[:, :1], r, atol=1e-13)
+    assert np.isnan(x[:, 1:]).all()

@@ -6,6 +6,7 @@ function cannot call into a library, so the request is made only where that is k
 A kernel is cut into a few such functions, which compile in parallel.
 """
 
+import itertools
 from collections.abc import Callable, Iterator, Sequence
 from contextvars import ContextVar
 from typing import Any, TypeVar
@@ -22,6 +23,9 @@ Result = TypeVar("Result")
 
 _inside = ContextVar("inside a whole function", default=False)
 _PIECE = 12  # Loops.
+# Each adds a call that waits for nothing. With the two of the queue, more than eight such calls
+# would make XLA's runtime wake a second thread for every tile, at a tenth of a small tile's time.
+_MOST_PIECES = 6
 _LIBRARY_CALLS = ("scatter", "sort", "dot_general", "conv_general", "fft")
 
 
@@ -74,13 +78,17 @@ def _inputs(equations: Sequence[Any], more: Sequence[Any] = ()) -> dict[Any, Non
 
 def _cut(equations: Sequence[Any]) -> list[list[Any]]:
     """Runs of equations of a fair size, each ending where data is stored."""
-    pieces, size = [[]], 0
-    for equation in equations:
-        pieces[-1].append(equation)
-        loops = sum(e.primitive.name == "jaxroots_loop" for e in nested(equation))
-        if loops and (size := size + loops) >= _PIECE:
-            pieces.append([])
-            size = 0
+    loops = [sum(e.primitive.name == "jaxroots_loop" for e in nested(x)) for x in equations]
+    for fair in itertools.count(_PIECE):
+        pieces, size = [[]], 0
+        for equation, more in zip(equations, loops, strict=True):
+            if size >= fair:
+                pieces.append([])
+                size = 0
+            pieces[-1].append(equation)
+            size += more
+        if len(pieces) <= _MOST_PIECES:
+            break
     return [piece for piece in pieces if piece]
 
 

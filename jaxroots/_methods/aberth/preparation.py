@@ -24,7 +24,6 @@ from ..method import Iterates
 from ..separation import nearest_distances
 from .rough import roughly
 
-
 Guesses = Literal["cold", "warm", "close"]
 
 

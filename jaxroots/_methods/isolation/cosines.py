@@ -19,7 +19,6 @@ from ..._execution.indexing import choose, largest, pick, positions, put, rarely
 from ..._numerics.scaling import eps, single
 from .cubics import SLOPE_ERROR, VALUE_ERROR, Cubics
 
-
 _PARTS = 4  # Into which the pieces of a doubtful row are split.
 
 
