@@ -25,7 +25,6 @@ VERBS = {
 QUICK = {
     ("lagrange", "roots", "float64", "jit"),
     ("lagrange", "real_roots", "float32", "jit"),
-    ("chebyshev", "real_roots", "float64", "eager"),
 }
 CASES = [(b, v, t, "jit") for b in BASES for v in VERBS for t in ("float64", "float32")]
 CASES += [
@@ -91,6 +90,7 @@ def denominators(seed, rows, order):
     return np.array([designs[k % 4](w)[1] for k, w in enumerate(rng.uniform(0.02, 0.97, rows))])
 
 
+@pytest.mark.cases_for_ci("float64")
 @pytest.mark.parametrize("dtype, order", [(np.float32, 8), (np.float64, 12)])
 def test_the_poles_of_filters_are_as_good_as_their_coefficients(dtype, order, request):
     solve, rows = jax.jit(jrt.roots), 800

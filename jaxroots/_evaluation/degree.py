@@ -116,7 +116,7 @@ def _on_ellipses(polynomial: Polynomial, degree: Array, tolerance: float) -> Arr
 
     start = 0 * degree - 1, jnp.int32(0), jnp.zeros(degree.shape, bool)
     highest, _, is_nonzero = lax.while_loop(unsettled, on_one_ellipse, start)
-    # At graded nodes the errors of some values hide all the others in a sum, which then says nothing.
+    # At graded nodes the errors of some values hide all others in a sum, which then says nothing.
     return jnp.where((highest < 0) & is_nonzero, degree, highest)
 
 

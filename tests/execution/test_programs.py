@@ -105,10 +105,10 @@ def quotients(f):
 @pytest.mark.parametrize(
     "function, shape, most",
     [
-        (jrt.roots, (4096, 21), 6_750),
-        (lambda f: jrt.roots(lagrange(f)), (4096, 11), 9_250),
-        (jax.grad(lambda f: jrt.roots(lagrange(f)).real.sum()), (4096, 11), 14_400),
-        (quotients, (4, 500, 11), 46_600),
+        (jrt.roots, (4096, 21), 8_850),
+        (lambda f: jrt.roots(lagrange(f)), (4096, 11), 13_100),
+        (jax.grad(lambda f: jrt.roots(lagrange(f)).real.sum()), (4096, 11), 16_600),
+        (quotients, (4, 500, 11), 63_000),
         (lambda a: jrt.polyeigvals(*a), (3, 1000, 3, 3), 11_100),
     ],
     ids=["coefficients", "values", "gradient", "quotients", "matrices"],

@@ -42,6 +42,7 @@ def test_zeros_inside_a_ring_of_spurious_roots_are_not_missed():
     assert mismatch(found[abs(found) < 1], [0.2, 0.3]) < 1e-11
 
 
+@pytest.mark.ci
 def test_smooth_samples_and_filters_need_no_rescue():
     """A rescued root takes 25 steps or more."""
     nodes, k = extrema(24), np.linspace(1, 5, 136)[:, None]

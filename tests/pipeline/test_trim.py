@@ -29,6 +29,13 @@ def test_hermite_data_of_a_sine(nodes, error):
     assert solution.status == 0 and nearest(solution.roots, [0.25]) < error
 
 
+@pytest.mark.ci
+def test_guesses_far_out_in_the_noise_of_exactly_canceled_terms():
+    p = jrt.Monomial([2, -3, 1, 0, 0, 0, 1]) - jrt.Monomial([0, 0, 0, 0, 0, 0, 1])
+    guesses = 1e6 * np.exp(1j * np.arange(6))
+    assert mismatch(jrt.roots(p, init=guesses), [1, 2]) < 1e-14
+
+
 def test_a_tiny_root_beside_tiny_values_survives_the_lowering():
     nodes = np.r_[0, 10.0 ** np.arange(-12, 1, 2)]
     found = jrt.roots(jrt.Lagrange(nodes, (nodes - 3e-13) * (nodes - 0.5)))

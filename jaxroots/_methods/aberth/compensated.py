@@ -15,12 +15,13 @@ from jax import Array
 
 from ..._evaluation.compensated import compensated
 from ..._evaluation.polynomial import Polynomial, Sample
-from ..._execution.indexing import choose
+from ..._execution.indexing import choose, count
 from ..._numerics.complex import norm_sum, times
 from ..._numerics.scaling import eps, inverse_power
 from ..method import Iterates
 from .iteration import MAX_STEPS
 from .mirror import is_lopsided
+from .restart import from_within
 from .step import careful_step
 from .sweeps import Rule, sweep_until_final
 
@@ -53,6 +54,13 @@ def rescued(polynomial: Polynomial, found: Iterates, rows: Array, max_iter: int 
             value, slope, bound, unit = absolute(z)[0]
             return Sample(value, slope, 4 * bound, unit)
 
+        if plain.cancels:
+            # If terms cancel exactly, the spare points have no roots to find and would move out in
+            # a ring with any other that strayed. From within, the ring passes the missing root.
+            z, adrift, _ = from_within(plain, found.roots)
+            adrift &= ~plain.is_known_root(found.roots)
+            may_lack = (plain.surplus > 0) & (count(adrift) > plain.surplus)
+            found = found._replace(roots=jnp.where(may_lack & adrift, z, found.roots))
         return _continued(plain, sample, found, rows, max_iter or MAX_STEPS + plain.size // 2)
 
     return polynomial.schedule.row_by_row(rows, rescue, (polynomial, rows), found)

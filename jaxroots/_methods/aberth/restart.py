@@ -1,4 +1,4 @@
-"""A second start for points that stopped in noise, where twice the precision is not at hand.
+"""A second start for points that stopped in noise, where twice the precision is no cure.
 
 Far from its data a polynomial may be all rounding error. A point that starts or strays there stays,
 and may leave a well-conditioned root unfound. Started close together, such points spread in a front
@@ -21,18 +21,22 @@ def restarted(polynomial: Polynomial, outcome: Outcome, limit: int) -> Outcome:
     """For the noisy rows alone, at no cost if there are none."""
 
     def restart(polynomial: Polynomial, found: Iterates) -> Iterates:
-        z, schedule = found.roots, polynomial.schedule
-        adrift = polynomial.drift(z) > ISOLATED
-        start = _innermost(polynomial.region(), schedule.count_before(adrift), count(adrift))
-        state = Iterates.of(jnp.where(adrift, start, z), adrift)
+        state = from_within(polynomial, found.roots)
         again, _ = iterate_carefully(polynomial, state, limit)
         again = again._replace(iterations=found.iterations + again.iterations)
-        return choose(again.pending.any(axis=0), found._replace(pending=adrift), again)
+        return choose(again.pending.any(axis=0), found._replace(pending=state.pending), again)
 
     assert outcome.noisy is not None
     rows = ~outcome.found.pending.any(axis=0) & outcome.noisy
     found = polynomial.schedule.row_by_row(rows, restart, polynomial, outcome.found)
     return outcome._replace(found=found)
+
+
+def from_within(polynomial: Polynomial, z: Array) -> Iterates:
+    """With the points that stopped in noise moved to the start of the front, and pending."""
+    adrift = polynomial.drift(z) > ISOLATED
+    start = _innermost(polynomial.region(), polynomial.schedule.count_before(adrift), count(adrift))
+    return Iterates.of(jnp.where(adrift, start, z), adrift)
 
 
 def _innermost(region: Region, rank: Array, number: Array) -> Array:
