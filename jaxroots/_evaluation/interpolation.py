@@ -8,6 +8,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple, TypeVar
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from .._execution import Schedule
@@ -29,7 +30,7 @@ class Interpolant(NamedTuple):
 def chebyshev_interpolant(polynomial: Polynomial, middle: Array, half: Array) -> Interpolant:
     """Of the polynomial at middle + half t."""
     count = polynomial.size + 1
-    cosines = jnp.asarray(unit_roots(4 * count).real[:, None], half.dtype)
+    cosines = jnp.asarray(np.real(unit_roots(4 * count))[:, None], half.dtype)
     offset = half * cosines[1 : 2 * count : 2]
     x = polynomial.schedule.spread(middle + offset)
     (value, slope, bound, unit), exponent = polynomial.on_real_axis(x)

@@ -38,9 +38,9 @@ def after_deflation(tile: Tile, problem: Problem, _: Options, polish: bool) -> O
     """For a real power series."""
     polynomial, slot = problem.quotient, positions(len(problem.known))
     assert isinstance(polynomial, Horner)
-    rising, (centered, _, center, unit, _) = polynomial.rising, polynomial.centered()
-    z = by_deflation(tile.schedule, centered, polynomial.degree)
-    z = join(center + unit * z.real, unit * z.imag)
+    rising, centered = polynomial.rising, polynomial.centered()
+    z = by_deflation(tile.schedule, centered.rising, polynomial.degree)
+    z = join(centered.center + centered.unit * z.real, centered.unit * z.imag)
     sample = partial(compensated_horner, tile.schedule, rising) if polish else polynomial.sample
     found = _proved(polynomial, sample, z, polish)
     mirrored = jnp.where(z.imag < 0, jnp.roll(found, 1, axis=0).conj(), found)

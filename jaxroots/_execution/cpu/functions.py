@@ -79,17 +79,18 @@ def _inputs(equations: Sequence[Any], more: Sequence[Any] = ()) -> dict[Any, Non
 def _cut(equations: Sequence[Any]) -> list[list[Any]]:
     """Runs of equations of a fair size, each ending where data is stored."""
     loops = [sum(e.primitive.name == "jaxroots_loop" for e in nested(x)) for x in equations]
-    for fair in itertools.count(_PIECE):
-        pieces, size = [[]], 0
+
+    def runs_of(fair: int) -> list[list[Any]]:
+        pieces, size = [], fair
         for equation, more in zip(equations, loops, strict=True):
             if size >= fair:
                 pieces.append([])
                 size = 0
             pieces[-1].append(equation)
             size += more
-        if len(pieces) <= _MOST_PIECES:
-            break
-    return [piece for piece in pieces if piece]
+        return pieces
+
+    return next(x for x in map(runs_of, itertools.count(_PIECE)) if len(x) <= _MOST_PIECES)
 
 
 def _call(part: Any, arguments: Sequence[Array]) -> list[Any]:

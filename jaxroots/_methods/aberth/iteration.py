@@ -88,7 +88,7 @@ def iterate_carefully(
     rule = Rule(polynomial.sample, step, ISOLATED, slips=True)
     with jax.named_scope("careful"):
         found, noisy = sweep_until_final(polynomial.schedule, rule, start, limit, spare, dormant)
-    if leeway is not None:
+    if leeway is not None and resolved is not None:
         noisy &= ~resolved | (norm_sum(found.roots - start.roots) > leeway).any(axis=0)
     return found, noisy
 

@@ -108,7 +108,8 @@ def _at_cuts(schedule: Schedule, coeffs: Array, cuts: int) -> tuple[Array, Array
 
     zero = jnp.zeros((cuts, coeffs.shape[1]), np.float32)
     start = zero + coeffs[0], zero, turn_cos, turn_sin
-    return schedule.fold(add, start, coeffs[1:], rates[1:])[:2]
+    value, slope, *_ = schedule.fold(add, start, coeffs[1:], rates[1:])
+    return value, slope
 
 
 def _roots_in(
