@@ -64,10 +64,8 @@ def plan(batch: int, size: int, shortcut: ShortcutKind, calls: int) -> tuple[int
         first = lanes(size) if batch >= lanes(size) // 4 else 1
         return size, [Pass(first, Effort(False, True)), Pass(1, Effort(False))]
     if shortcut == "direct":
-        return size, [
-            Pass(min(_RUN, _chunk(size)), Effort(False, True)),
-            Pass(lanes(size), Effort(True)),
-        ]
+        first = min(_RUN, _chunk(size))
+        return size, [Pass(first, Effort(False, True)), Pass(lanes(size), Effort(True))]
     if shortcut == "stepwise" and tuned:
         return size, [Pass(_chunk(size), Effort(False, True)), Pass(_FEW_ROWS, Effort(True))]
     return slots, [Pass(rows, Effort(compact, hopeful)) for hopeful in (True, False)]

@@ -91,8 +91,9 @@ def run_tiles(*arguments: Array, kernel: Kernel, cpu: bool) -> list[Array]:
         elif shortcut.rest != "tuned":
             rows = 1 if shortcut.rest == "singly" else batch
             schedule = replace(Schedule.for_cpu(rows, kernel.size), compact=True)
-        elif batch < _SPARE * lanes(kernel.size):
-            # One row in fifty is left, and alone costs three times as much as in a full tile.
+        elif kernel.size >= 16 and batch < _SPARE * lanes(kernel.size):
+            # About one row in fifty is left. From this degree on, it costs only three times as
+            # much alone as in a full tile, so these few cost less than one tile.
             schedule = Schedule.for_cpu(1, kernel.size)
     compiled = call if not cpu else whole if tiled else fused
     results = _drain(kernel, schedule, shape, arguments, head_start, compiled)
@@ -118,7 +119,7 @@ def _try_shortcut(
     flat = [_fetch(x, None, shape).T for x in arguments]
     if schedule.wide:
         return shortcut(schedule, flat)
-    run = min(batch, lanes(kernel.size)) if batch >= _FULL // 2 else 1
+    run = min(batch, lanes(kernel.size)) if batch >= _FULL // 2 else 1  # Else vectorize one row.
     schedule = Schedule(run, kernel.size, wide=False)
     # A loop is compiled as one function, on one core. So a long shortcut keeps it outside.
     each, every = (whole, call) if stepwise else (call, whole)

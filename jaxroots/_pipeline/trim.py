@@ -24,9 +24,8 @@ def trim(problem: Problem, outcome: Outcome, options: Options) -> Outcome:
         # Ties count against both, so a conjugate pair goes or stays together.
         as_far = schedule.count(lambda _, other: other >= reach, reach)
         dropped = spurious & (as_far <= polynomial.surplus)
-        return Iterates(
-            jnp.where(dropped, nan_like(z), z), found.pending & ~dropped, found.iterations
-        )
+        roots = jnp.where(dropped, nan_like(z), z)
+        return found._replace(roots=roots, pending=found.pending & ~dropped)
 
     has_surplus = jnp.asarray(polynomial.surplus) > 0
     return outcome._replace(found=schedule.rarely(has_surplus, without_surplus, outcome.found))

@@ -68,10 +68,7 @@ def prepared(
             due = sought & rows & recast.sketch.usable
             if not in_one_pass:
                 z = jnp.where(due, recast.guesses, found.roots) if cold else found.roots
-                state, rough = (
-                    Iterates(z, due, found.iterations),
-                    _in_single_precision(recast.sketch),
-                )
+                state, rough = Iterates(z, due, found.iterations), _rounded(recast.sketch)
                 impatient = tile._replace(spare=tile.spare - count(late))
                 found, cut_short = roughly(impatient, rough, state, limit, keep_strays=cold)
                 late |= cut_short
@@ -87,7 +84,7 @@ def prepared(
     return Prepared(points._replace(pending=pending), leeway, late, near)
 
 
-def _in_single_precision(sketch: Sketch) -> Sketch:
+def _rounded(sketch: Sketch) -> Sketch:
     """With points and results in single precision, which is enough for all but the evaluation."""
 
     def sample(schedule: Schedule, z: Array) -> tuple[Array, Array]:

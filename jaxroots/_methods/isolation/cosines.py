@@ -96,9 +96,8 @@ def _bracketed(schedule: Schedule, series: Interpolant, cuts: int, misplaced: Ar
 
 def _at_cuts(schedule: Schedule, coeffs: Array, cuts: int) -> tuple[Array, Array]:
     """The series, and its slope over one piece. The rows share the cosines, made by rotations."""
-    turn_cos, turn_sin = (
-        jnp.asarray(f(np.pi - _angles(cuts)), np.float32) for f in (np.cos, np.sin)
-    )
+    turn = np.pi - _angles(cuts)  # T_k(-cos t) is the cosine of k times this.
+    turn_cos, turn_sin = (jnp.asarray(x, np.float32) for x in (np.cos(turn), np.sin(turn)))
     rates = coeffs * (positions(len(coeffs)).astype(np.float32) * (math.pi / cuts))
 
     def add(sums: tuple[Array, ...], c: Array, rate: Array) -> tuple[Array, ...]:
@@ -139,11 +138,8 @@ def _roots_in(
         roots = put(roots, first, jnp.where(due, x, jnp.nan))
         return roots, trusted & ((blur < jnp.inf) | ~due).all(axis=0), first + chunk
 
-    start = (
-        jnp.full((n + -n % chunk, schedule.rows), np.nan, edges.dtype),
-        number <= n,
-        jnp.int32(0),
-    )
+    blank = jnp.full((n + -n % chunk, schedule.rows), np.nan, edges.dtype)
+    start = blank, number <= n, jnp.int32(0)
     last = jnp.minimum(number.max(), n)
     roots, trusted, _ = lax.while_loop(lambda state: state[2] < last, solve, start)
     return roots[:n], trusted
