@@ -23,7 +23,8 @@ class Waves:
         self.k, self.r = np.random.default_rng(0).uniform((0.4, -1), 1, (rows, 2)).T[..., None]
         self.k *= fastest
         self.nodes = chebyshev.chebpts2(degree + 1)
-        self.series = chebyshev.chebfit(self.nodes, self.at(self.nodes).T, degree).T
+        rounded = self.at(self.nodes).astype(dtype).astype(float)
+        self.series = chebyshev.chebfit(self.nodes, rounded.T, degree).T
 
     def at(self, x):
         return np.sin(self.k * (x - self.r)) * np.exp(-x / 4)
