@@ -34,7 +34,7 @@ def test_manual(page):
     )
 
 
-@pytest.mark.cases_for_ci("eig", "linalg", "plot")
+@pytest.mark.ci
 @pytest.mark.parametrize("part", PARTS)
 def test_docstrings(part):
     """Of the modules whose names hold this word and no earlier one."""

@@ -59,6 +59,7 @@ def test_an_unresolved_function_is_reported():
     assert on_interval(jnp.log, return_status=True)[1] == jrt.Status.NONFINITE_INPUT
 
 
+@pytest.mark.ci
 def test_a_batch_and_second_derivatives_through_a_closure():
     def first(a):
         return on_interval(lambda x: jnp.cos(a * x), jrt.Interval(0, 1))[..., 0]

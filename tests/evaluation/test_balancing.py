@@ -20,6 +20,7 @@ def test_a_damped_oscillator_and_unequal_masses_in_single_precision():
     assert mismatch(found.eigenvalues, [1j, -1j, 3j, -3j]) < 1e-6
 
 
+@pytest.mark.ci
 def test_chains_saddle_points_and_stray_entries():
     m, rng = 12, np.random.default_rng(0)
     chain, eye = 2 * np.eye(m) - np.eye(m, k=1) - np.eye(m, k=-1), np.eye(m)

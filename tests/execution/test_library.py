@@ -13,6 +13,7 @@ assert all(np.isfinite(both(a, b)).all() for _ in range(20))
 """
 
 
+@pytest.mark.ci
 def test_two_solves_in_one_program_do_not_deadlock():
     try:
         subprocess.run([sys.executable, "-c", TWO_SOLVES], check=True, timeout=300)

@@ -21,6 +21,7 @@ def test_a_sharded_batch_is_solved_where_it_lies():
     assert done.returncode == 0, done.stderr
 
 
+@pytest.mark.ci
 def test_two_processes_solve_one_batch():
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))

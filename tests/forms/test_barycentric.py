@@ -16,6 +16,7 @@ def test_floater_hormann_weights_match_scipy():
     np.testing.assert_allclose(ratio, ratio[0], rtol=1e-13)
 
 
+@pytest.mark.ci
 def test_berrut_interpolant():
     """Lawrence, Table 10.6."""
     nodes = np.linspace(-1, 1, 57)
