@@ -26,6 +26,12 @@ def outside_transformations() -> contextlib.AbstractContextManager[Any]:
     return getattr(core, "eval_context", contextlib.nullcontext)()
 
 
+def is_exporting(context: Any) -> bool:
+    """Whether the context that a lowering rule was given is one of `jax.export`."""
+    parameters = getattr(context.module_context, "lowering_parameters", None)
+    return getattr(parameters, "for_export", False)
+
+
 def register_batching(primitive: Any, rule: BatchingRule) -> None:
     """Teach `vmap` that `rule(arguments, axes, **params)` gives the results and their axes."""
 

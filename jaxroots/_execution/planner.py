@@ -78,6 +78,7 @@ class Work(NamedTuple):
 class Route(Enum):
     """The table in docs/architecture.md says what each is for, and what it gains."""
 
+    PRINTED = auto()
     COMPACT_ROWS = auto()
     COMPACT_TILES = auto()
     TUNED_ROWS = auto()
@@ -104,6 +105,33 @@ class Plan(NamedTuple):
     route: Route
     passes: tuple[Pass, ...]
     slots: int  # The size that the problem may be padded to, so that nearby sizes share a program.
+
+
+import os
+def is_printable(work: Work) -> bool:
+    return work.size <= 64 and not (work.library or work.serial)
+
+
+def printed_passes(work: Work) -> tuple[Pass, ...]:
+    if work.shortcut is None or work.shortcut.name in os.environ.get("NOSHORT", ""):
+        return (Pass(),)
+    return Pass(by_shortcut=True, rare_paths=False), Pass(compact=bool(os.environ.get("COMPACT")))
+
+
+def printed_schedule(how: Pass, work: Work, lanes: int) -> Schedule:
+    return Schedule(1, max(work.size, 1), Target.PRINTED, how.compact, how.rare_paths, lanes)
+
+
+def rows_of_tile(vector_bits: int) -> int:
+    return int(os.environ.get("W", vector_bits // 32))
+
+
+def lanes_of_gpu(work: Work) -> int:
+    return int(os.environ.get("L", 1 if work.size <= 5 else 1 << ((work.size + 1) // 3).bit_length()))
+
+
+def useful_threads(work: Work, batch: int) -> int:
+    return 1 + batch * max(work.size, 2) ** 2 // 2**13
 
 
 def plan(work: Work, batch: int, platform: str, traced: bool) -> Plan:

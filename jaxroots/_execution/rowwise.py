@@ -21,10 +21,12 @@ from jax.sharding import AbstractMesh, AxisType
 
 from .._limits import check_job
 from .._settings import standard_rules
+from .backends import engine_for
 from .cpu import lowering
 from .devices import mesh_of, on_each_device, result_type
-from .jax_internals import register_batching
+from .jax_internals import is_exporting, register_batching
 from .planner import Pass, Work
+from .printed import run_printed
 from .schedule import Schedule
 from .tiles import Kernel, OnTiles, Tile, batch_shape, run_tiles
 
@@ -105,9 +107,15 @@ def _lower(context: Any, *operands: Any, kernel: Kernel, platform: str) -> Any:
     if mesh is None and devices > 1:  # The types do not show shardings that were given to `jit`.
         mesh = AbstractMesh((devices,), ("rows",), (AxisType.Auto,))
 
+    # An exported module must run where jaxroots is not installed.
+    engine = None if is_exporting(context) else engine_for(platform, kernel.work)
+
+    def run_batch(*arguments: Array) -> list[Array]:
+        printed = engine and run_printed(*arguments, kernel=kernel, engine=engine)
+        return printed or run_tiles(*arguments, kernel=kernel, platform=platform)
+
     def run(*arguments: Array) -> list[Array]:
-        tiles = partial(run_tiles, kernel=kernel, platform=platform)
-        return on_each_device(tiles, mesh, arguments)
+        return on_each_device(run_batch, mesh, arguments)
 
     # The loops inside cannot tell which of their values vary across devices, and need not.
     same = jax.sharding.ManualAxisType()
@@ -233,6 +241,6 @@ _rowwise.def_abstract_eval(_shapes)
 register_batching(_rowwise, _vmap)
 ad.primitive_jvps[_rowwise] = _jvp
 ad.primitive_transposes[_rowwise] = _transpose
-mlir.register_lowering(_rowwise, partial(_lower, platform="gpu"))
-mlir.register_lowering(_rowwise, partial(_lower, platform="cpu"), platform="cpu")
-mlir.register_lowering(_rowwise, partial(_lower, platform="tpu"), platform="tpu")
+mlir.register_lowering(_rowwise, partial(_lower, platform="other accelerators"))
+for _platform in ("cpu", "cuda", "tpu"):
+    mlir.register_lowering(_rowwise, partial(_lower, platform=_platform), platform=_platform)

@@ -32,6 +32,7 @@ _STORED_PAIRS = 2**20  # In reverse mode. Each keeps about ten numbers, so about
 class Target(Enum):
     """What a kernel is written for."""
 
+    PRINTED = auto()  # One row, for a printer. Loops and branches cost next to nothing.
     LOOPS = auto()  # A CPU, in plain loops that call nothing and can be compiled as one function.
     LIBRARY = auto()  # A CPU, in whole-array operations between calls of LAPACK.
     ACCELERATOR = auto()  # Each loop is a launch, and each test of a condition waits for the host.
@@ -46,11 +47,12 @@ class Schedule:
     target: Target = Target.LOOPS
     compact: bool = False  # Whether there is so little work that compiling is what takes the time.
     rare_paths: bool = True  # If not, the rows that need one are deferred to another program.
+    lanes: int = 1  # How many of a GPU's lanes share a printed row.
 
     @property
     def has_vector_loops(self) -> bool:
         """Whether sums run term by term. Otherwise all the terms are formed at once."""
-        return self.target is Target.LOOPS
+        return self.target in (Target.LOOPS, Target.PRINTED)
 
     @property
     def has_eigensolver(self) -> bool:
@@ -61,16 +63,23 @@ class Schedule:
     def _is_accelerator(self) -> bool:
         return self.target is Target.ACCELERATOR
 
+    @property
+    def _is_printed(self) -> bool:
+        return self.target is Target.PRINTED
+
     def spread(self, x: Array) -> Array:
         """x with a column for each row, even if the rows share one."""
         return jnp.broadcast_to(x, (len(x), self.rows))
 
     def picks_roots(self, n: int) -> bool:
         """Whether a sweep over n roots visits only those that need it."""
-        return self.rows == 1 and self.roots < n
+        return self.rows == 1 and self.roots < n and not self._is_printed
 
     def in_turn(self) -> "Schedule":
         """For the hottest loops, where a CPU takes the roots one at a time and converges sooner."""
+        if self._is_printed:
+            import os
+            return replace(self, roots=1) if self.lanes == 1 and not os.environ.get("JACOBI") else self
         return self if not self.has_vector_loops or self.rows == 1 else replace(self, roots=1)
 
     def writes_out(self, n: int) -> bool:
@@ -79,6 +88,9 @@ class Schedule:
 
     def _unroll(self, n: int) -> int:
         """How many of the n steps of a recurrence are taken between two trips to memory."""
+        if self._is_printed:
+            import os
+            return int(os.environ.get("UNROLL",2)) if self.roots == 1 else 1
         if self.writes_out(n):
             return n
         if self.rows == 1 and self.compact:
@@ -97,7 +109,7 @@ class Schedule:
         """
         # For one short row, forming all the terms at once is the least code.
         is_one_short_row = self.compact and self.rows == 1 and len(data[0]) <= 2 * SHORT
-        if self.has_vector_loops and not is_one_short_row:
+        if self._is_printed or (self.has_vector_loops and not is_one_short_row):
             return self._accumulate(terms, _added, 0, data)
         reduced = _joint_sums if self._is_accelerator else _sums
         return self._in_blocks(terms, _added, reduced, data)
@@ -147,7 +159,7 @@ class Schedule:
             return self.fold(lambda total, *entries: merge(total, terms(*entries)), total, *data)
 
         n, block = len(data[0]), self._unroll(len(data[0]))
-        if n <= SHORT or block == 1:
+        if n <= SHORT or block == 1 or self._is_printed:
             return run(start, data)
 
         def add_block(total: Any, *x: Array) -> Any:
@@ -192,7 +204,7 @@ class Schedule:
 
         if between is None:
             return run(state, data)
-        if unroll == 1:
+        if unroll == 1 and not self._is_printed:
             return self.scan(lambda state, *x: between(step(state, *x)), state, *data)
         block = min(range(8, 0, -1), key=lambda k: 2 * (n % k > 0) + 8 / k)
         state = run(state, [x[: n % block] for x in data]) if n % block else state
@@ -228,6 +240,8 @@ class Schedule:
     def by_chunks(self, function: Callable[..., State], terms: int, *points: Array) -> State:
         """`function(*points)`, which sums so many terms, in chunks: reverse mode stores one."""
         n = len(points[0])
+        if self._is_printed:
+            return function(*points)
         if self._is_accelerator:
             chunk = max(1, _STORED_PAIRS // (self.rows * max(terms, 1)))
         elif self.has_vector_loops:

@@ -50,10 +50,7 @@ def compiler_options(unoptimized: bool) -> dict[str, Any]:
 
     Unoptimized code compiles in half the time and runs several times slower, which suits few rows.
     """
-    options = {
-        "xla_backend_optimization_level": 0 if unoptimized else 2,
-        "xla_cpu_prefer_vector_width": 512,
-    }
+    options = {"xla_backend_optimization_level": 0 if unoptimized else 2}
     return options if requests_are_on() else {}
 
 

@@ -17,6 +17,8 @@ from typing import Any, NamedTuple
 import jax
 import jaxlib.version
 
+from ..jax_internals import is_exporting
+
 REQUESTS_VARIABLE = "JAXROOTS_XLA_REQUESTS"
 _TRIED = ("0.10.2", "0.11.0", "0.11.1", "0.11.2", "0.12.0", "0.12.0.1", "0.12.1")
 _FIRST_WITH_NEWER_EMITTER = (0, 12, 1)
@@ -60,8 +62,7 @@ def requests_are_on() -> bool:
 @contextmanager
 def lowering(context: Any) -> Iterator[None]:
     """Tell the pass of the context that JAX gave to a lowering rule, while kernels are traced."""
-    parameters = getattr(context.module_context, "lowering_parameters", None)
-    token = _exporting.set(getattr(parameters, "for_export", False))
+    token = _exporting.set(is_exporting(context))
     try:
         yield
     finally:

@@ -1,0 +1,288 @@
+"""The printer for NVIDIA GPUs: a program as CUDA C++, in which a group of lanes holds one row.
+
+The lanes of a group lie in one warp. They compute the row's scalars alike, and so branch alike.
+They share the trips of each parallel loop: trip e belongs to lane e % lanes. An array of which each
+lane touches only its own entries stays in that lane's registers. The others are in shared memory.
+"""
+
+import os
+from collections.abc import Collection, Sequence
+from itertools import count
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .operations import BOOL, LIBRARY_FUNCTIONS, UnprintableError
+from .statements import Address, Buffer, Guarded, Loop, Program, Scalar, Statement, Store
+from .statements import address_of, nested
+from .storage import allocate
+
+WARP = 32
+KERNEL = "solve"
+_SHARED_BYTES = 48 * 2**10  # What a block may use on any GPU without asking.
+_MOST_REGISTERS = 8  # Of one array in one lane. A longer array stays in the lane's local memory.
+TUNE = dict(unroll=4, warps=2, blocks=1, short=64)
+
+_TYPES = {"b1": "bool", "i4": "int", "i8": "long long", "f4": "float", "f8": "double"}
+_TYPES = {np.dtype(code): name for code, name in _TYPES.items()}
+_INFIX = {"add": "+", "sub": "-", "mul": "*", "div": "/", "rem": "%", "and": "&", "or": "|"}
+_INFIX |= {"xor": "^", "eq": "==", "ne": "!=", "lt": "<", "le": "<=", "gt": ">", "ge": ">="}
+_EXPRESSIONS = {
+    **{name: f"{{0}} {sign} {{1}}" for name, sign in _INFIX.items()},
+    **{name: name + "({all})" for name in (*LIBRARY_FUNCTIONS, "sqrt", "floor", "ceil", "rint", "round")},
+    "abs": "fabs({0})",
+    "bitcast": "bitcast<{type}>({0})",
+    "convert": "({type}){0}",
+    "max": "({0} > {1}) | ({0} != {0}) ? {0} : {1}",
+    "min": "({0} < {1}) | ({0} != {0}) ? {0} : {1}",
+    "neg": "-{0}",
+    "rough_reciprocal": "rough_reciprocal({0})",
+    "select": "{0} ? {1} : {2}",
+}
+# Only unsigned integers wrap around in C++.
+_INTEGER_EXPRESSIONS = _EXPRESSIONS | {
+    **{name: f"(unsigned {{type}}){{0}} {_INFIX[name]} {{1}}" for name in ("add", "sub", "mul")},
+    "abs": "{0} < 0 ? -(unsigned {type}){0} : {0}",
+    "neg": "-(unsigned {type}){0}",
+    "shift_left": "(unsigned {type}){0} << {1}",
+    "shift_right_arithmetic": "{0} >> {1}",
+    "shift_right_logical": "(unsigned {type}){0} >> {1}",
+}
+
+_PRELUDE = """
+template <class To, class From> __device__ __forceinline__ To bitcast(From x) {
+  To y;
+  memcpy(&y, &x, sizeof y);
+  return y;
+}
+__device__ __forceinline__ double rough_reciprocal(double x) { return 1 / x; }
+__device__ __forceinline__ float rough_reciprocal(float x) {
+#ifdef __CUDA_ARCH__
+  asm("rcp.approx.ftz.f32 %0, %0;" : "+f"(x));
+  return x;
+#else
+  return 1 / x;
+#endif
+}"""
+
+_ENTRY = """
+extern "C" __global__ void __launch_bounds__({threads}, {blocks}) {name}({pointers}, long long rows) {{
+  __shared__ double all_memory[{rows_per_block}][{row_words}];
+  const long long row = (long long)blockIdx.x * {rows_per_block} + threadIdx.x / {lanes};
+  if (row >= rows) return;
+  const int lane = threadIdx.x % {lanes};
+  const unsigned group = {lane_bits}u << (threadIdx.x % {warp} - lane);
+  char* memory = (char*)all_memory[threadIdx.x / {lanes}];
+  {stages}
+}}"""
+
+
+class Source(NamedTuple):
+    """CUDA C++ for a kernel that takes the addresses of all its buffers, and the number of rows."""
+
+    text: str
+    threads: int  # Of a block.
+    rows_per_block: int
+
+
+def print_kernel(
+    programs: Sequence[Program], lanes: int, shared: Collection[int], arguments: int, outputs: int
+) -> Source:
+    """Each program gets the rows that the one before refuses."""
+    names = [f"data{k}" for k in range(arguments + outputs)]
+    pointers = ", ".join(f"{'const ' * (k < arguments)}void* __restrict__ {x}" for k, x in enumerate(names))
+    parts, calls, row_bytes = [_PRELUDE], [], 0
+    for number, program in enumerate(programs):
+        printer = _Printer(number, program, lanes)
+        row_bytes = max(row_bytes, printer.declare_buffers(program, shared, arguments))
+        printer.block(program.body)
+        refused = "false" if program.refusal is None else printer.use(program.refusal)
+        place = "long long row, int lane, unsigned group, char* memory"
+        header = f"__device__ __forceinline__ bool stage{number}({place}, {pointers}) {{"
+        parts += [*printer.tables, header, *printer.lines, f"return {refused};\n}}"]
+        calls.append(f"if (!stage{number}(row, lane, group, memory, {', '.join(names)})) return;")
+    # The rows of a warp then start in different banks of shared memory.
+    row_bytes += (max(4 * lanes, 8) - row_bytes) % 128 if row_bytes else 8
+    warps = min(TUNE["warps"], _SHARED_BYTES // (row_bytes * WARP // lanes))
+    if not warps:
+        raise UnprintableError(f"a row needs {row_bytes} bytes of a GPU's shared memory")
+    threads = warps * WARP
+    sizes = {"threads": threads, "rows_per_block": threads // lanes, "row_words": row_bytes // 8}
+    group = {"lanes": lanes, "lane_bits": 2**lanes - 1, "warp": WARP}
+    stages = "\n  ".join(calls)
+    parts.append(_ENTRY.format(name=KERNEL, pointers=pointers, stages=stages, blocks=TUNE["blocks"], **sizes, **group))
+    return Source("\n".join(parts), threads, threads // lanes)
+
+
+def _literal(value: Any) -> str:
+    kind = _TYPES[value.dtype]
+    if value.dtype.kind != "f":
+        return f"(({kind}){int(value) % 2**64}ull)"
+    if np.isfinite(value):
+        return f"(({kind}){float(value).hex()})"
+    return f"bitcast<{kind}>({_literal(value.view(f'i{value.itemsize}'))})"
+
+
+def _private_lengths(program: Program) -> dict[Buffer, int]:
+    """The arrays whose entries no two lanes share, each with the length of the loops over it.
+
+    Such an array may hold several runs of that length, as the stacked results of a scan do.
+    """
+    lengths: dict[Buffer, set[int]] = {b: set() for b in program.buffers if b.kind == "local"}
+    loops = {x.index: x for x in nested(program.body) if isinstance(x, Loop) and x.is_parallel}
+    for buffer, offset, terms in filter(None, map(address_of, nested(program.body))):
+        own = [(loops[index].trips, stride) for index, stride in terms if index in loops]
+        length = own[0][0] if len(own) == 1 and own[0][1] == 1 else 0
+        others = [offset, buffer.size, *(stride for index, stride in terms if index not in loops)]
+        is_gathered = length and any(index in loops[k].body for index, _ in terms for k, _ in terms if k in loops)
+        if not length or is_gathered or any(x % length for x in others):
+            length = 0
+        lengths.get(buffer, set()).add(length)
+    return {buffer: max(found) for buffer, found in lengths.items() if len(found) == 1 and max(found)}
+
+
+class _Printer:
+    def __init__(self, number: int, program: Program, lanes: int) -> None:
+        self.number, self.lanes = number, lanes
+        self.lines: list[str] = []
+        self.tables: list[str] = []
+        self.names: dict[Scalar | Buffer, str] = {}
+        self.numbers = count()
+        self.private = _private_lengths(program) if lanes > 1 else {}
+        self.common: set[Buffer] = set()  # What several lanes may write or read.
+        self.loop: Loop | None = None  # The parallel loop that is being printed.
+
+    def name(self, value: Scalar | Buffer, prefix: str) -> str:
+        self.names[value] = f"{prefix}{next(self.numbers)}"
+        return self.names[value]
+
+    def use(self, value: Scalar) -> str:
+        return _literal(value.detail) if value.operation == "constant" else self.names[value]
+
+    def registers(self, length: int) -> int:
+        return -(-length // self.lanes)
+
+    def declare_buffers(self, program: Program, shared: Collection[int], arguments: int) -> int:
+        """Returns the bytes of shared memory that a row takes."""
+        sizes = {}
+        for buffer in program.buffers:
+            kind, name = _TYPES[buffer.dtype], self.name(buffer, f"array{self.number}_")
+            if buffer.kind == "table":
+                entries = ", ".join(f"{x}ull" for x in buffer.detail.view(f"u{buffer.dtype.itemsize}"))
+                word = {1: "char", 4: "int", 8: "long long"}[buffer.dtype.itemsize]
+                self.tables.append(f"__device__ const unsigned {word} {name}[] = {{{entries}}};")
+            elif buffer.kind == "argument":
+                start = "0" if buffer.detail in shared else f"row * {buffer.size}"
+                self.lines.append(f"const {kind}* {name} = (const {kind}*)data{buffer.detail} + {start};")
+            elif buffer.kind == "output":
+                data = f"({kind}*)data{arguments + buffer.detail}"
+                self.lines.append(f"{kind}* {name} = {data} + row * {buffer.size};")
+                self.common.add(buffer)
+            elif length := self.private.get(buffer):
+                self.lines.append(f"{kind} {name}[{buffer.size // length * self.registers(length)}];")
+            elif buffer.size == 1 or self.lanes == 1:
+                self.lines.append(f"{kind} {name}[{buffer.size}];")
+            else:
+                sizes[buffer] = -(-buffer.size * buffer.dtype.itemsize // 8) * 8
+        offsets, total = allocate(program, sizes)
+        for buffer, offset in offsets.items():
+            kind = _TYPES[buffer.dtype]
+            self.lines.append(f"{kind}* {self.names[buffer]} = ({kind}*)(memory + {offset});")
+        self.common.update(offsets)
+        return total
+
+    def entry(self, address: Address) -> str:
+        buffer, offset, terms = address
+        parts = [f"{self.use(index)} * {stride}" for index, stride in terms]
+        if length := self.private.get(buffer):
+            assert self.loop is not None
+            runs = [(x, stride // length) for x, stride in terms if x is not self.loop.index]
+            parts = ["k", *(f"{self.use(x)} * {n * self.registers(length)}" for x, n in runs)]
+            offset = offset // length * self.registers(length)
+        entry = f"{self.names[buffer]}[{' + '.join([*parts, str(offset)])}]"
+        if buffer.kind == "table":  # It is written as bits, which any float has exactly.
+            return f"bitcast<{_TYPES[buffer.dtype]}>({entry})"
+        return entry
+
+    def expression(self, operation: str, dtype: np.dtype, *xs: str) -> str:
+        patterns = _INTEGER_EXPRESSIONS if dtype.kind == "i" else _EXPRESSIONS
+        return patterns[operation].format(*xs, all=", ".join(xs), type=_TYPES[dtype])
+
+    def block(self, body: Sequence[Statement]) -> None:
+        for statement in body:
+            if isinstance(statement, Scalar):
+                self.define(statement)
+            elif isinstance(statement, Guarded):
+                self.guarded(statement)
+            elif isinstance(statement, Loop) and not statement.is_parallel:
+                self.serial_loop(statement)
+            else:
+                # No lane may still be reading what is overwritten, or read it before it is written.
+                stores = [x for x in nested([statement]) if isinstance(x, Store)]
+                waits = self.lanes > 1 and self.loop is None and any(x.address.buffer in self.common for x in stores)
+                self.lines += ["__syncwarp(group);"] * waits
+                self.store(statement) if isinstance(statement, Store) else self.parallel_loop(statement)
+                self.lines += ["__syncwarp(group);"] * waits
+
+    def define(self, value: Scalar) -> None:
+        if value.operation == "load":
+            text = self.entry(value.detail)
+        else:
+            text = self.expression(value.operation, value.dtype, *map(self.use, value.operands))
+        self.lines.append(f"const {_TYPES[value.dtype]} {self.name(value, 'v')} = {text};")
+
+    def store(self, store: Store) -> None:
+        guard = ""
+        if store.address.buffer in self.common:
+            guard = "if (lane == 0) " if self.loop is None else "if (is_own) "
+        self.lines.append(f"{guard}{self.entry(store.address)} = {self.use(store.value)};")
+
+    def guarded(self, guarded: Guarded) -> None:
+        self.lines.append("do {")
+        self.block(guarded.test)
+        self.lines.append(f"if (!{self.use(guarded.condition)}) break;")
+        self.block(guarded.body)
+        self.lines.append(f"}} while ({str(guarded.repeats).lower()});")
+
+    def serial_loop(self, loop: Loop) -> None:
+        index = self.name(loop.index, "j")
+        # Unrolling hides the time that a load takes, which matters only in a short body.
+        is_short = sum(1 for _ in nested(loop.body)) <= TUNE["short"]
+        self.lines.append(f"#pragma unroll {TUNE['unroll'] if is_short else 1}")
+        self.lines.append(f"for (int {index} = 0; {index} < {loop.trips}; {index}++) {{")
+        self.block(loop.body)
+        self.lines.append("}")
+
+    def parallel_loop(self, loop: Loop) -> None:
+        """Spare lanes repeat the last trip, but leave shared memory and the reductions alone."""
+        for result, _, start, _ in loop.reductions:
+            self.lines.append(f"{_TYPES[result.dtype]} {self.name(result, 'r')} = {self.use(start)};")
+        index, registers = self.name(loop.index, "e"), self.registers(loop.trips)
+        trip = f"k * {self.lanes} + lane"
+        self.lines += [
+            f"#pragma unroll {registers if registers <= _MOST_REGISTERS else 1}",
+            f"for (int k = 0; k < {registers}; k++) {{",
+            f"const bool is_own = {trip} < {loop.trips};",
+            f"const int {index} = is_own ? {trip} : {loop.trips - 1};",
+        ]
+        self.loop = loop
+        self.block(loop.body)
+        self.loop = None
+        for result, operation, _, term in loop.reductions:
+            total = self.expression(operation, result.dtype, self.use(term), self.use(result))
+            self.lines.append(f"if (is_own) {self.use(result)} = {total};")
+        self.lines.append("}")
+        for result, operation, _, _ in loop.reductions if self.lanes > 1 else ():
+            self.join_lanes(self.use(result), operation, result.dtype)
+
+    def join_lanes(self, total: str, operation: str, dtype: np.dtype) -> None:
+        if dtype == BOOL:
+            vote = {"or": "__any_sync", "and": "__all_sync"}[operation]
+            self.lines.append(f"{total} = {vote}(group, {total});")
+            return
+        joined = self.expression(operation, dtype, total, "other")
+        for bit in range(self.lanes.bit_length() - 1):
+            other = f"const {_TYPES[dtype]} other = __shfl_xor_sync(group, {total}, {1 << bit});"
+            self.lines.append(f"{{ {other} {total} = {joined}; }}")
+        if dtype.kind == "f":  # A fused product, or the sign of a zero, may differ between lanes.
+            self.lines.append(f"{total} = __shfl_sync(group, {total}, 0, {self.lanes});")

@@ -1,0 +1,101 @@
+"""The two ways from a kernel's programs to a call that XLA can make."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import jax
+import llvmlite
+import numpy as np
+from jax import Array
+
+from . import ffi_frame
+from .cuda_printer import KERNEL, Source, print_kernel
+from .disk_cache import cached, digest
+from .launching import launch
+from .llvm_printer import print_stage
+from .machine_code import Processor, check_library_calls, compile_module, host, register
+from .nvidia import OPTIONS, compile_cuda, load_kernel, nvrtc_version
+from .statements import Program
+from .work_sharing import share_rows
+
+
+class Signature(NamedTuple):
+    """How many arrays a kernel takes and gives. Each has a row for each problem, unless shared."""
+
+    arguments: int
+    outputs: int
+    shared: frozenset[int]  # The positions of the arguments that have one row for all.
+
+
+# From the arguments, the shapes of the outputs and the most threads of a CPU, to the outputs.
+Call = Callable[[Sequence[Array], Sequence[Any], int], Sequence[Array]]
+
+
+@dataclass(frozen=True)
+class Vectors:
+    """On a CPU, with so many rows in a tile."""
+
+    processor: Processor
+    lanes: int
+
+    def module(self, programs: Sequence[Program], signature: Signature) -> tuple[str, int]:
+        """LLVM IR that lacks only its handler, and the bytes of scratch that a thread needs."""
+        names = [f"stage{k}" for k in range(len(programs))]
+        stages = [
+            print_stage(name, program, self.lanes, signature.shared, signature.arguments)
+            for name, program in zip(names, programs, strict=True)
+        ]
+        buffers, bits = signature.arguments + signature.outputs + 1, self.processor.vectors[1]
+        parts = [
+            *{definition: None for stage in stages for definition in stage.definitions},
+            *(stage.text for stage in stages),
+            share_rows(names[0], names[-1], self.lanes, buffers, self.processor.architecture),
+            f'attributes #0 = {{ nounwind noinline "min-legal-vector-width"="{bits}" }}',
+        ]
+        return "\n".join(parts), max(64, *(stage.scratch_bytes for stage in stages))
+
+    def load(self, programs: Sequence[Program], signature: Signature) -> Call:
+        text, scratch_bytes = self.module(programs, signature)
+        check_library_calls(text)
+        # The name rests on the code alone, so a program from JAX's cache finds it in any process.
+        unnamed = ffi_frame.handler("", signature.arguments, signature.outputs + 1)
+        name = "jaxroots_cpu_" + digest(text, unnamed, *self.processor, llvmlite.__version__)
+        text += ffi_frame.handler(name, signature.arguments, signature.outputs + 1)
+        register(name, "cpu", lambda: cached(name, lambda: compile_module(text, self.processor)))
+
+        def call(arguments: Sequence[Array], outputs: Sequence[Any], threads: int) -> Any:
+            tiles = -(-outputs[0].shape[0] // self.lanes)
+            scratch = jax.ShapeDtypeStruct((min(threads, tiles), scratch_bytes), np.uint8)
+            return jax.ffi.ffi_call(name, [*outputs, scratch])(*arguments)[:-1]
+
+        return call
+
+
+@dataclass(frozen=True)
+class Cuda:
+    """On an NVIDIA GPU, with so many lanes for a row."""
+
+    architecture: str | None  # Such as sm_90. It is None in compiling for a device that is absent.
+    lanes: int
+
+    def source(self, programs: Sequence[Program], signature: Signature) -> Source:
+        arguments, outputs, shared = signature
+        return print_kernel(programs, self.lanes, shared, arguments, outputs)
+
+    def load(self, programs: Sequence[Program], signature: Signature) -> Call:
+        source, (arguments, outputs, _) = self.source(programs, signature), signature
+        name, architecture = "jaxroots_cuda_" + digest(source.text), self.architecture or "sm_80"
+
+        def object_file() -> bytes:
+            key = "jaxroots_cubin_" + digest(name, architecture, nvrtc_version(), *OPTIONS)
+            code = cached(key, lambda: compile_cuda(source.text, architecture))
+            addresses = load_kernel(code, KERNEL) if self.architecture else (0, 0)
+            text = launch(source, arguments + outputs, *addresses)
+            return compile_module(text + ffi_frame.handler(name, arguments, outputs), host())
+
+        register(name, "CUDA", object_file)
+        return lambda arguments, outputs, threads: jax.ffi.ffi_call(name, outputs)(*arguments)
+
+
+Engine = Vectors | Cuda

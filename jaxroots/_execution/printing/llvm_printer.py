@@ -1,0 +1,409 @@
+"""The printer for CPUs: a program as LLVM IR, in which each lane of a vector holds one row.
+
+A tile is as many rows as a vector has lanes. An array has a vector for each entry, and lies in
+scratch memory. Where the rows of a tile part ways, all of them run the branch or the loop for as
+long as any must, and a mask keeps the others from changing what they will read later.
+"""
+
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import contextmanager
+from itertools import count
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .operations import BOOL, INT32, LIBRARY_FUNCTIONS
+from .statements import Address, Buffer, Guarded, Loop, Program, Scalar, Statement, Store
+from .storage import allocate
+from .variation import varying_values
+
+_TYPES = {"b1": "i1", "i4": "i32", "i8": "i64", "f4": "float", "f8": "double"}
+_TYPES = {np.dtype(code): name for code, name in _TYPES.items()}
+_SUFFIXES = {"float": "f32", "double": "f64"}
+# `contract` lets LLVM fuse a product into a sum, as XLA does. Nothing else is relaxed.
+_FLOAT_INSTRUCTIONS = {
+    "add": "fadd contract",
+    "sub": "fsub contract",
+    "mul": "fmul contract",
+    "div": "fdiv",
+    "neg": "fneg",
+    **{test: f"fcmp o{test}" for test in ("eq", "lt", "le", "gt", "ge")},
+    "ne": "fcmp une",
+}
+_INTEGER_INSTRUCTIONS = {
+    **{name: name for name in ("add", "sub", "mul", "and", "or", "xor")},
+    "div": "sdiv",
+    "rem": "srem",
+    "shift_left": "shl",
+    "shift_right_arithmetic": "ashr",
+    "shift_right_logical": "lshr",
+    **{test: f"icmp {test}" for test in ("eq", "ne")},
+    **{test: f"icmp s{test}" for test in ("lt", "le", "gt", "ge")},
+}
+_BOOLEAN_INSTRUCTIONS = _INTEGER_INSTRUCTIONS | {t: f"icmp u{t}" for t in ("lt", "le", "gt", "ge")}
+_INSTRUCTIONS = {"f": _FLOAT_INSTRUCTIONS, "i": _INTEGER_INSTRUCTIONS, "b": _BOOLEAN_INSTRUCTIONS}
+_INTRINSICS = {
+    "f": {"abs": "fabs"} | {name: name for name in ("sqrt", "floor", "ceil", "rint", "round")},
+    "i": {"max": "smax", "min": "smin"},
+    "b": {},
+}
+_CONVERSIONS = {"fi": "fptosi", "if": "sitofp", "bf": "uitofp", "bi": "zext"}
+
+
+class Stage(NamedTuple):
+    """The function `i32 name(ptr buffers, ptr scratch, ptr rows)`, which solves one tile.
+
+    `buffers` points to the addresses of the arguments and then the outputs, and `rows` to the
+    number of each lane's row. It returns the lanes that it refuses, as bits.
+    """
+
+    text: str
+    definitions: dict[str, None]  # What it needs from the rest of its module, in a fixed order.
+    scratch_bytes: int
+
+
+def print_stage(
+    name: str, program: Program, lanes: int, shared: Collection[int], arguments: int
+) -> Stage:
+    """For a call with so many `arguments`, of which those at the `shared` positions have one row."""
+    printer = _Printer(name, program, lanes, shared)
+    scratch_bytes = printer.place_buffers(program, arguments)
+    printer.block(program.body)
+    for buffer in program.buffers:
+        if buffer.kind == "output":
+            printer.transpose(buffer, arguments + buffer.detail)
+    refused = "0"
+    if program.refusal is not None:
+        bits = printer.bits(printer.use(program.refusal, as_vector=True))
+        refused = bits if lanes == 32 else printer.let(f"zext i{lanes} {bits} to i32")
+    header = f"define internal i32 @{name}(ptr %buffers, ptr %scratch, ptr %rows) #0 {{\nstart:"
+    text = "\n".join([header, *printer.lines, f"ret i32 {refused}\n}}"])
+    return Stage(text, printer.definitions, scratch_bytes)
+
+
+def _number(value: Any) -> str:
+    """LLVM writes every float as the bits of a double."""
+    is_float = value.dtype.kind == "f"
+    return f"0x{np.float64(value).view(np.uint64):016X}" if is_float else str(int(value))
+
+
+def _stored_type(dtype: np.dtype) -> np.dtype:
+    """A truth value is stored as 0 or -1, which is the mask that vector instructions take."""
+    return INT32 if dtype == BOOL else dtype
+
+
+class _Printer:
+    def __init__(self, name: str, program: Program, lanes: int, shared: Collection[int]) -> None:
+        self.name, self.lanes = name, lanes
+        self.varying = varying_values(program, shared)
+        self.lines: list[str] = []
+        self.definitions: dict[str, None] = {}
+        self.names: dict[Scalar | Buffer, str] = {}
+        self.wide_indices: dict[Scalar, str] = {}  # The index of each loop, in 64 bits.
+        self.reusable: dict[str, str] = {}  # Broadcasts and addresses, by their instructions.
+        self.label, self.numbers = "start", count()
+        # For each enclosing `Guarded`, the lanes that are in it; or None if it excludes none.
+        self.masks: list[str | None] = []
+
+    def let(self, instruction: str) -> str:
+        name = f"%v{next(self.numbers)}"
+        self.lines.append(f"{name} = {instruction}")
+        return name
+
+    def once(self, instruction: str) -> str:
+        if instruction not in self.reusable:
+            self.reusable[instruction] = self.let(instruction)
+        return self.reusable[instruction]
+
+    @contextmanager
+    def scope(self) -> Iterator[None]:
+        known = len(self.reusable)
+        yield
+        while len(self.reusable) > known:
+            self.reusable.popitem()
+
+    def begin(self, label: str) -> None:
+        self.label = label
+        self.lines.append(f"{label}:")
+
+    def type(self, dtype: np.dtype, as_vector: bool) -> str:
+        return f"<{self.lanes} x {_TYPES[dtype]}>" if as_vector else _TYPES[dtype]
+
+    def suffix(self, dtype: np.dtype, as_vector: bool) -> str:
+        return f"v{self.lanes}" * as_vector + _SUFFIXES.get(_TYPES[dtype], _TYPES[dtype])
+
+    def literal(self, value: Any, as_vector: bool) -> str:
+        return f"splat ({_TYPES[value.dtype]} {_number(value)})" if as_vector else _number(value)
+
+    def use(self, value: Scalar, as_vector: bool) -> str:
+        if value.operation == "constant":
+            return self.literal(value.detail, as_vector)
+        if not as_vector or value in self.varying:
+            return self.names[value]
+        vector, scalar = self.type(value.dtype, True), _TYPES[value.dtype]
+        first = self.once(f"insertelement {vector} poison, {scalar} {self.names[value]}, i32 0")
+        order = f"<{self.lanes} x i32> zeroinitializer"
+        return self.once(f"shufflevector {vector} {first}, {vector} poison, {order}")
+
+    def call(self, result: str, function: str, *arguments: tuple[str, str]) -> str:
+        """Call an intrinsic or a C function, with arguments given as types and values."""
+        self.definitions[f"declare {result} @{function}({', '.join(t for t, _ in arguments)})"] = None
+        call = f"call {result} @{function}({', '.join(map(' '.join, arguments))})"
+        if result != "void":
+            return self.let(call)
+        self.lines.append(call)
+        return ""
+
+    def bits(self, mask: str) -> str:
+        return self.let(f"bitcast <{self.lanes} x i1> {mask} to i{self.lanes}")
+
+    # Memory.
+
+    def place_buffers(self, program: Program, arguments: int) -> int:
+        """Name the address of each buffer, and fetch the arguments. Returns the size of scratch."""
+        sizes = {}
+        for buffer in program.buffers:
+            dtype, is_vector = _stored_type(buffer.dtype), buffer in self.varying
+            if buffer.kind == "table":
+                self.names[buffer] = self.table(buffer)
+            elif buffer.kind == "local" and buffer.size == 1:
+                self.names[buffer] = self.let(f"alloca {self.type(dtype, is_vector)}")
+            elif buffer.kind == "argument" and not is_vector:
+                self.names[buffer] = self.data(buffer.detail)
+            else:  # Whole lines of the cache, so that no vector straddles two.
+                sizes[buffer] = -(-buffer.size * self.entry_bytes(buffer) // 64) * 64
+        offsets, total = allocate(program, sizes)
+        for buffer, offset in offsets.items():
+            self.names[buffer] = f"{offset}"
+            if buffer.kind == "argument":
+                self.transpose(buffer, buffer.detail)
+        return total
+
+    def table(self, buffer: Buffer) -> str:
+        entries = -buffer.detail.astype(INT32) if buffer.dtype == BOOL else buffer.detail
+        name, text = f"@{self.name}.table{next(self.numbers)}", entries.tobytes().hex("\\")
+        self.definitions[f'{name} = private constant [{entries.nbytes} x i8] c"\\{text}", align 8'] = None
+        return name
+
+    def data(self, position: int) -> str:
+        return self.let(f"load ptr, ptr {self.let(f'getelementptr ptr, ptr %buffers, i64 {position}')}")
+
+    def entry_bytes(self, buffer: Buffer) -> int:
+        return _stored_type(buffer.dtype).itemsize * (self.lanes if buffer in self.varying else 1)
+
+    def transpose(self, buffer: Buffer, position: int) -> None:
+        """Copy an argument's rows into the lanes of its buffer, or an output's lanes to its rows."""
+        direction, word = "in" if buffer.kind == "argument" else "out", f"i{8 * buffer.dtype.itemsize}"
+        source, target = ("%in_row", "%in_tile")[:: 1 if direction == "in" else -1]
+        fields = {"word": word, "lanes": self.lanes, "source": source, "target": target}
+        self.definitions[_TRANSPOSE.format(direction=direction, **fields)] = None
+        places = f"ptr {self.pointer(Address(buffer))}, ptr {self.data(position)}, ptr %rows"
+        self.lines.append(f"call void @copy_{direction}.{word}({places}, i64 {buffer.size})")
+
+    def pointer(self, address: Address) -> str:
+        """The address, less its terms that differ between the rows."""
+        buffer, offset, terms = address
+        step, pointer = self.entry_bytes(buffer), self.names[buffer]
+        offset *= step
+        if pointer.isdigit():
+            pointer, offset = "%scratch", offset + int(pointer)
+        # With the constant last, the arrays of one loop share a register for their address.
+        for index, stride in terms:
+            if index not in self.varying:
+                wide = self.wide_indices.get(index) or self.once(f"sext i32 {self.use(index, False)} to i64")
+                distance = self.once(f"mul i64 {wide}, {stride * step}")
+                pointer = self.once(f"getelementptr i8, ptr {pointer}, i64 {distance}")
+        return self.let(f"getelementptr i8, ptr {pointer}, i64 {offset}") if offset else pointer
+
+    def scattered(self, address: Address) -> str | None:
+        """A pointer for each lane, if the rows of the tile visit different entries."""
+        buffer, integers = address.buffer, self.type(INT32, True)
+        terms = [(index, stride) for index, stride in address.terms if index in self.varying]
+        if not terms:
+            return None
+        width = self.lanes if buffer in self.varying else 1
+        total = f"<{', '.join(f'i32 {lane % width}' for lane in range(self.lanes))}>"
+        for index, stride in terms:
+            term = self.once(f"mul {integers} {self.names[index]}, splat (i32 {stride * width})")
+            total = self.once(f"add {integers} {total}, {term}")
+        entry = _TYPES[_stored_type(buffer.dtype)]
+        return self.let(f"getelementptr {entry}, ptr {self.pointer(address)}, {integers} {total}")
+
+    def load(self, address: Address) -> str:
+        dtype = _stored_type(address.buffer.dtype)
+        if pointers := self.scattered(address):
+            kind = self.type(dtype, True)
+            function = f"llvm.masked.gather.{self.suffix(dtype, True)}.v{self.lanes}p0"
+            every = f"<{self.lanes} x i1>", "splat (i1 1)"
+            places = f"<{self.lanes} x ptr>", pointers
+            value = self.call(kind, function, places, ("i32", "4"), every, (kind, "poison"))
+        else:
+            kind = self.type(dtype, address.buffer in self.varying)
+            value = self.let(f"load {kind}, ptr {self.pointer(address)}, align 4")
+        is_mask = address.buffer.dtype == BOOL
+        return self.let(f"icmp slt {kind} {value}, zeroinitializer") if is_mask else value
+
+    def store(self, address: Address, scalar: Scalar) -> None:
+        buffer, truths = address.buffer, f"<{self.lanes} x i1>"
+        dtype, is_vector = _stored_type(buffer.dtype), buffer in self.varying
+        kind, value = self.type(dtype, is_vector), self.use(scalar, is_vector)
+        if buffer.dtype == BOOL:
+            value = self.let(f"sext {self.type(BOOL, is_vector)} {value} to {kind}")
+        mask = next(filter(None, reversed(self.masks[buffer.depth :])), None)
+        if pointers := self.scattered(address):
+            function = f"llvm.masked.scatter.{self.suffix(dtype, True)}.v{self.lanes}p0"
+            places, chosen = (f"<{self.lanes} x ptr>", pointers), (truths, mask or "splat (i1 1)")
+            self.call("void", function, (kind, value), places, ("i32", "4"), chosen)
+            return
+        pointer = self.pointer(address)
+        if mask:
+            old = self.let(f"load {kind}, ptr {pointer}, align 4")
+            value = self.let(f"select {truths} {mask}, {kind} {value}, {kind} {old}")
+        self.lines.append(f"store {kind} {value}, ptr {pointer}, align 4")
+
+    # Arithmetic.
+
+    def compute(self, operation: str, dtype: np.dtype, is_vector: bool, *xs: str) -> str:
+        """An operation on values whose type is `dtype`, but for the condition of `select`."""
+        kind, truths = self.type(dtype, is_vector), self.type(BOOL, is_vector)
+        if instruction := _INSTRUCTIONS[dtype.kind].get(operation):
+            return self.let(f"{instruction} {kind} {', '.join(xs)}")
+        if intrinsic := _INTRINSICS[dtype.kind].get(operation):
+            function = f"llvm.{intrinsic}.{self.suffix(dtype, is_vector)}"
+            return self.call(kind, function, *((kind, x) for x in xs))
+        if operation in LIBRARY_FUNCTIONS:
+            return self.library(operation, dtype, is_vector, *xs)
+
+        def apply(operation: str, *operands: str) -> str:
+            return self.compute(operation, dtype, is_vector, *operands)
+
+        match operation:
+            case "select":
+                return self.let(f"select {truths} {xs[0]}, {kind} {xs[1]}, {kind} {xs[2]}")
+            case "max" | "min":  # The first selection is one instruction, and keeps a second NaN.
+                extreme = apply("select", apply("gt" if operation == "max" else "lt", *xs), *xs)
+                return apply("select", apply("ne", xs[0], xs[0]), xs[0], extreme)
+            case "neg":
+                return apply("sub", "zeroinitializer", *xs)
+            case "abs":
+                return apply("max", *xs, apply("neg", *xs))
+            case "rough_reciprocal":
+                return apply("div", self.literal(dtype.type(1), is_vector), *xs)
+        raise AssertionError(f"the reader made an unknown operation, {operation} on {dtype}")
+
+    def library(self, operation: str, dtype: np.dtype, is_vector: bool, *xs: str) -> str:
+        """The C library has no vectors, so its function is called for one lane after another."""
+        function, scalar = operation + "f" * (dtype.itemsize == 4), _TYPES[dtype]
+        if not is_vector:
+            return self.call(scalar, function, *((scalar, x) for x in xs))
+        kind, result = self.type(dtype, True), "poison"
+        for lane in range(self.lanes):
+            entries = [self.let(f"extractelement {kind} {x}, i32 {lane}") for x in xs]
+            value = self.library(operation, dtype, False, *entries)
+            result = self.let(f"insertelement {kind} {result}, {scalar} {value}, i32 {lane}")
+        return result
+
+    def define(self, value: Scalar) -> str:
+        if value.operation == "load":
+            return self.load(value.detail)
+        is_vector, source = value in self.varying, value.operands[-1].dtype
+        xs = [self.use(x, is_vector) for x in value.operands]
+        if value.operation not in ("convert", "bitcast"):
+            return self.compute(value.operation, source, is_vector, *xs)
+        kinds, grows = source.kind + value.dtype.kind, value.dtype.itemsize > source.itemsize
+        resizing = {"ff": ("fptrunc", "fpext"), "ii": ("trunc", "sext")}
+        how = resizing[kinds][grows] if kinds in resizing else _CONVERSIONS[kinds]
+        how = "bitcast" if value.operation == "bitcast" else how
+        before, after = self.type(source, is_vector), self.type(value.dtype, is_vector)
+        return self.let(f"{how} {before} {xs[0]} to {after}")
+
+    # Control.
+
+    def block(self, body: Sequence[Statement]) -> None:
+        for statement in body:
+            if isinstance(statement, Scalar):
+                self.names[statement] = self.define(statement)
+            elif isinstance(statement, Store):
+                self.store(statement.address, statement.value)
+            else:
+                with self.scope():
+                    self.loop(statement) if isinstance(statement, Loop) else self.guarded(statement)
+
+    def loop(self, loop: Loop) -> None:
+        k, before = next(self.numbers), self.label
+        self.lines.append(f"br label %loop{k}")
+        self.begin(f"loop{k}")
+        self.lines.append(f"%index{k} = phi i64 [0, %{before}], [%following{k}, %again{k}]")
+        for j, (result, _, start, _) in enumerate(loop.reductions):
+            is_vector = result in self.varying
+            incoming = f"[{self.use(start, is_vector)}, %{before}], [%total{k}.{j}, %again{k}]"
+            self.lines.append(f"%sofar{k}.{j} = phi {self.type(result.dtype, is_vector)} {incoming}")
+        self.wide_indices[loop.index] = f"%index{k}"
+        self.names[loop.index] = self.let(f"trunc i64 %index{k} to i32")
+        self.block(loop.body)
+        for j, (result, operation, _, term) in enumerate(loop.reductions):
+            is_vector = result in self.varying
+            operands = self.use(term, is_vector), f"%sofar{k}.{j}"
+            total = self.compute(operation, result.dtype, is_vector, *operands)
+            kind = self.type(result.dtype, is_vector)
+            self.lines.append(f"%total{k}.{j} = bitcast {kind} {total} to {kind}")
+            self.names[result] = f"%total{k}.{j}"
+        self.lines.append(f"br label %again{k}")
+        self.begin(f"again{k}")
+        self.lines.append(f"%following{k} = add nuw nsw i64 %index{k}, 1")
+        done = self.let(f"icmp eq i64 %following{k}, {loop.trips}")
+        self.lines.append(f"br i1 {done}, label %end{k}, label %loop{k}")
+        self.begin(f"end{k}")
+
+    def guarded(self, guarded: Guarded) -> None:
+        k, before, truths = next(self.numbers), self.label, f"<{self.lanes} x i1>"
+        diverges, mask = guarded.condition in self.varying, None
+        entering = next(filter(None, reversed(self.masks)), "splat (i1 1)")
+        self.lines.append(f"br label %test{k}")
+        self.begin(f"test{k}")
+        if diverges and guarded.repeats:
+            entering = self.let(f"phi {truths} [{entering}, %{before}], [%mask{k}, %again{k}]")
+        self.masks.append(entering if diverges else None)
+        self.block(guarded.test)
+        condition = self.use(guarded.condition, diverges)
+        if diverges:
+            self.lines.append(f"{(mask := f'%mask{k}')} = and {truths} {entering}, {condition}")
+            condition = self.let(f"icmp ne i{self.lanes} {self.bits(mask)}, 0")
+        self.lines.append(f"br i1 {condition}, label %body{k}, label %end{k}")
+        self.begin(f"body{k}")
+        self.masks[-1] = mask
+        self.block(guarded.body)
+        self.masks.pop()
+        self.lines.append(f"br label %again{k}")
+        self.begin(f"again{k}")
+        self.lines.append(f"br label %{'test' if guarded.repeats else 'end'}{k}")
+        self.begin(f"end{k}")
+
+
+_TRANSPOSE = """
+define internal void @copy_{direction}.{word}(ptr %tile, ptr %data, ptr %rows, i64 %entries) #0 {{
+start:
+  br label %each_lane
+each_lane:
+  %lane = phi i64 [0, %start], [%next_lane, %lane_done]
+  %row_at = getelementptr i64, ptr %rows, i64 %lane
+  %row = load i64, ptr %row_at
+  %before = mul i64 %row, %entries
+  %first = getelementptr {word}, ptr %data, i64 %before
+  br label %each_entry
+each_entry:
+  %entry = phi i64 [0, %each_lane], [%next_entry, %each_entry]
+  %in_row = getelementptr {word}, ptr %first, i64 %entry
+  %in_tile = getelementptr [{lanes} x {word}], ptr %tile, i64 %entry, i64 %lane
+  %value = load {word}, ptr {source}, align 4
+  store {word} %value, ptr {target}, align 4
+  %next_entry = add i64 %entry, 1
+  %row_done = icmp eq i64 %next_entry, %entries
+  br i1 %row_done, label %lane_done, label %each_entry
+lane_done:
+  %next_lane = add i64 %lane, 1
+  %all_done = icmp eq i64 %next_lane, {lanes}
+  br i1 %all_done, label %end, label %each_lane
+end:
+  ret void
+}}"""

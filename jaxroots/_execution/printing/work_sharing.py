@@ -1,0 +1,246 @@
+"""Sharing the rows of a call among XLA's threads, as LLVM IR.
+
+The calling thread and its helpers take runs of tiles from one counter. Each keeps the rows that the
+first stage refuses until they fill a tile for the second. XLA may start a helper late, so the caller
+waits only for those at work, and the last one to leave frees the job.
+"""
+
+import os
+
+from .ffi_frame import DESTROY_ERROR, SCHEDULE_TASK
+
+# A run is a sixteenth of a thread's share, so that the threads end together. It is at most so many
+# tiles, after which taking the next one costs nothing beside them.
+_LONGEST_RUN = 32
+
+_SHARING = """
+; The next tile, the threads at work, those that may still read the job, and those that have begun.
+; Then the rows, the tiles of a run, the bytes of scratch for a thread, and the buffers.
+%Job = type {{ i64, i64, i64, i64, i64, i64, i64, [{buffers} x ptr] }}
+
+declare ptr @malloc(i64)
+declare void @free(ptr)
+declare i32 @{yield_function}()
+declare i32 @llvm.cttz.i32(i32, i1)
+{control_declarations}
+
+define internal void @solve_tiles(ptr %job, ptr %scratch) #0 {{
+start:
+  %tile_rows = alloca <{lanes} x i64>
+  %refused_rows = alloca <{lanes} x i64>
+  %waiting_at = alloca i64
+  store i64 0, ptr %waiting_at
+  %rows_at = getelementptr %Job, ptr %job, i64 0, i32 4
+  %rows = load i64, ptr %rows_at
+  %run_at = getelementptr %Job, ptr %job, i64 0, i32 5
+  %run = load i64, ptr %run_at
+  %buffers = getelementptr %Job, ptr %job, i64 0, i32 7
+  br label %take_run
+take_run:
+  %first_tile = atomicrmw add ptr %job, i64 %run seq_cst
+  %end_tile = add i64 %first_tile, %run
+  br label %each_tile
+each_tile:
+  %tile = phi i64 [%first_tile, %take_run], [%next_tile, %tile_done]
+  %first_row = mul i64 %tile, {lanes}
+  %rows_left = sub i64 %rows, %first_row
+  %has_rows = icmp sgt i64 %rows_left, 0
+  br i1 %has_rows, label %solve, label %finish
+solve:
+  ; The spare lanes of the last tile repeat its first row.
+  %left_in_one = insertelement <{lanes} x i64> poison, i64 %rows_left, i32 0
+  %left_in_all = shufflevector <{lanes} x i64> %left_in_one, {every_lane}
+  %is_in_use = icmp slt <{lanes} x i64> {lane_numbers}, %left_in_all
+  %steps = select <{lanes} x i1> %is_in_use, <{lanes} x i64> {lane_numbers}, <{lanes} x i64> zeroinitializer
+  %first_in_one = insertelement <{lanes} x i64> poison, i64 %first_row, i32 0
+  %first_in_all = shufflevector <{lanes} x i64> %first_in_one, {every_lane}
+  %numbers = add <{lanes} x i64> %first_in_all, %steps
+  store <{lanes} x i64> %numbers, ptr %tile_rows
+  %all_refused = call i32 @{first}(ptr %buffers, ptr %scratch, ptr %tile_rows)
+  br label %each_refusal
+each_refusal:
+  %refused = phi i32 [%all_refused, %solve], [%others, %note], [%others, %solve_refused]
+  %lane32 = call i32 @llvm.cttz.i32(i32 %refused, i1 false)
+  %lane = zext i32 %lane32 to i64
+  %any_refused = icmp ne i32 %refused, 0
+  %is_a_row = icmp slt i64 %lane, %rows_left
+  %is_due = and i1 %any_refused, %is_a_row
+  br i1 %is_due, label %note, label %tile_done
+note:
+  %lowest = shl i32 1, %lane32
+  %others = xor i32 %refused, %lowest
+  ; The row fills all the lanes from its own on, in case no other follows it.
+  %waiting = load i64, ptr %waiting_at
+  %row = add i64 %first_row, %lane
+  %row_in_one = insertelement <{lanes} x i64> poison, i64 %row, i32 0
+  %row_in_all = shufflevector <{lanes} x i64> %row_in_one, {every_lane}
+  %waiting_in_one = insertelement <{lanes} x i64> poison, i64 %waiting, i32 0
+  %waiting_in_all = shufflevector <{lanes} x i64> %waiting_in_one, {every_lane}
+  %is_taken = icmp slt <{lanes} x i64> {lane_numbers}, %waiting_in_all
+  %earlier = load <{lanes} x i64>, ptr %refused_rows
+  %listed = select <{lanes} x i1> %is_taken, <{lanes} x i64> %earlier, <{lanes} x i64> %row_in_all
+  store <{lanes} x i64> %listed, ptr %refused_rows
+  %one_more = add i64 %waiting, 1
+  %still_waiting = urem i64 %one_more, {lanes}
+  store i64 %still_waiting, ptr %waiting_at
+  %is_full = icmp eq i64 %still_waiting, 0
+  br i1 %is_full, label %solve_refused, label %each_refusal
+solve_refused:
+  call i32 @{last}(ptr %buffers, ptr %scratch, ptr %refused_rows)
+  br label %each_refusal
+tile_done:
+  %next_tile = add i64 %tile, 1
+  %run_done = icmp eq i64 %next_tile, %end_tile
+  br i1 %run_done, label %take_run, label %each_tile
+finish:
+  %left_waiting = load i64, ptr %waiting_at
+  %none_waits = icmp eq i64 %left_waiting, 0
+  br i1 %none_waits, label %end, label %solve_rest
+solve_rest:
+  call i32 @{last}(ptr %buffers, ptr %scratch, ptr %refused_rows)
+  br label %end
+end:
+  ret void
+}}
+
+define internal void @work(ptr %job) #0 {{
+  %at_work = getelementptr %Job, ptr %job, i64 0, i32 1
+  atomicrmw add ptr %at_work, i64 1 seq_cst
+  %begun_at = getelementptr %Job, ptr %job, i64 0, i32 3
+  %thread = atomicrmw add ptr %begun_at, i64 1 seq_cst
+  %bytes_at = getelementptr %Job, ptr %job, i64 0, i32 6
+  %bytes = load i64, ptr %bytes_at
+  %all_scratch_at = getelementptr %Job, ptr %job, i64 0, i32 7, i64 {last_buffer}
+  %all_scratch = load ptr, ptr %all_scratch_at
+  %offset = mul i64 %thread, %bytes
+  %scratch = getelementptr i8, ptr %all_scratch, i64 %offset
+  ; Every thread flushes subnormal numbers to zero, as XLA's own code does.
+{flush_subnormals}
+  call void @solve_tiles(ptr %job, ptr %scratch)
+{restore_control}
+  atomicrmw sub ptr %at_work, i64 1 seq_cst
+  ret void
+}}
+
+define internal void @leave(ptr %job) #0 {{
+  %readers_at = getelementptr %Job, ptr %job, i64 0, i32 2
+  %readers = atomicrmw sub ptr %readers_at, i64 1 seq_cst
+  %is_last = icmp eq i64 %readers, 1
+  %garbage = select i1 %is_last, ptr %job, ptr null
+  call void @free(ptr %garbage)
+  ret void
+}}
+
+define internal void @help(ptr %job) #0 {{
+  call void @work(ptr %job)
+  call void @leave(ptr %job)
+  ret void
+}}
+
+; The last result is scratch memory, with a row for each thread that is to take part.
+define internal ptr @execute(ptr %api, ptr %context, ptr %buffers, i64 %rows, ptr %scratch_shape) {{
+start:
+  %request = alloca {{ i64, ptr, ptr, ptr, ptr }}
+  %threads = load i64, ptr %scratch_shape
+  %bytes_at = getelementptr i64, ptr %scratch_shape, i64 1
+  %bytes = load i64, ptr %bytes_at
+  %per_thread = udiv i64 %rows, %threads
+  %fair_run = udiv i64 %per_thread, {rows_in_sixteen_tiles}
+  %is_long = icmp uge i64 %fair_run, {longest_run}
+  %short_run = add i64 %fair_run, 1
+  %run = select i1 %is_long, i64 {longest_run}, i64 %short_run
+  %addresses = load [{buffers} x ptr], ptr %buffers
+  %job.2 = insertvalue %Job zeroinitializer, i64 %threads, 2
+  %job.4 = insertvalue %Job %job.2, i64 %rows, 4
+  %job.5 = insertvalue %Job %job.4, i64 %run, 5
+  %job.6 = insertvalue %Job %job.5, i64 %bytes, 6
+  %job.7 = insertvalue %Job %job.6, [{buffers} x ptr] %addresses, 7
+  %job = call ptr @malloc(i64 {job_bytes})
+  store %Job %job.7, ptr %job
+  br label %each_helper
+each_helper:
+  %asked = phi i64 [1, %start], [%next_asked, %ask], [%next_asked, %do_without]
+  %all_asked = icmp eq i64 %asked, %threads
+  br i1 %all_asked, label %take_part, label %ask
+ask:
+  %next_asked = add i64 %asked, 1
+  %task.2 = insertvalue {task} {{ i64 40, ptr null, ptr null, ptr @help, ptr null }}, ptr %context, 2
+  %task.4 = insertvalue {task} %task.2, ptr %job, 4
+  store {task} %task.4, ptr %request
+  %error = call ptr @api_call(ptr %api, i64 {schedule_task}, ptr %request)
+  %is_scheduled = icmp eq ptr %error, null
+  br i1 %is_scheduled, label %each_helper, label %do_without
+do_without:
+  %disposal = insertvalue {{ i64, ptr, ptr }} {{ i64 24, ptr null, ptr null }}, ptr %error, 2
+  store {{ i64, ptr, ptr }} %disposal, ptr %request
+  call ptr @api_call(ptr %api, i64 {destroy_error}, ptr %request)
+  call void @leave(ptr %job)
+  br label %each_helper
+take_part:
+  call void @work(ptr %job)
+  %at_work = getelementptr %Job, ptr %job, i64 0, i32 1
+  br label %wait
+wait:
+  %working = load atomic i64, ptr %at_work seq_cst, align 8
+  %all_done = icmp eq i64 %working, 0
+  br i1 %all_done, label %end, label %give_way
+give_way:
+  call i32 @{yield_function}()
+  br label %wait
+end:
+  call void @leave(ptr %job)
+  ret ptr null
+}}
+"""
+
+# The register that controls floating-point arithmetic, and its bits that flush subnormal numbers.
+_CONTROL = {
+    "x86_64": {
+        "control_declarations": """
+declare void @llvm.x86.sse.stmxcsr(ptr)
+declare void @llvm.x86.sse.ldmxcsr(ptr)""",
+        "flush_subnormals": """
+  %control_at = alloca i32
+  call void @llvm.x86.sse.stmxcsr(ptr %control_at)
+  %control = load i32, ptr %control_at
+  %flushing = or i32 %control, u0x8040
+  store i32 %flushing, ptr %control_at
+  call void @llvm.x86.sse.ldmxcsr(ptr %control_at)""",
+        "restore_control": """
+  store i32 %control, ptr %control_at
+  call void @llvm.x86.sse.ldmxcsr(ptr %control_at)""",
+    },
+    "aarch64": {
+        "control_declarations": """
+declare i64 @llvm.aarch64.get.fpcr()
+declare void @llvm.aarch64.set.fpcr(i64)""",
+        "flush_subnormals": """
+  %control = call i64 @llvm.aarch64.get.fpcr()
+  %flushing = or i64 %control, u0x1000000
+  call void @llvm.aarch64.set.fpcr(i64 %flushing)""",
+        "restore_control": """
+  call void @llvm.aarch64.set.fpcr(i64 %control)""",
+    },
+}
+ARCHITECTURES = frozenset(_CONTROL)
+
+
+def share_rows(first: str, last: str, lanes: int, buffers: int, architecture: str) -> str:
+    """`execute` for the stages of these names, which are the same if there is no shortcut."""
+    return _SHARING.format(
+        first=first,
+        last=last,
+        lanes=lanes,
+        buffers=buffers,
+        last_buffer=buffers - 1,
+        job_bytes=8 * (7 + buffers),
+        lane_numbers=f"<{', '.join(f'i64 {lane}' for lane in range(lanes))}>",
+        every_lane=f"<{lanes} x i64> poison, <{lanes} x i32> zeroinitializer",
+        rows_in_sixteen_tiles=16 * lanes,
+        longest_run=_LONGEST_RUN,
+        task="{ i64, ptr, ptr, ptr, ptr }",
+        schedule_task=SCHEDULE_TASK,
+        destroy_error=DESTROY_ERROR,
+        yield_function="SwitchToThread" if os.name == "nt" else "sched_yield",
+        **_CONTROL[architecture],
+    )
