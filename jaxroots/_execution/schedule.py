@@ -78,8 +78,7 @@ class Schedule:
     def in_turn(self) -> "Schedule":
         """For the hottest loops, where a CPU takes the roots one at a time and converges sooner."""
         if self._is_printed:
-            import os
-            return replace(self, roots=1) if self.lanes == 1 and not os.environ.get("JACOBI") else self
+            return replace(self, roots=1) if self.lanes == 1 else self
         return self if not self.has_vector_loops or self.rows == 1 else replace(self, roots=1)
 
     def writes_out(self, n: int) -> bool:
@@ -89,8 +88,7 @@ class Schedule:
     def _unroll(self, n: int) -> int:
         """How many of the n steps of a recurrence are taken between two trips to memory."""
         if self._is_printed:
-            import os
-            return int(os.environ.get("UNROLL",2)) if self.roots == 1 else 1
+            return 1
         if self.writes_out(n):
             return n
         if self.rows == 1 and self.compact:
@@ -240,8 +238,8 @@ class Schedule:
     def by_chunks(self, function: Callable[..., State], terms: int, *points: Array) -> State:
         """`function(*points)`, which sums so many terms, in chunks: reverse mode stores one."""
         n = len(points[0])
-        if self._is_printed:
-            return function(*points)
+        if self._is_printed:  # The pairs are then stored only while the loop is reversed.
+            return jax.checkpoint(lambda points: function(*points), prevent_cse=False)(points)
         if self._is_accelerator:
             chunk = max(1, _STORED_PAIRS // (self.rows * max(terms, 1)))
         elif self.has_vector_loops:
@@ -288,6 +286,8 @@ class Schedule:
 
         `amend(context, state)` gets them cut to those rows, with a schedule to match.
         """
+        if self._is_printed and self.rare_paths:
+            return rarely(rows, partial(amend, context), state), False
         if not (self.has_vector_loops and self.rare_paths):
             return self.rarely(rows, lambda old: choose(rows, amend(context, old), old), state)
         own = jnp.arange(self.rows, dtype=np.int32)
@@ -314,7 +314,7 @@ class Schedule:
         def guarded(needed: Array, function: Callable[[Array], Array], state: Array) -> Array:
             return rarely(needed, jax.checkpoint(function, prevent_cse=False), state)
 
-        alone = Schedule(1, self.roots, compact=True) if self.has_vector_loops else self
+        alone = Schedule(1, self.roots, compact=True) if self.target is Target.LOOPS else self
         if not self.has_vector_loops or self.rows == 1:
             return guarded(rows, partial(amend, alone, tiles), state)
 

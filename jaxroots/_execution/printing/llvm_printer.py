@@ -259,7 +259,10 @@ class _Printer:
         if mask:
             old = self.let(f"load {kind}, ptr {pointer}, align 4")
             value = self.let(f"select {truths} {mask}, {kind} {value}, {kind} {old}")
-        self.lines.append(f"store {kind} {value}, ptr {pointer}, align 4")
+        # LLVM would turn a selection between new and old into a masked store, which is several
+        # times slower on AMD's processors. It leaves a volatile store alone.
+        store = "store" if buffer.kind == "local" and buffer.size == 1 else "store volatile"
+        self.lines.append(f"{store} {kind} {value}, ptr {pointer}, align 4")
 
     # Arithmetic.
 

@@ -207,13 +207,10 @@ def _scan(build: Builder, equation: Any, operands: list[Parts]) -> list[Parts]:
     stacks = [_empty(build, x.aval) for x in equation.outvars[carried:]]
     start = operands[whole - carried : whole] + stacks
 
-    def step(index: View, stride: int, first: int, flat_state: Sequence[View]) -> list[View]:
-        """The step whose number is first + stride * index."""
-
+    def step(index: View, flat_state: Sequence[View]) -> list[View]:
         def item(x: View) -> View:
-            x = movement.reversed_along(x, [0]) if equation.params["reverse"] else x
-            spaced = x.moved(x.shape, (stride * x.strides[0], *x.strides[1:]), first * x.strides[0])
-            return movement.item(spaced, index)
+            is_reversed = equation.params["reverse"]
+            return movement.item(movement.reversed_along(x, [0]) if is_reversed else x, index)
 
         state = _grouped(flat_state, start)
         items = [tuple(map(item, parts)) for parts in scanned]
@@ -221,15 +218,7 @@ def _scan(build: Builder, equation: Any, operands: list[Parts]) -> list[Parts]:
         pairs = zip(_flat(state[carried:]), _flat(found[carried:]), strict=True)
         return _flat(found[:carried]) + [build.updated(stack, x, item) for stack, x in pairs]
 
-    def steps(numbers: range, index: View, state: Sequence[View]) -> list[View]:
-        for number in numbers:
-            state = step(index, unroll, number, state)
-        return list(state)
-
-    unroll = max(1, min(int(equation.params["unroll"]) or length, length))
-    state = build.repeat(length // unroll, partial(steps, range(unroll)), _flat(start))
-    rest = range(length - length % unroll, length)
-    return _grouped(steps(rest, build.constant(0, INT32), state), start)
+    return _grouped(build.repeat(length, step, _flat(start)), start)
 
 
 _CALLS = "jit closed_call eval_jaxpr checkpoint remat2 custom_jvp_call custom_vjp_call".split()

@@ -17,6 +17,7 @@ from jax import Array
 
 from ..._evaluation.polynomial import Sample
 from ..._execution import Schedule
+from ..._execution.reciprocal import rough_reciprocal
 from ..._numerics.complex import join, nan_like, norm_squared, norm_sum, times
 from ..._numerics.scaling import divide, eps, exponent, inverse_power, power_of_two
 
@@ -63,9 +64,7 @@ def rough_step(schedule: Schedule, sample: tuple[Array, Array], moving: Moving) 
 
     def terms(j: Array, x: Array, y: Array) -> tuple[Array, ...]:
         dx, dy = z.real - x, y - z.imag
-        # A root's own term is removed by adding infinity, since a test would become a branch.
-        own = jnp.where(j == slot, np.float32(np.inf), 0)
-        inverse = 1 / (dx * dx + (dy * dy + own))
+        inverse = rough_reciprocal(dx * dx + (dy * dy + _infinite_if(j == slot, dy)))
         return dx * inverse, dy * inverse, inverse
 
     *repulsion, crowding = schedule.sum(terms, *others)
@@ -108,8 +107,8 @@ def careful_step(
 
     def terms(j: Array, x: Array, y: Array) -> tuple[Array, ...]:
         dx, dy = point.real - x * shrink, y * shrink - point.imag
-        square = dx * dx + dy * dy
-        counts, inverse = (j != slot) & (square < jnp.inf), 1 / square
+        square = dx * dx + (dy * dy + _infinite_if(j == slot, dy))
+        counts, inverse = square < jnp.inf, 1 / square
         return tuple(jnp.where(counts, t, 0) for t in (dx * inverse, dy * inverse, inverse))
 
     *repulsion, crowding = schedule.sum(terms, *others)
@@ -188,6 +187,11 @@ def _into_cluster(
     factor = jnp.maximum(factor, 2 * eps(k) * norm_sum(point) / norm_sum(offset))
     gains = (k > 1) & (miss < 1 / 4) & (factor < (k - 1) / (k + 1))
     return jnp.where(gains, to_center - times(offset, factor), nan_like(point))
+
+
+def _infinite_if(is_own: Array, like: Array) -> Array:
+    """Added to a squared distance, it removes a root's own term more cheaply than a test would."""
+    return jnp.where(is_own, like.dtype.type(np.inf), 0)
 
 
 def _rotated(step: Array, relative_squared: Array) -> Array:

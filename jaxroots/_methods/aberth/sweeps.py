@@ -21,6 +21,7 @@ from ..._execution.indexing import (
     positions,
     put,
     put_each,
+    rarely,
     repeat,
     window,
 )
@@ -67,6 +68,8 @@ def sweep_until_final(
     in its row takes a long step. The second result is the mask of the noisy rows, in which some
     last step was not small beside the distance between the roots.
     """
+    import os
+    if os.environ.get('TURN'): schedule = schedule.in_turn()
     n, chunk = len(start.roots), schedule.roots
 
     def is_active(state: _State) -> Array:
@@ -89,7 +92,8 @@ def sweep_until_final(
 
         def visit(k: Array, state: _State) -> _State:
             some = jax.tree.map(lambda x: window(x, k * chunk, chunk), state)
-            some = improve(state, some, k * chunk + positions(chunk))
+            slot = k * chunk + positions(chunk)
+            some = rarely(is_active(some), lambda some: improve(state, some, slot), some)
             return jax.tree.map(lambda x, block: put(x, k * chunk, block), state, some)
 
         return repeat(n // chunk, visit, state)

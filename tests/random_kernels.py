@@ -1,4 +1,4 @@
-"""Seeded random kernels, made of the kinds of operation that the CPU pass treats apart.
+"""Seeded random kernels, made of the kinds of operation that a compiler treats apart.
 
 A kernel keeps a pool of arrays. Each move takes some of them and adds its result to the pool. The
 moves keep numbers near one and are continuous, so two correct programs agree to rounding errors.
@@ -11,22 +11,24 @@ import jax.numpy as jnp
 import numpy as np
 from jax import lax
 
+from jaxroots._execution.indexing import pick
+
 SIZES = [(1, 1), (5, 1), (3, 17), (12, 136), (1, 136), (19, 40), (2, 2)]
 
 
-def random_arguments(seed):
+def random_arguments(seed, shape=None):
     """Real and complex tiles, a column, a row, and integers."""
-    rng, (n, rows) = np.random.default_rng(seed), SIZES[(seed + 3) % len(SIZES)]
+    rng, (n, rows) = np.random.default_rng(seed), shape or SIZES[(seed + 3) % len(SIZES)]
     x, y, z = rng.uniform(-1, 1, (3, n, rows))
     integers = rng.integers(0, 7, (n, rows), np.int32)
     return x, y + 1j * z, rng.uniform(-1, 1, (n, 1)), rng.uniform(-1, 1, rows), integers
 
 
-def random_kernel(seed, moves=24):
+def random_kernel(seed, moves=24, scatters=True):
     """A function of `random_arguments(seed)`. It makes the same moves each time it is traced."""
 
     def kernel(*arguments):
-        pool = Pool(random.Random(seed), list(arguments[:-1]), arguments[-1], depth=0)
+        pool = Pool(random.Random(seed), list(arguments[:-1]), arguments[-1], 0, scatters)
         pool.grow(moves)
         return pool.arrays[-6:], pool.rng.sample(pool.arrays, 4), pool.mask()
 
@@ -40,9 +42,9 @@ def damped(x):
 class Pool:
     """Arrays that all broadcast to the shape of `integers`."""
 
-    def __init__(self, rng, arrays, integers, depth):
+    def __init__(self, rng, arrays, integers, depth, scatters):
         self.rng, self.arrays, self.integers, self.depth = rng, arrays, integers, depth
-        self.shape = integers.shape
+        self.shape, self.scatters = integers.shape, scatters
 
     def grow(self, moves):
         kinds = [self.entrywise] * 5 + [self.view] * 2 + [self.reduction, self.index, self.constant]
@@ -118,9 +120,11 @@ class Pool:
             lambda: lax.dynamic_index_in_dim(x, start),
             lambda: lax.dynamic_slice_in_dim(x, start, min(n, 3)).mean(axis=0),
             lambda: lax.dynamic_update_index_in_dim(x, -x[0], start, 0),
-            lambda: jnp.take_along_axis(x, self.integers % n, axis=0),
-            lambda: x.at[self.integers[:, 0] % n].add(0.01),
+            lambda: pick(x, self.integers % n),
         ]
+        if self.scatters:
+            choices.append(lambda: jnp.take_along_axis(x, self.integers % n, axis=0))
+            choices.append(lambda: x.at[self.integers[:, 0] % n].add(0.01))
         return self.rng.choice(choices)()
 
     def constant(self):
@@ -139,7 +143,8 @@ class Pool:
         seed, outer = self.rng.random(), list(self.arrays)
 
         def step(state, *more):
-            pool = Pool(random.Random(seed), [*outer, *state, *more], self.integers, self.depth + 1)
+            arrays = [*outer, *state, *more]
+            pool = Pool(random.Random(seed), arrays, self.integers, self.depth + 1, self.scatters)
             pool.grow(3)
             changes = (damped(pool.any()) for _ in state)
             return [

@@ -1,0 +1,108 @@
+"""Every printer at every width, for any function of one row. CUDA text runs on emulated lanes."""
+
+import ctypes
+import shutil
+import subprocess
+import tempfile
+from dataclasses import dataclass
+from pathlib import Path
+from threading import Lock
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+
+from jaxroots._execution import backends, planner, rowwise
+from jaxroots._execution.printing import Cuda, Signature, Vectors, fuse, host, read
+from jaxroots._execution.printing.machine_code import Processor
+
+X86 = "x86_64-unknown-linux-gnu"
+PROCESSORS = {
+    "AVX-512": Processor(X86, "x86-64-v4", "+avx2,+avx512f,+avx512vl,+avx512dq,+avx512bw"),
+    "AVX2": Processor(X86, "x86-64-v3", "+avx2,+fma"),
+    "SSE2": Processor(X86, "x86-64", "+sse2"),
+    "NEON": Processor("aarch64-unknown-linux-gnu", "generic", "+neon"),
+}
+ENGINES = ["AVX-512", "AVX2", "SSE2", "1 lane", "4 lanes", "32 lanes"]
+
+
+@dataclass(frozen=True)
+class Emulated(Cuda):
+    def load(self, programs, signature):
+        source, buffers = self.source(programs, signature), signature.arguments + signature.outputs
+        data = "".join(f"data[{k}], " for k in range(buffers))
+        text = f"{source.text}\nvoid call_kernel(void** data, long long n) {{ solve({data}n); }}"
+        header = Path(__file__).with_name("emulated_lanes.h")
+        with tempfile.TemporaryDirectory() as folder:
+            options = ["-w", "-shared", "-fPIC", f"-DLANES={self.lanes}", "-include", header]
+            command = ["g++", *options, "-xc++", "-", "-o", f"{folder}/kernel.so"]
+            subprocess.run(command, input=text.encode(), check=True)
+            library, lock = ctypes.CDLL(f"{folder}/kernel.so"), Lock()
+
+        def call(arguments, outputs, threads):
+            def launch(*arguments):
+                results = [np.zeros(x.shape, x.dtype) for x in outputs]
+                arrays = [*map(np.ascontiguousarray, arguments), *results]
+                addresses = (ctypes.c_void_p * buffers)(*(x.ctypes.data for x in arrays))
+                with lock:
+                    library.launch(addresses, ctypes.c_int64(len(results[0])), source.rows_per_block)
+                return results
+
+            return jax.pure_callback(launch, outputs, *arguments)
+
+        return call
+
+
+def engine_named(name):
+    """On a machine with a GPU, the lanes are real. A processor that lacks some vectors gets tiles
+    of their width in its own."""
+    if name in PROCESSORS:
+        processor = PROCESSORS[name]
+        lanes = planner.rows_of_tile(processor.vectors[1])
+        has_them = set(processor.features.split(",")) <= set(host().features.split(","))
+        return Vectors(processor._replace(triple=host().triple) if has_them else host(), lanes)
+    lanes = int(name.split()[0])
+    if architecture := backends._gpu_architecture():
+        return Cuda(architecture, lanes)
+    if not shutil.which("g++"):
+        pytest.skip("emulated lanes need g++")
+    return Emulated(None, lanes)
+
+
+def force_engine(patch, name):
+    """The library's own kernels go to this engine. "lanes" gives each as many as a GPU would."""
+
+    def engine_for(platform, work):
+        if not planner.is_printable(work):
+            return None
+        return engine_named(f"{planner.lanes_of_gpu(work)} lanes" if name == "lanes" else name)
+
+    patch.setattr(rowwise, "engine_for", engine_for)
+    jax.clear_caches()
+
+
+def program_of(function, *rows):
+    """Of a function of one row, which returns a list of arrays. Truth values become integers."""
+
+    def with_integers(*row):
+        return [x.astype(np.int32) if x.dtype == bool else x for x in function(*row)]
+
+    traced = jax.make_jaxpr(with_integers)(*rows)
+    return fuse(read(traced)), traced.out_avals
+
+
+def printed(engine, function, *batches, shared=()):
+    """As `jax.vmap(function)(*batches)`, but every row gets the first of each `shared` batch."""
+    program, outputs = program_of(function, *(x[0] for x in batches))
+    call = engine.load([program], Signature(len(batches), len(outputs), frozenset(shared)))
+    shapes = [jax.ShapeDtypeStruct((len(batches[0]), *x.shape), x.dtype) for x in outputs]
+    device = jax.devices("cuda" if type(engine) is Cuda else "cpu")[0]
+    return jax.jit(lambda xs: call(xs, shapes, 2))(jax.device_put(batches, device))
+
+
+def by_xla(function, *batches, shared=()):
+    """The same, one row after another and on the CPU."""
+    batches = [jnp.broadcast_to(x[0], x.shape) if k in shared else x for k, x in enumerate(batches)]
+    on_cpu = jax.device_put(batches, jax.devices("cpu")[0])
+    return jax.jit(lambda xs: jax.lax.map(lambda row: function(*row), xs))(on_cpu)
