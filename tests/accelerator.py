@@ -14,6 +14,7 @@ def imitate_accelerator(patch):
         return tiles.run_tiles(*arguments, kernel=kernel, platform="gpu")
 
     patch.setattr(rowwise, "run_tiles", run_tiles)
+    patch.setattr(rowwise, "engine_for", lambda platform, work: None)
     patch.setattr(direct, "_platform", lambda arrays: "gpu")
     jax.clear_caches()
 

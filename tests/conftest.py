@@ -6,6 +6,8 @@ import pytest
 from accelerator import imitate_accelerator
 from hypothesis import HealthCheck, settings
 
+from jaxroots._execution import printed
+
 jax.config.update("jax_enable_x64", True)
 gc.set_threshold(100_000, 50, 100)  # JAX's caches hold millions of objects, and little garbage.
 os.environ["MPLBACKEND"] = "agg"
@@ -29,6 +31,16 @@ def wide(request):
         if request.config.getoption("wide"):
             imitate_accelerator(patch)
         yield
+
+
+@pytest.fixture(autouse=True)
+def no_fallback(request, monkeypatch):
+    """A kernel that cannot be printed would pass its test through plain XLA, and hide that."""
+    reasons = []
+    if not request.node.get_closest_marker("falls_back"):
+        monkeypatch.setattr(printed, "_log_once", reasons.append)
+    yield
+    assert not reasons
 
 
 def pytest_runtest_setup(item):

@@ -1,7 +1,6 @@
 """Which back end a platform gets: one of the printers, or plain XLA."""
 
 import logging
-import os
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache, partial
 from typing import NamedTuple
@@ -11,24 +10,16 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from .switch import BACKEND_VARIABLE, wants_plain_xla
 from .planner import Work, is_printable, lanes_of_gpu, rows_of_tile
 from .printing import Cuda, Engine, Signature, UnprintableError, Vectors, fuse, host, read
 from .printing.nvidia import nvrtc_version
 from .printing.work_sharing import ARCHITECTURES
 
-BACKEND_VARIABLE = "JAXROOTS_BACKEND"
-
 
 class Backend(NamedTuple):
     is_printer: bool
     reason: str
-
-
-def wants_plain_xla() -> bool:
-    choice = os.environ.get(BACKEND_VARIABLE, "")
-    if choice not in ("xla", ""):
-        raise ValueError(f"{BACKEND_VARIABLE} must be 'xla' or unset, got {choice!r}")
-    return choice == "xla"
 
 
 def backend_for(platform: str) -> Backend:

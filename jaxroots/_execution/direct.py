@@ -19,6 +19,7 @@ from jax.sharding import NamedSharding
 
 from .._limits import check_job
 from .._settings import standard_rules
+from .backends import engine_for
 from .chunks import Batch, in_device_chunks
 from .cpu import compiler_options
 from .jax_internals import is_staging, outside_transformations
@@ -72,7 +73,8 @@ def _solved(
 ) -> Any:
     arrays = [x for x in jax.tree.leaves(data) if isinstance(x, Array)]
     platform = _platform(arrays)
-    _, passes, slots = plan(work, math.prod(shape), platform, traced=False)
+    printed = engine_for(platform, work) is not None
+    _, passes, slots = plan(work, math.prod(shape), platform, traced=False, printed=printed)
     if platform != "cpu":
         # One program holds all the passes, so that nothing here waits to read a status.
         program = _program(solver)

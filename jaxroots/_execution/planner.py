@@ -31,6 +31,11 @@ _ACCELERATOR_ROOTS = 2**18  # A thread for each of these fills the largest GPUs.
 # JAX shares a LAPACK call of 200,000 flops among XLA's threads and waits for them, so two such
 # calls at once can deadlock. A matrix of order m takes under 100 m^3 flops.
 _MOST_LIBRARY_CUBES = 2000
+_LONGEST_PRINTED = 64
+# Deflation takes a quarter of the arithmetic of Aberth's sweeps, but both end with the same check.
+# So its gain grows with the degree: it is 1.1 at degree 20, 1.5 at 40 and 1.8 at 60.
+_LEAST_PRINTED_DEFLATION = 40
+_PAIRS_OF_A_THREAD = 2**13  # They take about 50 microseconds, and waking a thread takes 10 to 20.
 REQUEUE_RATIO = 16  # A tile may give up on one row in so many, which adds a fifteenth of a tile.
 
 
@@ -107,50 +112,59 @@ class Plan(NamedTuple):
     slots: int  # The size that the problem may be padded to, so that nearby sizes share a program.
 
 
-import os
+def plan(work: Work, batch: int, platform: str, traced: bool, printed: bool = False) -> Plan:
+    """How to run so many rows on a platform, inside a trace or outside, by a printer or by XLA."""
+    route = Route.PRINTED if printed else _route(work, batch, platform, traced)
+    compact = route in (Route.COMPACT_ROWS, Route.COMPACT_TILES)
+    full = Pass(singly=route in (Route.COMPACT_ROWS, Route.TUNED_ROWS), compact=compact)
+    shortcut, slots = Pass(by_shortcut=True, rare_paths=False), work.size
+    if printed and _gains_by_printed_shortcut(work, platform):
+        passes = shortcut, full
+    elif route in (Route.SHORTCUT, Route.ACCELERATOR_SHORTCUT):
+        passes = shortcut, _after_shortcut(work, batch)
+    elif platform == "cpu" and not traced:
+        # Most data needs no rare path, and a program without them compiles in half the time.
+        passes, slots = (full._replace(rare_paths=False), full), _padded_size(work.size, batch)
+    else:
+        passes = (full,)
+    if not traced:
+        padded = work._replace(size=slots)
+        passes = tuple(_with_chunk(how, padded, batch, platform, printed) for how in passes)
+    return Plan(route, passes, slots)
+
+
 def is_printable(work: Work) -> bool:
-    return work.size <= 64 and not (work.library or work.serial)
+    """A printer keeps a row in few lanes, which would leave a core or a GPU idle on a long one."""
+    return work.size <= _LONGEST_PRINTED and not (work.library or work.serial)
 
 
-def printed_passes(work: Work) -> tuple[Pass, ...]:
-    if work.shortcut is None or work.shortcut.name in os.environ.get("NOSHORT", ""):
-        return (Pass(),)
-    return Pass(by_shortcut=True, rare_paths=False), Pass(compact=bool(os.environ.get("COMPACT")))
-
-
-def printed_schedule(how: Pass, work: Work, lanes: int) -> Schedule:
-    return Schedule(1, max(work.size, 1), Target.PRINTED, how.compact, how.rare_paths, lanes)
+def _gains_by_printed_shortcut(work: Work, platform: str) -> bool:
+    """Whether it makes its kernel 1.5 times as fast. The number of rows has no say in this."""
+    import os
+    if work.shortcut and work.shortcut.name in os.environ.get("NOSHORT", ""):
+        return False
+    if work.shortcut is Shortcut.DEFLATION:  # It seeks one root at a time, as a GPU should not.
+        return platform == "cpu" and work.size >= int(os.environ.get("DEFL", _LEAST_PRINTED_DEFLATION))
+    return work.shortcut is not None
 
 
 def rows_of_tile(vector_bits: int) -> int:
+    """A vector of float32 numbers, in which the rough sweeps run. Twice as many gain nothing."""
+    import os
     return int(os.environ.get("W", vector_bits // 32))
 
 
 def lanes_of_gpu(work: Work) -> int:
-    return int(os.environ.get("L", 1 if work.size <= 5 else 1 << ((work.size + 1) // 3).bit_length()))
+    import os
+    return int(os.environ.get("L", 1 if work.size <= 5 else min(32, 1 << ((work.size + 1) // 3).bit_length())))
 
 
 def useful_threads(work: Work, batch: int) -> int:
-    return 1 + batch * max(work.size, 2) ** 2 // 2**13
+    return 1 + batch * max(work.size, 2) ** 2 // _PAIRS_OF_A_THREAD
 
 
-def plan(work: Work, batch: int, platform: str, traced: bool) -> Plan:
-    """How to run so many rows on a platform, inside a trace or outside."""
-    route = _route(work, batch, platform, traced)
-    compact = route in (Route.COMPACT_ROWS, Route.COMPACT_TILES)
-    full = Pass(singly=route in (Route.COMPACT_ROWS, Route.TUNED_ROWS), compact=compact)
-    if route in (Route.SHORTCUT, Route.ACCELERATOR_SHORTCUT):
-        passes = Pass(by_shortcut=True, rare_paths=False), _after_shortcut(work, batch)
-        slots = work.size
-    else:
-        # Most data needs no rare path, and a program without them compiles in half the time.
-        skips_first = platform == "cpu" and not traced
-        passes = (full._replace(rare_paths=False), full) if skips_first else (full,)
-        slots = _padded_size(work.size, batch) if skips_first else work.size
-    if not traced:
-        padded = work._replace(size=slots)
-        passes = tuple(_with_chunk(how, padded, batch, platform) for how in passes)
-    return Plan(route, passes, slots)
+def printed_schedule(how: Pass, work: Work, lanes: int) -> Schedule:
+    return Schedule(1, max(work.size, 1), Target.PRINTED, rare_paths=how.rare_paths, lanes=lanes)
 
 
 def _route(work: Work, batch: int, platform: str, traced: bool) -> Route:
@@ -199,12 +213,14 @@ def _padded_size(size: int, batch: int) -> int:
     return _rounded_up(size, 8 if batch <= _FEW_ROWS else 2 if size < 8 else 4)
 
 
-def _with_chunk(how: Pass, work: Work, batch: int, platform: str) -> Pass:
+def _with_chunk(how: Pass, work: Work, batch: int, platform: str, printed: bool) -> Pass:
     """For a call outside a trace. The chunk takes few values, whatever the batch."""
     size, tile = work.size, tile_rows(work.size)
     large = _rounded_up(max(1, _CHUNK_PAIRS // size**2), tile)
     if platform != "cpu":
         return how._replace(chunk=1 << (batch - 1).bit_length())
+    if printed:
+        return how._replace(chunk=_printed_chunk(how, size, batch))
     if how.by_shortcut and size >= SHORT:
         return how._replace(chunk=tile if batch >= tile // 4 else 1)
     if how.by_shortcut:
@@ -217,6 +233,16 @@ def _with_chunk(how: Pass, work: Work, batch: int, platform: str) -> Pass:
     if how.singly and not work.serial:
         return how._replace(chunk=_FEW_ROWS)
     return how._replace(chunk=tile if how.compact or work.library else large)
+
+
+def _printed_chunk(how: Pass, size: int, batch: int) -> int:
+    """All the chunks share one kernel, so another size of chunk costs only a small program."""
+    if batch <= _FEW_ROWS:
+        return 1
+    # The last pass has few rows as a rule, and the filler costs as much as they do.
+    is_large = batch * size**2 >= 4 * _CHUNK_PAIRS and not how.rare_paths
+    pairs = _CHUNK_PAIRS if is_large else _SMALL_CHUNK_PAIRS
+    return _rounded_up(max(1, pairs // max(size, 4) ** 2), _VECTOR_ROWS)
 
 
 def derivative_chunk(work: Work, batch: int) -> int:

@@ -15,7 +15,7 @@ from jax import Array
 from jax.extend.backend import register_backend_cache
 
 from .fingerprint import fingerprint
-from .planner import Pass, printed_passes, printed_schedule, useful_threads
+from .planner import Pass, plan, printed_schedule, useful_threads
 from .printing import Call, Engine, Signature, UnprintableError, Vectors, fuse, read
 from .threads import thread_count
 from .tiles import Kernel, Tile, batch_shape
@@ -36,7 +36,7 @@ class _Request:
     x64: bool
 
 
-def run_printed(*arguments: Array, kernel: Kernel, engine: Engine) -> list[Array] | None:
+def run_printed(arguments: Sequence[Array], kernel: Kernel, platform: str, engine: Engine) -> list[Array] | None:
     """As `run_tiles`; or None, if the kernel cannot be printed."""
     shape = batch_shape(arguments)
     batch = math.prod(shape)
@@ -48,7 +48,7 @@ def run_printed(*arguments: Array, kernel: Kernel, engine: Engine) -> list[Array
             math.prod(x.shape[:-1]) == 1 and (batch > 1 or x.ndim <= len(shape)) for x in arguments
         )
         rows = tuple(jax.ShapeDtypeStruct((x.shape[-1], 1), x.dtype) for x in arguments)
-        passes = (kernel.only,) if kernel.only else printed_passes(kernel.work)
+        passes = _passes(kernel, batch, platform)
         identity = _identity(kernel)
         request = _Request(kernel, identity, passes, rows, shared, engine, jax.enable_x64.value)
         if (call := _compiled(request)) is None:
@@ -64,6 +64,14 @@ def run_printed(*arguments: Array, kernel: Kernel, engine: Engine) -> list[Array
             outputs[k] = x
     pairs = zip(outputs, kernel.outputs, strict=True)
     return [x.astype(out.dtype).reshape(shape + out.shape) for x, out in pairs]
+
+
+def _passes(kernel: Kernel, batch: int, platform: str) -> tuple[Pass, ...]:
+    if kernel.only is None:
+        return plan(kernel.work, batch, platform, traced=True, printed=True).passes
+    # Beside a solve, a program may have kernels that have no shortcut of their own.
+    by_shortcut = kernel.only.by_shortcut and kernel.shortcut is not None
+    return (Pass(by_shortcut=by_shortcut, rare_paths=kernel.only.rare_paths),)
 
 
 def _identity(kernel: Kernel) -> Hashable:
@@ -89,9 +97,6 @@ def _as_rows(x: Array, shape: tuple[int, ...]) -> Array:
 @lru_cache(maxsize=_MOST_KERNELS)
 def _compiled(request: _Request) -> Call | None:
     kernel, passes = request.kernel, request.passes
-    # Beside a solve, a program may have kernels that have no shortcut of their own.
-    if kernel.shortcut is None:
-        passes = (passes[-1]._replace(by_shortcut=False),)
     given = [k for k, x in enumerate(request.rows) if _has_entries(len(x), x.dtype)]
     rows = [jax.ShapeDtypeStruct(x.shape, _passed_type(x.dtype)) for x in request.rows]
     shared = frozenset(position for position, k in enumerate(given) if request.shared[k])

@@ -111,8 +111,9 @@ def _lower(context: Any, *operands: Any, kernel: Kernel, platform: str) -> Any:
     engine = None if is_exporting(context) else engine_for(platform, kernel.work)
 
     def run_batch(*arguments: Array) -> list[Array]:
-        printed = engine and run_printed(*arguments, kernel=kernel, engine=engine)
-        return printed or run_tiles(*arguments, kernel=kernel, platform=platform)
+        if engine and (results := run_printed(arguments, kernel, platform, engine)):
+            return results
+        return run_tiles(*arguments, kernel=kernel, platform=platform)
 
     def run(*arguments: Array) -> list[Array]:
         return on_each_device(run_batch, mesh, arguments)

@@ -17,6 +17,7 @@ from typing import Any, NamedTuple
 import jax
 import jaxlib.version
 
+from ..switch import BACKEND_VARIABLE, wants_plain_xla
 from ..jax_internals import is_exporting
 
 REQUESTS_VARIABLE = "JAXROOTS_XLA_REQUESTS"
@@ -39,6 +40,8 @@ def request_state() -> RequestState:
     choice, release = os.environ.get(REQUESTS_VARIABLE, ""), jaxlib.version.__version__
     if choice not in ("on", "off", ""):
         raise ValueError(f"{REQUESTS_VARIABLE} must be 'on', 'off' or unset, got {choice!r}")
+    if wants_plain_xla():
+        return RequestState(False, f"{BACKEND_VARIABLE}=xla")
     # Such a flag hands more operations to libraries, which a whole function cannot call.
     if "fusion_type" in os.environ.get("XLA_FLAGS", ""):
         return RequestState(False, "XLA_FLAGS sets a fusion type")
