@@ -12,6 +12,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
+from guard_pages import guarded
 
 from jaxroots._execution import backends, planner, rowwise
 from jaxroots._execution.printing import Cuda, Signature, Vectors, fuse, host, read
@@ -42,12 +43,14 @@ class Emulated(Cuda):
 
         def call(arguments, outputs, threads):
             def launch(*arguments):
-                results = [np.zeros(x.shape, x.dtype) for x in outputs]
-                arrays = [*map(np.ascontiguousarray, arguments), *results]
+                results = [guarded(np.full(x.shape, 77, x.dtype)) for x in outputs]
+                arrays = [*map(guarded, arguments), *results]
                 addresses = (ctypes.c_void_p * buffers)(*(x.ctypes.data for x in arrays))
                 with lock:
-                    library.launch(addresses, ctypes.c_int64(len(results[0])), source.rows_per_block)
-                return results
+                    library.launch(
+                        addresses, ctypes.c_int64(len(results[0])), source.rows_per_block
+                    )
+                return list(map(np.array, results))
 
             return jax.pure_callback(launch, outputs, *arguments)
 
@@ -78,6 +81,8 @@ def force_engine(patch, name):
             return None
         return engine_named(f"{planner.lanes_of_gpu(work)} lanes" if name == "lanes" else name)
 
+    if name in PROCESSORS and jax.default_backend() != "cpu":
+        pytest.skip("it is about the programs for a CPU")
     patch.setattr(rowwise, "engine_for", engine_for)
     jax.clear_caches()
 

@@ -1,5 +1,6 @@
 """How a kernel for one tile of problems runs over a batch. Only this package knows of XLA."""
 
+from .backends import describe_backend
 from .cpu.releases import REQUESTS_VARIABLE, describe_versions, request_state
 from .planner import Pass, Shortcut, Work
 from .rowwise import map_rows, row, solve_rows
@@ -15,6 +16,7 @@ __all__ = [
     "Shortcut",
     "Tile",
     "Work",
+    "describe_backend",
     "describe_versions",
     "map_rows",
     "request_state",

@@ -6,15 +6,14 @@ from functools import cache, partial
 from typing import NamedTuple
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from .switch import BACKEND_VARIABLE, wants_plain_xla
 from .planner import Work, is_printable, lanes_of_gpu, rows_of_tile
 from .printing import Cuda, Engine, Signature, UnprintableError, Vectors, fuse, host, read
 from .printing.nvidia import nvrtc_version
 from .printing.work_sharing import ARCHITECTURES
+from .switch import BACKEND_VARIABLE, wants_plain_xla
 
 
 class Backend(NamedTuple):
@@ -30,7 +29,16 @@ def backend_for(platform: str) -> Backend:
         return Backend(True, f"LLVM compiles for {host().name}, in {host().vectors[0]} vectors")
     if platform == "cuda":
         return _cuda_backend()
-    return Backend(False, f"there is no printer for {host().architecture if platform == 'cpu' else platform}")
+    unknown = host().architecture if platform == "cpu" else platform
+    return Backend(False, f"there is no printer for {unknown}")
+
+
+def describe_backend(device: jax.Device) -> str:
+    """For a report."""
+    platform = "cuda" if device in _gpus() else device.platform
+    is_printer, reason = backend_for(platform)
+    printer = "the printer for CPUs" if platform == "cpu" else "the printer for NVIDIA GPUs"
+    return f"{printer if is_printer else 'plain XLA'}, because {reason}"
 
 
 def engine_for(platform: str, work: Work) -> Engine | None:
@@ -60,7 +68,7 @@ def _cuda_backend() -> Backend:
         # A new thread is free of the caller's settings, and of any trace that is under way.
         with ThreadPoolExecutor(1) as thread:
             thread.submit(check_devices, Cuda(_gpu_architecture(), lanes=4), _gpus()).result()
-    except (UnprintableError, OSError, jax.errors.JaxRuntimeError) as error:
+    except (RuntimeError, OSError) as error:
         reason = str(error).partition("\n")[0]
         logging.getLogger("jaxroots").warning("jaxroots runs plain XLA on GPUs, because %s", reason)
         return Backend(False, reason)

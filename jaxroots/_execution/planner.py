@@ -118,7 +118,8 @@ def plan(work: Work, batch: int, platform: str, traced: bool, printed: bool = Fa
     compact = route in (Route.COMPACT_ROWS, Route.COMPACT_TILES)
     full = Pass(singly=route in (Route.COMPACT_ROWS, Route.TUNED_ROWS), compact=compact)
     shortcut, slots = Pass(by_shortcut=True, rare_paths=False), work.size
-    if printed and _gains_by_printed_shortcut(work, platform):
+    # A few rows outside a trace do better to share a padded program with nearby degrees.
+    if printed and _gains_by_printed_shortcut(work, platform) and (traced or batch > _FEW_ROWS):
         passes = shortcut, full
     elif route in (Route.SHORTCUT, Route.ACCELERATOR_SHORTCUT):
         passes = shortcut, _after_shortcut(work, batch)
@@ -141,22 +142,31 @@ def is_printable(work: Work) -> bool:
 def _gains_by_printed_shortcut(work: Work, platform: str) -> bool:
     """Whether it makes its kernel 1.5 times as fast. The number of rows has no say in this."""
     import os
+
     if work.shortcut and work.shortcut.name in os.environ.get("NOSHORT", ""):
         return False
     if work.shortcut is Shortcut.DEFLATION:  # It seeks one root at a time, as a GPU should not.
-        return platform == "cpu" and work.size >= int(os.environ.get("DEFL", _LEAST_PRINTED_DEFLATION))
+        return platform == "cpu" and work.size >= int(
+            os.environ.get("DEFL", _LEAST_PRINTED_DEFLATION)
+        )
     return work.shortcut is not None
 
 
 def rows_of_tile(vector_bits: int) -> int:
     """A vector of float32 numbers, in which the rough sweeps run. Twice as many gain nothing."""
     import os
+
     return int(os.environ.get("W", vector_bits // 32))
 
 
 def lanes_of_gpu(work: Work) -> int:
     import os
-    return int(os.environ.get("L", 1 if work.size <= 5 else min(32, 1 << ((work.size + 1) // 3).bit_length())))
+
+    return int(
+        os.environ.get(
+            "L", 1 if work.size <= 5 else min(32, 1 << ((work.size + 1) // 3).bit_length())
+        )
+    )
 
 
 def useful_threads(work: Work, batch: int) -> int:

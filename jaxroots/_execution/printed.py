@@ -36,7 +36,9 @@ class _Request:
     x64: bool
 
 
-def run_printed(arguments: Sequence[Array], kernel: Kernel, platform: str, engine: Engine) -> list[Array] | None:
+def run_printed(
+    arguments: Sequence[Array], kernel: Kernel, platform: str, engine: Engine
+) -> list[Array] | None:
     """As `run_tiles`; or None, if the kernel cannot be printed."""
     shape = batch_shape(arguments)
     batch = math.prod(shape)
@@ -60,7 +62,9 @@ def run_printed(arguments: Sequence[Array], kernel: Kernel, platform: str, engin
         ]
         # Outside a trace the chunks of a batch have a thread each already.
         threads = 1 if kernel.only else min(thread_count(), useful_threads(kernel.work, batch))
-        for k, x in zip(wanted, call(flat, [jax.typeof(outputs[k]) for k in wanted], threads), strict=True):
+        for k, x in zip(
+            wanted, call(flat, [jax.typeof(outputs[k]) for k in wanted], threads), strict=True
+        ):
             outputs[k] = x
     pairs = zip(outputs, kernel.outputs, strict=True)
     return [x.astype(out.dtype).reshape(shape + out.shape) for x, out in pairs]
@@ -86,7 +90,7 @@ def _has_entries(length: int, dtype: Any) -> bool:
 
 def _passed_type(dtype: Any) -> Any:
     """The printers store a truth value in 32 bits, where XLA takes 8."""
-    return np.int32 if dtype == bool else dtype
+    return np.int32 if dtype == np.bool_ else dtype
 
 
 def _as_rows(x: Array, shape: tuple[int, ...]) -> Array:

@@ -56,9 +56,11 @@ def from_guesses(tile: Tile, problem: Problem, _: Options) -> Outcome:
     polynomial, z = problem.quotient, problem.guesses
     assert z is not None
     z, refused = _proved(polynomial, polynomial.sample, z, polish=False)
-    found = Iterates.of(z, jnp.zeros(z.shape, bool))
+    # An unusable row has the degree zero. It is not solved again, and must not keep its guesses.
+    refused |= polynomial.degree < len(z)
+    found = Iterates.of(jnp.where(refused, nan_like(z), z), jnp.zeros(z.shape, bool))
     found = with_symmetry(tile.schedule, found, jnp.bool_(False)) if problem.real else found
-    return Outcome(found, deferred=refused | (polynomial.degree < len(z)))
+    return Outcome(found, deferred=refused)
 
 
 class _Trial(NamedTuple):

@@ -175,7 +175,9 @@ def nested_branches(x, k):
     def inner(y):
         return lax.while_loop(lambda s: s[0] < k[1], lambda s: (s[0] + 2, s[1] + x), (k[0], y))[1]
 
-    return lax.switch(k[2], [lambda y: y, inner, lambda y: lax.cond(k[0] > 1, inner, jnp.flip, y)], x)
+    return lax.switch(
+        k[2], [lambda y: y, inner, lambda y: lax.cond(k[0] > 1, inner, jnp.flip, y)], x
+    )
 
 
 # Each takes an array of shape (5, 7), and three integers from -2 to 7.
@@ -207,7 +209,9 @@ MOVES = {
     "swapping": swapping,
     "scan": scanning,
     "reverse scan": partial(scanning, reverse=True, unroll=2),
-    "short scans": lambda x, k: scanning(x[:1], k) + lax.scan(lambda s, y: (s + y, y), x[0], x[:0])[0],
+    "short scans": lambda x, k: (
+        scanning(x[:1], k) + lax.scan(lambda s, y: (s + y, y), x[0], x[:0])[0]
+    ),
     "branches": nested_branches,
 }
 

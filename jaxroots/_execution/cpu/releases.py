@@ -17,8 +17,8 @@ from typing import Any, NamedTuple
 import jax
 import jaxlib.version
 
-from ..switch import BACKEND_VARIABLE, wants_plain_xla
 from ..jax_internals import is_exporting
+from ..switch import BACKEND_VARIABLE, wants_plain_xla
 
 REQUESTS_VARIABLE = "JAXROOTS_XLA_REQUESTS"
 _TRIED = ("0.10.2", "0.11.0", "0.11.1", "0.11.2", "0.12.0", "0.12.0.1", "0.12.1")

@@ -12,4 +12,14 @@ from .machine_code import host
 from .operations import UnprintableError
 from .reader import read
 
-__all__ = ["Call", "Cuda", "Engine", "Signature", "UnprintableError", "Vectors", "fuse", "host", "read"]
+__all__ = [
+    "Call",
+    "Cuda",
+    "Engine",
+    "Signature",
+    "UnprintableError",
+    "Vectors",
+    "fuse",
+    "host",
+    "read",
+]

@@ -71,7 +71,9 @@ def _shift(operation: str, build: Builder, x: View, by: View) -> View:
     if (known := _known(by)) is not None and 0 <= known <= last:
         return _same_type(operation, build, x, by)
     fits = _same_type("and", build, _test("ge", build, by, 0), _test("le", build, by, last))
-    shifted = _same_type(operation, build, x, _where(build, fits, by, build.constant(last, x.dtype)))
+    shifted = _same_type(
+        operation, build, x, _where(build, fits, by, build.constant(last, x.dtype))
+    )
     if operation == "shift_right_arithmetic":
         return shifted
     return _where(build, fits, shifted, build.constant(0, x.dtype))

@@ -5,16 +5,27 @@ They share the trips of each parallel loop: trip e belongs to lane e % lanes. An
 lane touches only its own entries stays in that lane's registers. The others are in shared memory.
 """
 
-import os
-from collections.abc import Collection, Sequence
+from collections import defaultdict
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import contextmanager
 from itertools import count
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeGuard
 
 import numpy as np
 
-from .operations import BOOL, LIBRARY_FUNCTIONS, UnprintableError
-from .statements import Address, Buffer, Guarded, Loop, Program, Scalar, Statement, Store
-from .statements import address_of, nested
+from .operations import BOOL, LIBRARY_FUNCTIONS, TYPES, UnprintableError
+from .statements import (
+    Address,
+    Buffer,
+    Guarded,
+    Loop,
+    Program,
+    Scalar,
+    Statement,
+    Store,
+    address_of,
+    nested,
+)
 from .storage import allocate
 
 WARP = 32
@@ -23,13 +34,15 @@ _SHARED_BYTES = 48 * 2**10  # What a block may use on any GPU without asking.
 _MOST_REGISTERS = 8  # Of one array in one lane. A longer array stays in the lane's local memory.
 TUNE = dict(unroll=4, warps=2, blocks=1, short=64)
 
-_TYPES = {"b1": "bool", "i4": "int", "i8": "long long", "f4": "float", "f8": "double"}
-_TYPES = {np.dtype(code): name for code, name in _TYPES.items()}
+_TYPES = dict(zip(TYPES, ("bool", "int", "long long", "float", "double"), strict=True))
 _INFIX = {"add": "+", "sub": "-", "mul": "*", "div": "/", "rem": "%", "and": "&", "or": "|"}
 _INFIX |= {"xor": "^", "eq": "==", "ne": "!=", "lt": "<", "le": "<=", "gt": ">", "ge": ">="}
 _EXPRESSIONS = {
     **{name: f"{{0}} {sign} {{1}}" for name, sign in _INFIX.items()},
-    **{name: name + "({all})" for name in (*LIBRARY_FUNCTIONS, "sqrt", "floor", "ceil", "rint", "round")},
+    **{
+        name: name + "({all})"
+        for name in (*LIBRARY_FUNCTIONS, "sqrt", "floor", "ceil", "rint", "round")
+    },
     "abs": "fabs({0})",
     "bitcast": "bitcast<{type}>({0})",
     "convert": "({type}){0}",
@@ -66,7 +79,8 @@ __device__ __forceinline__ float rough_reciprocal(float x) {
 }"""
 
 _ENTRY = """
-extern "C" __global__ void __launch_bounds__({threads}, {blocks}) {name}({pointers}, long long rows) {{
+extern "C" __global__ void __launch_bounds__({threads}, {blocks})
+{name}({pointers}, long long rows) {{
   __shared__ double all_memory[{rows_per_block}][{row_words}];
   const long long row = (long long)blockIdx.x * {rows_per_block} + threadIdx.x / {lanes};
   if (row >= rows) return;
@@ -90,7 +104,9 @@ def print_kernel(
 ) -> Source:
     """Each program gets the rows that the one before refuses."""
     names = [f"data{k}" for k in range(arguments + outputs)]
-    pointers = ", ".join(f"{'const ' * (k < arguments)}void* __restrict__ {x}" for k, x in enumerate(names))
+    pointers = ", ".join(
+        f"{'const ' * (k < arguments)}void* __restrict__ {x}" for k, x in enumerate(names)
+    )
     parts, calls, row_bytes = [_PRELUDE], [], 0
     for number, program in enumerate(programs):
         printer = _Printer(number, program, lanes)
@@ -110,7 +126,11 @@ def print_kernel(
     sizes = {"threads": threads, "rows_per_block": threads // lanes, "row_words": row_bytes // 8}
     group = {"lanes": lanes, "lane_bits": 2**lanes - 1, "warp": WARP}
     stages = "\n  ".join(calls)
-    parts.append(_ENTRY.format(name=KERNEL, pointers=pointers, stages=stages, blocks=TUNE["blocks"], **sizes, **group))
+    parts.append(
+        _ENTRY.format(
+            name=KERNEL, pointers=pointers, stages=stages, blocks=TUNE["blocks"], **sizes, **group
+        )
+    )
     return Source("\n".join(parts), threads, threads // lanes)
 
 
@@ -124,21 +144,37 @@ def _literal(value: Any) -> str:
 
 
 def _private_lengths(program: Program) -> dict[Buffer, int]:
-    """The arrays whose entries no two lanes share, each with the length of the loops over it.
+    """The arrays whose entries no two lanes share, each with the length of the loops over it."""
+    lengths: dict[Buffer, set[int | None]] = defaultdict(set)
+    for loop, address in _accesses(program.body):
+        lengths[address.buffer].add(loop.trips if loop and _is_own_entry(address, loop) else None)
+    return {
+        buffer: length
+        for buffer, (length, *others) in lengths.items()
+        if buffer.kind == "local" and length and not others
+    }
 
-    Such an array may hold several runs of that length, as the stacked results of a scan do.
-    """
-    lengths: dict[Buffer, set[int]] = {b: set() for b in program.buffers if b.kind == "local"}
-    loops = {x.index: x for x in nested(program.body) if isinstance(x, Loop) and x.is_parallel}
-    for buffer, offset, terms in filter(None, map(address_of, nested(program.body))):
-        own = [(loops[index].trips, stride) for index, stride in terms if index in loops]
-        length = own[0][0] if len(own) == 1 and own[0][1] == 1 else 0
-        others = [offset, buffer.size, *(stride for index, stride in terms if index not in loops)]
-        is_gathered = length and any(index in loops[k].body for index, _ in terms for k, _ in terms if k in loops)
-        if not length or is_gathered or any(x % length for x in others):
-            length = 0
-        lengths.get(buffer, set()).add(length)
-    return {buffer: max(found) for buffer, found in lengths.items() if len(found) == 1 and max(found)}
+
+def _accesses(body: Sequence[Statement]) -> Iterator[tuple[Loop | None, Address]]:
+    """Every load and store, with the parallel loop that it is in, if any."""
+    loops = {x: loop for loop in nested(body) if _is_parallel(loop) for x in loop.body}
+    for statement in nested(body):
+        if address := address_of(statement):
+            yield loops.get(statement), address
+
+
+def _is_own_entry(address: Address, loop: Loop) -> bool:
+    """Whether trip e visits entry e of a run as long as the loop, such as one item of a scan."""
+    buffer, offset, terms = address
+    others = [(index, stride) for index, stride in terms if index is not loop.index]
+    if len(terms) != len(others) + 1 or (loop.index, 1) not in terms:
+        return False
+    in_whole_runs = not any(x % loop.trips for x in (buffer.size, offset, *(s for _, s in others)))
+    return in_whole_runs and not any(index in loop.body for index, _ in others)
+
+
+def _is_parallel(statement: Statement) -> TypeGuard[Loop]:
+    return isinstance(statement, Loop) and statement.is_parallel
 
 
 class _Printer:
@@ -168,18 +204,24 @@ class _Printer:
         for buffer in program.buffers:
             kind, name = _TYPES[buffer.dtype], self.name(buffer, f"array{self.number}_")
             if buffer.kind == "table":
-                entries = ", ".join(f"{x}ull" for x in buffer.detail.view(f"u{buffer.dtype.itemsize}"))
+                entries = ", ".join(
+                    f"{x}ull" for x in buffer.detail.view(f"u{buffer.dtype.itemsize}")
+                )
                 word = {1: "char", 4: "int", 8: "long long"}[buffer.dtype.itemsize]
                 self.tables.append(f"__device__ const unsigned {word} {name}[] = {{{entries}}};")
             elif buffer.kind == "argument":
                 start = "0" if buffer.detail in shared else f"row * {buffer.size}"
-                self.lines.append(f"const {kind}* {name} = (const {kind}*)data{buffer.detail} + {start};")
+                self.lines.append(
+                    f"const {kind}* {name} = (const {kind}*)data{buffer.detail} + {start};"
+                )
             elif buffer.kind == "output":
                 data = f"({kind}*)data{arguments + buffer.detail}"
                 self.lines.append(f"{kind}* {name} = {data} + row * {buffer.size};")
                 self.common.add(buffer)
             elif length := self.private.get(buffer):
-                self.lines.append(f"{kind} {name}[{buffer.size // length * self.registers(length)}];")
+                self.lines.append(
+                    f"{kind} {name}[{buffer.size // length * self.registers(length)}];"
+                )
             elif buffer.size == 1 or self.lanes == 1:
                 self.lines.append(f"{kind} {name}[{buffer.size}];")
             else:
@@ -214,15 +256,23 @@ class _Printer:
                 self.define(statement)
             elif isinstance(statement, Guarded):
                 self.guarded(statement)
-            elif isinstance(statement, Loop) and not statement.is_parallel:
-                self.serial_loop(statement)
+            elif isinstance(statement, Store):
+                with self.barriers(statement):
+                    self.store(statement)
+            elif statement.is_parallel:
+                with self.barriers(statement):
+                    self.parallel_loop(statement)
             else:
-                # No lane may still be reading what is overwritten, or read it before it is written.
-                stores = [x for x in nested([statement]) if isinstance(x, Store)]
-                waits = self.lanes > 1 and self.loop is None and any(x.address.buffer in self.common for x in stores)
-                self.lines += ["__syncwarp(group);"] * waits
-                self.store(statement) if isinstance(statement, Store) else self.parallel_loop(statement)
-                self.lines += ["__syncwarp(group);"] * waits
+                self.serial_loop(statement)
+
+    @contextmanager
+    def barriers(self, statement: Statement) -> Iterator[None]:
+        """No lane may still be reading what the statement writes, or read it too soon."""
+        written = {x.address.buffer for x in nested([statement]) if isinstance(x, Store)}
+        is_needed = self.lanes > 1 and self.loop is None and not written.isdisjoint(self.common)
+        self.lines += ["__syncwarp(group);"] * is_needed
+        yield
+        self.lines += ["__syncwarp(group);"] * is_needed
 
     def define(self, value: Scalar) -> None:
         if value.operation == "load":
@@ -256,7 +306,9 @@ class _Printer:
     def parallel_loop(self, loop: Loop) -> None:
         """Spare lanes repeat the last trip, but leave shared memory and the reductions alone."""
         for result, _, start, _ in loop.reductions:
-            self.lines.append(f"{_TYPES[result.dtype]} {self.name(result, 'r')} = {self.use(start)};")
+            self.lines.append(
+                f"{_TYPES[result.dtype]} {self.name(result, 'r')} = {self.use(start)};"
+            )
         index, registers = self.name(loop.index, "e"), self.registers(loop.trips)
         trip = f"k * {self.lanes} + lane"
         self.lines += [

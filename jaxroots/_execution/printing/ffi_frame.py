@@ -4,9 +4,9 @@ The structures are those of `xla/ffi/api/c_api.h`, in `jax.ffi.include_dir()`, a
 begins with its own size and a pointer to extensions.
 """
 
-# The module must define `ptr @execute(ptr api, ptr context, ptr buffers, i64 rows, ptr last_shape)`.
-# It gets the addresses of the arguments and then of the results, the length of the first result,
-# and the shape of the last. It returns an error of XLA's, or null.
+# The module must define `execute(api, context, buffers, rows, last_shape)`. It gets the addresses
+# of the arguments and then of the results, the length of the first result, and the shape of the
+# last. It returns an error of XLA's, or null.
 _HANDLER = """
 %Extension = type {{ i64, i32, ptr, ptr }}  ; Size, kind, the next one; then the metadata.
 %Metadata = type {{ i64, {{ i64, ptr, i32, i32 }}, i32 }}  ; Size, version of the interface, traits.

@@ -14,7 +14,18 @@ import numpy as np
 from .liveness import last_readers, needed_nodes
 from .movement import neutral
 from .operations import INT32, Carry, Graph, Layout, Node, Operand, Region
-from .statements import Address, Buffer, Guarded, Loop, Program, Reduction, Scalar, Statement, Store
+from .statements import (
+    Address,
+    Buffer,
+    BufferKind,
+    Guarded,
+    Loop,
+    Program,
+    Reduction,
+    Scalar,
+    Statement,
+    Store,
+)
 
 
 def fuse(graph: Graph) -> Program:
@@ -74,7 +85,9 @@ class _Fusion:
         self.open: dict[int, _Draft] = {}
         self.depth = 0
 
-    def block(self, items: Sequence[Node | Region], carries: Sequence[Carry] = ()) -> list[Statement]:
+    def block(
+        self, items: Sequence[Node | Region], carries: Sequence[Carry] = ()
+    ) -> list[Statement]:
         """The statements for some operations, after which the carries get their next values."""
         outer, self.body = self.body, []
         for item in items:
@@ -87,8 +100,8 @@ class _Fusion:
         body, self.body = self.body, outer
         return body
 
-    def buffer(self, node: Node, kind: str = "local", detail: object = None) -> Buffer:
-        self.buffers.append(Buffer(kind, node.dtype, node.size, detail, self.depth))  # pyright: ignore[reportArgumentType]
+    def buffer(self, node: Node, kind: BufferKind = "local", detail: object = None) -> Buffer:
+        self.buffers.append(Buffer(kind, node.dtype, node.size, detail, self.depth))
         return self.buffers[-1]
 
     def draft(self, trips: int) -> _Draft:
@@ -163,8 +176,10 @@ class _Fusion:
     def storage(self, node: Node) -> Buffer:
         """Where an array lies. It is stored when it is first asked for."""
         if node not in self.stored:
-            is_table = node.operation == "table"
-            self.stored[node] = self.buffer(node, "table", node.detail) if is_table else self.keep(node)
+            if node.operation == "table":
+                self.stored[node] = self.buffer(node, "table", node.detail)
+            else:
+                self.stored[node] = self.keep(node)
         return self.stored[node]
 
     def keep(self, node: Node) -> Buffer:
@@ -205,8 +220,10 @@ class _Fusion:
             self.wait_for(operand)
         draft = self.draft(node.size)
         entries = [self.read(operand, draft) for operand in node.operands]
-        is_copy = node.operation == "copy"
-        self.define(node, draft, entries[0] if is_copy else draft.emit(node.operation, node.dtype, *entries))
+        if node.operation == "copy":
+            self.define(node, draft, entries[0])
+        else:
+            self.define(node, draft, draft.emit(node.operation, node.dtype, *entries))
 
     def define(self, node: Node, draft: _Draft, value: Scalar) -> None:
         self.values[node] = value

@@ -4,15 +4,17 @@ from .cuda_printer import Source
 from .ffi_frame import CREATE_ERROR, GET_STREAM
 
 _LAUNCH = """
+%StreamRequest = type {{ i64, ptr, ptr, ptr }}  ; It gives the context, and gets the stream.
+%ErrorRequest = type {{ i64, ptr, ptr, i32 }}  ; The message and the code; 13 is an internal error.
 @message = private constant [{message_bytes} x i8] c"{message}\\00"
 
 define internal ptr @execute(ptr %api, ptr %context, ptr %buffers, i64 %rows, ptr %last_shape) {{
 start:
-  %request = alloca {{ i64, ptr, ptr, ptr }}
-  %parameters = alloca [{buffers} x ptr], i64 2
+  %request = alloca %StreamRequest
+  %parameters = alloca {{ [{buffers} x ptr], ptr }}
   %rows_at = alloca i64
-  %question = insertvalue {{ i64, ptr, ptr, ptr }} {{ i64 32, ptr null, ptr null, ptr null }}, ptr %context, 2
-  store {{ i64, ptr, ptr, ptr }} %question, ptr %request
+  %asked = insertvalue %StreamRequest {{ i64 32, ptr null, ptr null, ptr null }}, ptr %context, 2
+  store %StreamRequest %asked, ptr %request
   %error = call ptr @api_call(ptr %api, i64 {get_stream}, ptr %request)
   %has_stream = icmp eq ptr %error, null
   br i1 %has_stream, label %each_buffer, label %pass_on
@@ -33,7 +35,7 @@ launch:
   store i64 %rows, ptr %rows_at
   %last_at = getelementptr ptr, ptr %parameters, i64 {buffers}
   store ptr %rows_at, ptr %last_at
-  %stream_at = getelementptr {{ i64, ptr, ptr, ptr }}, ptr %request, i64 0, i32 3
+  %stream_at = getelementptr %StreamRequest, ptr %request, i64 0, i32 3
   %stream = load ptr, ptr %stream_at
   %last_row = sub i64 %rows, 1
   %last_block = udiv i64 %last_row, {rows_per_block}
@@ -45,7 +47,7 @@ launch:
   %is_launched = icmp eq i32 %status, 0
   br i1 %is_launched, label %end, label %fail
 fail:
-  store {{ i64, ptr, ptr, i32 }} {{ i64 28, ptr null, ptr @message, i32 13 }}, ptr %request
+  store %ErrorRequest {{ i64 28, ptr null, ptr @message, i32 13 }}, ptr %request
   %failure = call ptr @api_call(ptr %api, i64 {create_error}, ptr %request)
   ret ptr %failure
 end:
@@ -56,7 +58,7 @@ _MESSAGE = "jaxroots could not launch its CUDA kernel; JAXROOTS_BACKEND=xla does
 
 
 def launch(source: Source, buffers: int, launcher: int, kernel: int) -> str:
-    """`execute`, for the addresses that `load_kernel` gives. They are zero if there is no device."""
+    """`execute`, for the addresses that `load_kernel` gives. With no device they are zero."""
     return _LAUNCH.format(
         buffers=buffers,
         threads=source.threads,

@@ -12,13 +12,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .operations import BOOL, INT32, LIBRARY_FUNCTIONS
+from .operations import BOOL, INT32, LIBRARY_FUNCTIONS, TYPES
 from .statements import Address, Buffer, Guarded, Loop, Program, Scalar, Statement, Store
 from .storage import allocate
 from .variation import varying_values
 
-_TYPES = {"b1": "i1", "i4": "i32", "i8": "i64", "f4": "float", "f8": "double"}
-_TYPES = {np.dtype(code): name for code, name in _TYPES.items()}
+_TYPES = dict(zip(TYPES, ("i1", "i32", "i64", "float", "double"), strict=True))
 _SUFFIXES = {"float": "f32", "double": "f64"}
 # `contract` lets LLVM fuse a product into a sum, as XLA does. Nothing else is relaxed.
 _FLOAT_INSTRUCTIONS = {
@@ -65,7 +64,7 @@ class Stage(NamedTuple):
 def print_stage(
     name: str, program: Program, lanes: int, shared: Collection[int], arguments: int
 ) -> Stage:
-    """For a call with so many `arguments`, of which those at the `shared` positions have one row."""
+    """For a call with so many `arguments`. Those at the `shared` positions have one row."""
     printer = _Printer(name, program, lanes, shared)
     scratch_bytes = printer.place_buffers(program, arguments)
     printer.block(program.body)
@@ -147,7 +146,9 @@ class _Printer:
 
     def call(self, result: str, function: str, *arguments: tuple[str, str]) -> str:
         """Call an intrinsic or a C function, with arguments given as types and values."""
-        self.definitions[f"declare {result} @{function}({', '.join(t for t, _ in arguments)})"] = None
+        self.definitions[f"declare {result} @{function}({', '.join(t for t, _ in arguments)})"] = (
+            None
+        )
         call = f"call {result} @{function}({', '.join(map(' '.join, arguments))})"
         if result != "void":
             return self.let(call)
@@ -182,18 +183,22 @@ class _Printer:
     def table(self, buffer: Buffer) -> str:
         entries = -buffer.detail.astype(INT32) if buffer.dtype == BOOL else buffer.detail
         name, text = f"@{self.name}.table{next(self.numbers)}", entries.tobytes().hex("\\")
-        self.definitions[f'{name} = private constant [{entries.nbytes} x i8] c"\\{text}", align 8'] = None
+        constant = f'[{entries.nbytes} x i8] c"\\{text}"'
+        self.definitions[f"{name} = private constant {constant}, align 8"] = None
         return name
 
     def data(self, position: int) -> str:
-        return self.let(f"load ptr, ptr {self.let(f'getelementptr ptr, ptr %buffers, i64 {position}')}")
+        return self.let(
+            f"load ptr, ptr {self.let(f'getelementptr ptr, ptr %buffers, i64 {position}')}"
+        )
 
     def entry_bytes(self, buffer: Buffer) -> int:
         return _stored_type(buffer.dtype).itemsize * (self.lanes if buffer in self.varying else 1)
 
     def transpose(self, buffer: Buffer, position: int) -> None:
-        """Copy an argument's rows into the lanes of its buffer, or an output's lanes to its rows."""
-        direction, word = "in" if buffer.kind == "argument" else "out", f"i{8 * buffer.dtype.itemsize}"
+        """Copy an argument from its rows to the lanes, or an output the other way."""
+        direction = "in" if buffer.kind == "argument" else "out"
+        word = f"i{8 * buffer.dtype.itemsize}"
         source, target = ("%in_row", "%in_tile")[:: 1 if direction == "in" else -1]
         fields = {"word": word, "lanes": self.lanes, "source": source, "target": target}
         self.definitions[_TRANSPOSE.format(direction=direction, **fields)] = None
@@ -210,7 +215,9 @@ class _Printer:
         # With the constant last, the arrays of one loop share a register for their address.
         for index, stride in terms:
             if index not in self.varying:
-                wide = self.wide_indices.get(index) or self.once(f"sext i32 {self.use(index, False)} to i64")
+                wide = self.wide_indices.get(index) or self.once(
+                    f"sext i32 {self.use(index, False)} to i64"
+                )
                 distance = self.once(f"mul i64 {wide}, {stride * step}")
                 pointer = self.once(f"getelementptr i8, ptr {pointer}, i64 {distance}")
         return self.let(f"getelementptr i8, ptr {pointer}, i64 {offset}") if offset else pointer
@@ -340,7 +347,9 @@ class _Printer:
         for j, (result, _, start, _) in enumerate(loop.reductions):
             is_vector = result in self.varying
             incoming = f"[{self.use(start, is_vector)}, %{before}], [%total{k}.{j}, %again{k}]"
-            self.lines.append(f"%sofar{k}.{j} = phi {self.type(result.dtype, is_vector)} {incoming}")
+            self.lines.append(
+                f"%sofar{k}.{j} = phi {self.type(result.dtype, is_vector)} {incoming}"
+            )
         self.wide_indices[loop.index] = f"%index{k}"
         self.names[loop.index] = self.let(f"trunc i64 %index{k} to i32")
         self.block(loop.body)

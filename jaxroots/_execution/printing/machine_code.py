@@ -45,22 +45,20 @@ def _target_machine(processor: Processor) -> Any:
     llvm.initialize_all_targets()
     llvm.initialize_all_asmprinters()
     target = llvm.Target.from_triple(processor.triple)
-    return target.create_target_machine(processor.name, processor.features, opt=OPT, jit=True)
+    return target.create_target_machine(processor.name, processor.features, opt=1, jit=True)
 
-import os
-OPT=int(os.environ.get("OPT",1)); PASSES=os.environ.get("PASSES","sroa simplify_cfg").split()
 
 def compile_module(text: str, processor: Processor) -> bytes:
-    """The object file. The printer's code needs little more than its variables put in registers."""
+    """The object file. More passes would take longer and gain nothing on the printer's code."""
     machine = _target_machine(processor)
     # A context of its own frees the module's types and constants with it.
     with llvm.create_context() as context, llvm.parse_assembly(text, context) as module:
         module.triple, module.data_layout = processor.triple, str(machine.target_data)
         module.verify()
         passes = llvm.create_new_module_pass_manager()
-        for p in PASSES: getattr(passes,f"add_{p}_pass")()
+        passes.add_sroa_pass()
+        passes.add_simplify_cfg_pass()
         passes.run(module, llvm.create_pass_builder(machine, llvm.create_pipeline_tuning_options()))
-        if os.environ.get("ASM"): open(os.environ["ASM"]+f"{len(_registered)}.s","w").write(machine.emit_assembly(module.clone())); open(os.environ["ASM"]+f"{len(_registered)}.ll","w").write(text)
         return machine.emit_object(module)
 
 

@@ -37,7 +37,9 @@ def reversed_along(x: View, axes: Sequence[int]) -> View:
     return x.moved(x.shape, strides, sum((x.shape[k] - 1) * x.strides[k] for k in axes))
 
 
-def _broadcast_in_dim(_: Builder, x: View, shape: Shape, broadcast_dimensions: Any, **__: Any) -> View:
+def _broadcast_in_dim(
+    _: Builder, x: View, shape: Shape, broadcast_dimensions: Any, **__: Any
+) -> View:
     strides = dict(zip(broadcast_dimensions, x.strides, strict=True))
     return x.moved(shape, [strides.get(k, 0) for k in range(len(shape))])
 
@@ -129,7 +131,9 @@ def _pick(build: Builder, x: View, indices: View) -> View:
 def neutral(operation: str, dtype: np.dtype) -> Any:
     """The number with which a reduction starts."""
     if operation in ("max", "min"):
-        low, high = (-np.inf, np.inf) if dtype.kind == "f" else (np.iinfo(dtype).min, np.iinfo(dtype).max)
+        low, high = (
+            (-np.inf, np.inf) if dtype.kind == "f" else (np.iinfo(dtype).min, np.iinfo(dtype).max)
+        )
         return dtype.type(low if operation == "max" else high)
     return np.array({"add": 0, "or": 0, "mul": 1, "and": -1}[operation]).astype(dtype)[()]
 

@@ -1,4 +1,4 @@
-"""NVIDIA's compiler and driver, through ctypes. NVRTC comes with `jax[cuda12]` and `jax[cuda13]`."""
+"""NVIDIA's compiler and driver, through ctypes. `jax[cuda12]` and `jax[cuda13]` bring NVRTC."""
 
 import ctypes
 import sys
@@ -15,12 +15,14 @@ OPTIONS = ("--prec-div=false", "--prec-sqrt=false", "--disable-warnings")
 @cache
 def _nvrtc() -> ctypes.CDLL:
     found = (Path(folder).glob("nvidia/*/lib/libnvrtc.so.*") for folder in sys.path)
-    if (path := next((path for paths in found for path in sorted(paths, reverse=True)), None)) is None:
+    if (
+        path := next((path for paths in found for path in sorted(paths, reverse=True)), None)
+    ) is None:
         raise UnprintableError("NVRTC is not installed; jax[cuda12] and jax[cuda13] bring it")
     # NVRTC opens this library by its bare name, which works only once it has been loaded.
     for builtins in path.parent.glob("libnvrtc-builtins.so.*"):
-        ctypes.CDLL(builtins, ctypes.RTLD_GLOBAL)
-    return ctypes.CDLL(path)
+        ctypes.CDLL(str(builtins), ctypes.RTLD_GLOBAL)
+    return ctypes.CDLL(str(path))
 
 
 def nvrtc_version() -> str:
@@ -30,7 +32,7 @@ def nvrtc_version() -> str:
 
 
 def compile_cuda(text: str, architecture: str, product: str = "CUBIN") -> bytes:
-    """Machine code, which unlike PTX a driver accepts from a later NVRTC of its own major release."""
+    """By default to machine code, since a driver refuses the PTX of any later NVRTC."""
     nvrtc, program = _nvrtc(), c_void_p()
 
     def fetch(what: str) -> bytes:
@@ -61,5 +63,7 @@ def load_kernel(code: bytes, name: str) -> tuple[int, int]:
     status = status or driver.cuLibraryGetKernel(byref(kernel), library, name.encode())
     if status:
         driver.cuGetErrorString(status, byref(reason := c_char_p(b"an unknown error")))
-        raise UnprintableError(f"the CUDA driver refused the code: {(reason.value or b'').decode()}")
+        raise UnprintableError(
+            f"the CUDA driver refused the code: {(reason.value or b'').decode()}"
+        )
     return ctypes.cast(driver.cuLaunchKernel, c_void_p).value or 0, kernel.value or 0

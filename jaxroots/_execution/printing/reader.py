@@ -44,10 +44,14 @@ def read(traced: Any, has_refusal: bool = False) -> Graph:
     outputs = []
     for position, (parts, aval) in enumerate(zip(results, traced.out_avals, strict=False)):
         size = aval.size * len(parts)
-        for x, place in zip(parts, _interleaved(parts[0].node, aval.shape, aval.dtype), strict=True):
+        for x, place in zip(
+            parts, _interleaved(parts[0].node, aval.shape, aval.dtype), strict=True
+        ):
             if size:
                 detail = position, place.layout()
-                outputs.append(build.record("output", x.dtype, size, build.operand(x), detail=detail))
+                outputs.append(
+                    build.record("output", x.dtype, size, build.operand(x), detail=detail)
+                )
     return Graph(build.body, outputs, refusal)
 
 
@@ -83,7 +87,8 @@ def _evaluate(build: Builder, program: Any, arguments: Sequence[Parts]) -> list[
         known[variable] = _constant(build, value, variable.aval.dtype)
 
     def value_of(atom: Any) -> Parts:
-        return _constant(build, atom.val, atom.aval.dtype) if type(atom) is Literal else known[atom]
+        is_literal = isinstance(atom, Literal)
+        return _constant(build, atom.val, atom.aval.dtype) if is_literal else known[atom]
 
     for equation in jaxpr.eqns:
         results = _apply(build, equation, list(map(value_of, equation.invars)))
@@ -222,7 +227,7 @@ def _scan(build: Builder, equation: Any, operands: list[Parts]) -> list[Parts]:
 
 
 _CALLS = "jit closed_call eval_jaxpr checkpoint remat2 custom_jvp_call custom_vjp_call".split()
-_IDENTITIES = "copy stop_gradient jaxroots_finite_cotangents".split()
+_IDENTITIES = "copy reshard stop_gradient jaxroots_finite_cotangents".split()
 # The rules that see complex arrays whole.
 _RULES: dict[str, Callable[[Builder, Any, list[Parts]], list[Parts]]] = {
     **dict.fromkeys(_CALLS, _call),

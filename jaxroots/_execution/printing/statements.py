@@ -9,12 +9,14 @@ from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
+BufferKind = Literal["local", "table", "argument", "output"]
+
 
 @dataclass(eq=False, slots=True)
 class Buffer:
     """An array in memory. A local one of one entry is a variable."""
 
-    kind: Literal["local", "table", "argument", "output"]
+    kind: BufferKind
     dtype: np.dtype
     size: int
     detail: Any = None  # The entries of a table, or the position of an argument or an output.
@@ -104,5 +106,6 @@ def address_of(statement: Statement) -> Address | None:
     """That of a load or a store."""
     if isinstance(statement, Store):
         return statement.address
-    is_load = isinstance(statement, Scalar) and statement.operation == "load"
-    return statement.detail if is_load else None  # pyright: ignore[reportAttributeAccessIssue]
+    if isinstance(statement, Scalar) and statement.operation == "load":
+        return statement.detail
+    return None

@@ -1,4 +1,4 @@
-"""Places in one block of memory for a program's arrays. Those that are never in use together share."""
+"""Placing a program's arrays in one block of memory, which those not in use together share."""
 
 from collections.abc import Mapping, Sequence
 from itertools import count

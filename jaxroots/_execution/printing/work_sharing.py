@@ -1,8 +1,8 @@
 """Sharing the rows of a call among XLA's threads, as LLVM IR.
 
 The calling thread and its helpers take runs of tiles from one counter. Each keeps the rows that the
-first stage refuses until they fill a tile for the second. XLA may start a helper late, so the caller
-waits only for those at work, and the last one to leave frees the job.
+first stage refuses until they fill a tile for the second. XLA may start a helper late, so the
+caller waits only for those at work, and the last one to leave frees the job.
 """
 
 import os
@@ -17,6 +17,7 @@ _SHARING = """
 ; The next tile, the threads at work, those that may still read the job, and those that have begun.
 ; Then the rows, the tiles of a run, the bytes of scratch for a thread, and the buffers.
 %Job = type {{ i64, i64, i64, i64, i64, i64, i64, [{buffers} x ptr] }}
+%Task = type {{ i64, ptr, ptr, ptr, ptr }}  ; XLA's request: context, function and its argument.
 
 declare ptr @malloc(i64)
 declare void @free(ptr)
@@ -26,8 +27,8 @@ declare i32 @llvm.cttz.i32(i32, i1)
 
 define internal void @solve_tiles(ptr %job, ptr %scratch) #0 {{
 start:
-  %tile_rows = alloca <{lanes} x i64>
-  %refused_rows = alloca <{lanes} x i64>
+  %tile_rows = alloca {integers}
+  %refused_rows = alloca {integers}
   %waiting_at = alloca i64
   store i64 0, ptr %waiting_at
   %rows_at = getelementptr %Job, ptr %job, i64 0, i32 4
@@ -48,14 +49,14 @@ each_tile:
   br i1 %has_rows, label %solve, label %finish
 solve:
   ; The spare lanes of the last tile repeat its first row.
-  %left_in_one = insertelement <{lanes} x i64> poison, i64 %rows_left, i32 0
-  %left_in_all = shufflevector <{lanes} x i64> %left_in_one, {every_lane}
-  %is_in_use = icmp slt <{lanes} x i64> {lane_numbers}, %left_in_all
-  %steps = select <{lanes} x i1> %is_in_use, <{lanes} x i64> {lane_numbers}, <{lanes} x i64> zeroinitializer
-  %first_in_one = insertelement <{lanes} x i64> poison, i64 %first_row, i32 0
-  %first_in_all = shufflevector <{lanes} x i64> %first_in_one, {every_lane}
-  %numbers = add <{lanes} x i64> %first_in_all, %steps
-  store <{lanes} x i64> %numbers, ptr %tile_rows
+  %left_in_one = insertelement {integers} poison, i64 %rows_left, i32 0
+  %left_in_all = shufflevector {integers} %left_in_one, {every_lane}
+  %is_in_use = icmp slt {integers} {lane_numbers}, %left_in_all
+  %steps = select {truths} %is_in_use, {integers} {lane_numbers}, {integers} zeroinitializer
+  %first_in_one = insertelement {integers} poison, i64 %first_row, i32 0
+  %first_in_all = shufflevector {integers} %first_in_one, {every_lane}
+  %numbers = add {integers} %first_in_all, %steps
+  store {integers} %numbers, ptr %tile_rows
   %all_refused = call i32 @{first}(ptr %buffers, ptr %scratch, ptr %tile_rows)
   br label %each_refusal
 each_refusal:
@@ -72,14 +73,14 @@ note:
   ; The row fills all the lanes from its own on, in case no other follows it.
   %waiting = load i64, ptr %waiting_at
   %row = add i64 %first_row, %lane
-  %row_in_one = insertelement <{lanes} x i64> poison, i64 %row, i32 0
-  %row_in_all = shufflevector <{lanes} x i64> %row_in_one, {every_lane}
-  %waiting_in_one = insertelement <{lanes} x i64> poison, i64 %waiting, i32 0
-  %waiting_in_all = shufflevector <{lanes} x i64> %waiting_in_one, {every_lane}
-  %is_taken = icmp slt <{lanes} x i64> {lane_numbers}, %waiting_in_all
-  %earlier = load <{lanes} x i64>, ptr %refused_rows
-  %listed = select <{lanes} x i1> %is_taken, <{lanes} x i64> %earlier, <{lanes} x i64> %row_in_all
-  store <{lanes} x i64> %listed, ptr %refused_rows
+  %row_in_one = insertelement {integers} poison, i64 %row, i32 0
+  %row_in_all = shufflevector {integers} %row_in_one, {every_lane}
+  %waiting_in_one = insertelement {integers} poison, i64 %waiting, i32 0
+  %waiting_in_all = shufflevector {integers} %waiting_in_one, {every_lane}
+  %is_taken = icmp slt {integers} {lane_numbers}, %waiting_in_all
+  %earlier = load {integers}, ptr %refused_rows
+  %listed = select {truths} %is_taken, {integers} %earlier, {integers} %row_in_all
+  store {integers} %listed, ptr %refused_rows
   %one_more = add i64 %waiting, 1
   %still_waiting = urem i64 %one_more, {lanes}
   store i64 %still_waiting, ptr %waiting_at
@@ -140,7 +141,7 @@ define internal void @help(ptr %job) #0 {{
 ; The last result is scratch memory, with a row for each thread that is to take part.
 define internal ptr @execute(ptr %api, ptr %context, ptr %buffers, i64 %rows, ptr %scratch_shape) {{
 start:
-  %request = alloca {{ i64, ptr, ptr, ptr, ptr }}
+  %request = alloca %Task
   %threads = load i64, ptr %scratch_shape
   %bytes_at = getelementptr i64, ptr %scratch_shape, i64 1
   %bytes = load i64, ptr %bytes_at
@@ -164,9 +165,9 @@ each_helper:
   br i1 %all_asked, label %take_part, label %ask
 ask:
   %next_asked = add i64 %asked, 1
-  %task.2 = insertvalue {task} {{ i64 40, ptr null, ptr null, ptr @help, ptr null }}, ptr %context, 2
-  %task.4 = insertvalue {task} %task.2, ptr %job, 4
-  store {task} %task.4, ptr %request
+  %task.2 = insertvalue %Task {{ i64 40, ptr null, ptr null, ptr @help, ptr null }}, ptr %context, 2
+  %task.4 = insertvalue %Task %task.2, ptr %job, 4
+  store %Task %task.4, ptr %request
   %error = call ptr @api_call(ptr %api, i64 {schedule_task}, ptr %request)
   %is_scheduled = icmp eq ptr %error, null
   br i1 %is_scheduled, label %each_helper, label %do_without
@@ -231,6 +232,8 @@ def share_rows(first: str, last: str, lanes: int, buffers: int, architecture: st
         first=first,
         last=last,
         lanes=lanes,
+        integers=f"<{lanes} x i64>",
+        truths=f"<{lanes} x i1>",
         buffers=buffers,
         last_buffer=buffers - 1,
         job_bytes=8 * (7 + buffers),
@@ -238,7 +241,6 @@ def share_rows(first: str, last: str, lanes: int, buffers: int, architecture: st
         every_lane=f"<{lanes} x i64> poison, <{lanes} x i32> zeroinitializer",
         rows_in_sixteen_tiles=16 * lanes,
         longest_run=_LONGEST_RUN,
-        task="{ i64, ptr, ptr, ptr, ptr }",
         schedule_task=SCHEDULE_TASK,
         destroy_error=DESTROY_ERROR,
         yield_function="SwitchToThread" if os.name == "nt" else "sched_yield",

@@ -68,8 +68,6 @@ def sweep_until_final(
     in its row takes a long step. The second result is the mask of the noisy rows, in which some
     last step was not small beside the distance between the roots.
     """
-    import os
-    if os.environ.get('TURN'): schedule = schedule.in_turn()
     n, chunk = len(start.roots), schedule.roots
 
     def is_active(state: _State) -> Array:

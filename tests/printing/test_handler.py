@@ -1,0 +1,149 @@
+"""A CPU kernel's handler, called as XLA would call it, but with guard pages around every buffer."""
+
+import ctypes
+import os
+import threading
+from ctypes import CFUNCTYPE, addressof, c_int64, c_void_p
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from engines import force_engine
+from guard_pages import guarded
+from reference import extrema, gaussian
+
+import jaxroots as jrt
+from jaxroots._execution import map_rows, row
+from jaxroots._execution.printing import machine_code
+
+pytestmark = [pytest.mark.cpu, pytest.mark.skipif(os.name != "posix", reason="it needs mprotect")]
+Function = CFUNCTYPE(c_void_p, ctypes.POINTER(c_int64))
+
+
+def words(*numbers):
+    return (c_int64 * len(numbers))(*numbers)
+
+
+class Pool:
+    """Stands in for XLA's threads. It runs a task `at once`, on a `thread`, `late` or `never`."""
+
+    def __init__(self, manner):
+        self.manner, self.threads, self.destroyed = manner, [], 0
+        self.functions = Function(self.schedule), Function(self.destroy)
+        self.api = words(*[0] * 18)
+        self.api[17], self.api[8] = (ctypes.cast(f, c_void_p).value for f in self.functions)
+
+    def schedule(self, request):
+        if self.manner == "never":
+            return 1  # Any address but null is an error.
+        thread = threading.Thread(target=CFUNCTYPE(None, c_void_p)(request[3]), args=[request[4]])
+        self.threads.append(thread)
+        if self.manner != "late":
+            thread.start()
+        if self.manner == "at once":
+            thread.join()
+
+    def destroy(self, request):
+        self.destroyed += request[2]
+
+    def finish(self):
+        for thread in self.threads:
+            if self.manner == "late":
+                thread.start()
+            thread.join()
+
+
+class Handler:
+    """That of the last kernel of a function, with the arguments that XLA would pass to it."""
+
+    def __init__(self, patch, function, x):
+        ffi_call, seen = jax.ffi.ffi_call, {}
+
+        def watched(name, outputs):
+            def call(*arguments):
+                jax.debug.callback(lambda *xs: seen.update({name: xs}), *arguments)
+                self.name, self.outputs = name, outputs
+                return ffi_call(name, outputs)(*arguments)
+
+            return call
+
+        with patch.context() as inner:
+            inner.setattr(jax.ffi, "ffi_call", watched)
+            self.expected = np.asarray(jax.jit(lambda x: function(x))(x))
+        self.arguments = list(map(np.asarray, seen[self.name]))
+        self.call = Function(machine_code._linker().get_function_address(self.name))
+
+    def __call__(self, rows, threads=1, manner="at once", at_end=True):
+        *outputs, scratch = self.outputs
+        shapes = [((rows, *x.shape[1:]), x.dtype) for x in outputs]
+        shapes.append(((threads, scratch.shape[1]), np.uint8))
+        arguments = [guarded(x[:rows], at_end) for x in self.arguments]
+        results = [guarded(np.full(shape, 77, dtype), at_end) for shape, dtype in shapes]
+        arrays, pool = arguments + results, Pool(manner)
+        shapes = [words(*x.shape) for x in arrays]
+        buffers = [
+            words(48, 0, 0, x.ctypes.data, x.ndim, addressof(shape))
+            for x, shape in zip(arrays, shapes, strict=True)
+        ]
+        listed, given = words(*map(addressof, buffers)), len(arguments)
+        lists = [40, 0, given, 0, addressof(listed), 40, 0, len(results), 0]
+        frame = words(0, 0, addressof(pool.api), 0, 3, *lists, addressof(listed) + 8 * given)
+        assert self.call(frame) is None
+        answer = results[0].copy()
+        results[-1][...] = 77  # XLA may give the scratch memory to another operation now.
+        pool.finish()
+        assert (results[-1] == 77).all() and pool.destroyed == (threads - 1) * (manner == "never")
+        return answer
+
+
+def cubics_with_refusals(rows):
+    coeffs = gaussian(0, rows, 4).astype(np.float32)
+    coeffs[1::3], coeffs[5::7, 0], coeffs[6::11] = np.poly([1, 1, 1]), 0, np.nan
+    return coeffs
+
+
+@pytest.mark.parametrize("engine", ["AVX-512", "AVX2", "SSE2"])
+def test_no_remainder_of_a_batch_leaves_its_buffers(engine, monkeypatch):
+    force_engine(monkeypatch, engine)
+    handler = Handler(monkeypatch, jrt.roots, cubics_with_refusals(70))
+    for rows in range(1, 71):
+        for at_end in (True, False):
+            found = handler(rows, threads=1 + rows % 3, at_end=at_end)
+            np.testing.assert_array_equal(found, handler.expected[:rows])
+    jax.clear_caches()
+
+
+@pytest.mark.parametrize("manner", ["at once", "thread", "late", "never"])
+def test_the_bits_do_not_depend_on_the_helpers(manner, monkeypatch):
+    handler = Handler(monkeypatch, jrt.roots, cubics_with_refusals(5000))
+    for threads in (2, 7):
+        np.testing.assert_array_equal(handler(5000, threads, manner), handler.expected)
+
+
+def test_every_thread_flushes_subnormal_numbers_and_then_restores_its_setting(monkeypatch):
+    def halved(x):
+        return map_rows(lambda _, x: x / 2, x, like=row(1, np.float64), size=1)
+
+    tiny = np.finfo(float).tiny
+    handler = Handler(monkeypatch, halved, np.tile([[tiny], [2 * tiny]], (500, 1)))
+    for manner in ("at once", "never"):
+        assert handler(1000, 2, manner).ravel().tolist() == [0, tiny] * 500
+    assert float(tiny) / 2 > 0
+
+
+@pytest.mark.ci
+def test_the_largest_kernel_runs_on_a_small_stack(monkeypatch):
+    def loss(values):
+        return (abs(jrt.roots(jrt.Lagrange(extrema(64), values))) ** -2).sum()
+
+    values, found = gaussian(0, 19, 65), []
+    values[3] = (extrema(64) - 0.3) ** 3 * jnp.exp(extrema(64))
+    handler = Handler(monkeypatch, jax.grad(loss), values)
+    assert handler.outputs[-1].shape[1] > 2**18  # So its arrays could not be on that stack.
+    before = threading.stack_size(2**17)
+    thread = threading.Thread(target=lambda: found.append(handler(19)))
+    thread.start()
+    threading.stack_size(before)
+    thread.join()
+    np.testing.assert_array_equal(found[0], handler.expected)
