@@ -19,17 +19,25 @@ _TWIST = 0.1  # Of the angle between the points on one circle.
 
 
 def rough_log2(x: Array) -> Array:
-    """log2 |x| in single precision."""
+    """log2 |x| to five decimals, in single precision. A library's logarithm has no vectors."""
     mantissa, exponent = Scaled.of(x)
-    return lax.log(norm_squared(single(mantissa))) * (0.5 / _LOG_2) + exponent.astype(np.float32)
+    square = norm_squared(single(mantissa))
+    # Scaled to within a factor sqrt(2) of one, three terms of 2 artanh((y - 1) / (y + 1)) do.
+    bits = Scaled.of(square * 2**0.5).exponent
+    y = ldexp(square, -bits)
+    t = (y - 1) / (y + 1)
+    fraction = t * (1 + t * t * (1 / 3 + t * t / 5)) * (1 / _LOG_2)
+    logarithm = (2 * exponent + bits).astype(np.float32) / 2 + fraction
+    return jnp.where(square == 0, -jnp.inf, jnp.where(square < jnp.inf, logarithm, square))
 
 
 def polar(log_radius: Array, turns: Array, dtype: np.dtype) -> Array:
     """2^log_radius exp(2 pi i turns), kept inside the range of `dtype`."""
     limit = -jnp.finfo(dtype).minexp - 2
     log_radius = jnp.clip(log_radius, -limit, limit)
-    whole = jnp.floor(log_radius)
-    point = times(rough_cis(turns), lax.exp(_LOG_2 * (log_radius - whole)))
+    whole = jnp.floor(log_radius + 0.5)
+    t = _LOG_2 * (log_radius - whole)
+    point = times(rough_cis(turns), 1 + t * (1 + t * (1 / 2 + t * (1 / 6 + t * (1 / 24 + t / 120)))))
     return ldexp(point.astype(complex_type(dtype)), whole.astype(np.int32))
 
 

@@ -175,12 +175,12 @@ class Schedule:
             return lax.sort((*keys, index), dimension=0, num_keys=len(keys))[-1]
 
         def precedes(j: Array, *others: Array) -> Array:
-            before = j < own
+            before = (j < own).astype(keys[0].dtype)
             for other, key in zip(others[::-1], keys[::-1], strict=True):
-                before = (other < key) | ((other == key) & before)
-            return before
+                before = jnp.where(other == key, before, jnp.where(other < key, jnp.ones_like(key), 0))
+            return (before,)
 
-        rank = self.count(precedes, *keys)
+        rank = self.sum(precedes, *keys)[0].astype(np.int32)
         if self.picks_roots(len(own)):
             return put_each(rank, rank[:, 0], own, len(own))
         return self.sum(lambda j, rank: (jnp.where(rank == own, j, 0),), rank)[0]
