@@ -2,10 +2,11 @@
 
     python .ci/accelerators.py [WORD ...]
 
-The interpreter must be that of an environment kept for this, with JAX's CUDA plugin and libtpu.
-libtpu calls a cloud metadata address as it loads, so each case runs in a process with no network,
-and the check is skipped if there can be none. Words choose cases. Each gets a line with its working
-memory in MB, the trips of its longest counted loop, and perhaps its launches and waits.
+The interpreter must be that of an environment kept for this, with JAX's CUDA plugin, NVRTC, `ptxas`
+and libtpu; a target whose compiler is missing is skipped. libtpu calls a cloud metadata address as
+it loads, so each case runs in a process with no network, and the check is skipped if there can be
+none. Words choose cases. Each gets a line with its working memory in MB, the trips of its longest
+counted loop, its launches and waits at the top level, and the bytes that `ptxas` spills.
 """
 
 import json
@@ -13,9 +14,10 @@ import os
 import re
 import subprocess
 import sys
-from collections import defaultdict
+import tempfile
 from concurrent.futures import ThreadPoolExecutor
 from importlib.metadata import distributions
+from pathlib import Path
 from typing import NamedTuple
 
 A100 = {
@@ -38,7 +40,7 @@ A100 = {
     "registers_per_block_limit": 2**16,
     "cuda_compute_capability": "{ major: 8 }",
 }
-FREE = {"parameter", "constant", "tuple", "get-tuple-element", "bitcast", "after-all"}
+PACKAGES = {"gpu": {"jax-cuda12-plugin", "nvidia-cuda-nvrtc-cu12"}, "tpu": {"libtpu"}}
 
 
 class Case(NamedTuple):
@@ -49,11 +51,14 @@ class Case(NamedTuple):
     reverse: bool = False  # With the gradient of its result.
     megabytes: float = 200
     trips: int = 64  # Of any counted loop.
-    typical: tuple[int, int] | None = None  # The most launches and waits on Gaussian data.
-    smooth: bool = False  # Whether those are for samples of smooth functions instead.
+    launches: float = float("inf")
+    waits: float = float("inf")  # The loops and branches that the host runs.
+    spills: float = float("inf")
+    plain: bool = False  # With JAXROOTS_BACKEND=xla.
     error: str = ""  # What it must raise instead.
 
 
+SPILLS = 9999
 VALUES = "jrt.Lagrange(nodes, x)"
 PENCIL = "jrt.Monomial(x[:2], matrix=True)"
 VERBS = {
@@ -80,21 +85,23 @@ VERBS = {
     "jrt.track_roots(jrt.Monomial(x, matrix=True))": (32, 2, 2, 2),
     f"jrt.pseudospectrum({PENCIL}, jnp.arange(9.0))": (2, 3, 3),
 }
+# The main job, with the most launches that it may take on a GPU.
+MAIN = [
+    Case("gpu", "jrt.roots(x)", (2**20, 4), launches=1),
+    Case("gpu", "jrt.roots(x)", (65536, 21), "float64", launches=1),
+    Case("gpu", f"jrt.roots({VALUES})", (16384, 33), "float64", launches=2),
+    Case("gpu", f"jrt.real_roots({VALUES}, (-1, 1))", (16384, 33), launches=2),
+    Case("gpu", f"jrt.roots({VALUES})", (4096, 21), reverse=True, launches=5),
+]
 CASES = [
-    Case("gpu", "jrt.roots(x)", (4096, 21), typical=(135, 10)),
-    Case("gpu", "jrt.roots(x)", (4096, 21), "float64", typical=(140, 10)),
-    Case("gpu", f"jrt.roots({VALUES})", (4096, 21), "float64", typical=(225, 12)),
-    Case("gpu", f"jrt.roots({VALUES})", (4096, 21), "float64", typical=(525, 18), smooth=True),
-    Case("gpu", f"jrt.real_roots({VALUES}, (-1, 1))", (4096, 21), "float64"),
-    Case("gpu", "jrt.roots(x)", (65536, 21), "float64", typical=(1660, 72)),
-    Case("gpu", "jrt.roots(x)", (2**20, 4), "float64"),
-    Case("gpu", f"jrt.roots({VALUES})", (2**20, 4)),
+    *(case._replace(megabytes=10, waits=0, spills=SPILLS) for case in MAIN),
+    *(Case(*case[:5], plain=True) for case in MAIN),
+    *(Case("tpu", *case[1:3], reverse=case.reverse, megabytes=450) for case in MAIN),
     Case("gpu", "jrt.roots(x)", (4096, 1001), megabytes=400, trips=1001),
     Case("gpu", "jrt.roots(x)", (13, 20001), trips=20001),
     Case("gpu", f"jrt.roots({VALUES})", (4096, 101), reverse=True, trips=101),
     Case("gpu", "jrt.polyeig(*x).right", (3, 4096, 4, 4), "float64"),
     Case("gpu", "jrt.polyeigvals(*x)", (3, 4096, 8, 8), "float64", megabytes=410),
-    Case("tpu", "jrt.roots(x)", (4096, 21)),
     Case("tpu", "jrt.polyeig(*x)", (3, 4096, 4, 4), megabytes=300),
     Case("tpu", "jrt.roots(x)", (64, 11), "float64", error="no float64"),
     Case("tpu", "jrt.roots(x, method='dense')", (64, 11), error="no dense"),
@@ -119,69 +126,26 @@ def function_of(case):
     return jax.value_and_grad(lambda x: jnp.nansum(abs(call(x)) ** 2)) if case.reverse else call
 
 
-def typical_trips(case):
-    """Of each loop that waits, on average, from running the accelerator's program on the CPU."""
-    import jax
-    import numpy as np
+def assemble_with_ptxas():
+    """Have NVRTC stop at PTX, for `ptxas` to report on. Returns the bytes that it spills."""
+    import nvidia
 
-    from jaxroots._execution import Schedule, rowwise, tiles
+    from jaxroots._execution.printing import engines
 
-    trips = defaultdict(list)
+    (ptxas,) = (path for root in nvidia.__path__ for path in Path(root).glob("*/bin/ptxas"))
+    compile_cuda, spills = engines.compile_cuda, []
 
-    def counting(schedule, goes_on, step, state, guess, judge=lambda state: state):
-        def trip(pair):
-            return judge(jax.lax.fori_loop(0, guess, lambda _, x: step(x), pair[0])), pair[1] + 1
+    def assembled(text, architecture):
+        with tempfile.TemporaryDirectory() as folder:
+            source, code = Path(folder, "kernel.ptx"), Path(folder, "kernel.cubin")
+            source.write_bytes(compile_cuda(text, architecture, "PTX").rstrip(b"\0"))
+            command = [ptxas, "-v", f"-arch={architecture}", source, "-o", code]
+            report = subprocess.run(command, capture_output=True, text=True, check=True).stderr
+            spills.extend(map(int, re.findall(r"(\d+) bytes spill stores", report)))
+            return code.read_bytes()
 
-        state, n = jax.lax.while_loop(lambda pair: goes_on(pair[0]), trip, (state, 0))
-        jax.debug.callback(lambda n: trips[guess].append(int(n)), n)
-        return state
-
-    Schedule.until = counting
-    jax.config.update("jax_disable_most_optimizations", True)
-    rowwise.run_tiles = lambda *x, kernel, **_: tiles.run_tiles(*x, kernel=kernel, platform="gpu")
-    jax.clear_caches()
-    x = np.random.default_rng(0).standard_normal(case.shape)
-    if case.smooth:
-        x = np.sin(x[:, :1] * np.cos(np.linspace(0, np.pi, case.shape[-1])) + x[:, 1:2])
-    jax.block_until_ready(jax.jit(function_of(case))(x.astype(case.dtype)))
-    jax.effects_barrier()
-    return {guess: np.mean(x) for guess, x in trips.items()}, min(map(len, trips.values()))
-
-
-def launches_and_waits(text, smooth, trips, tiles):
-    """A loop that waits is known by the counted loop within it.
-
-    No rare branch is taken, but for the two that smooth data needs.
-    """
-    bodies = dict(re.findall(r"^(?:ENTRY )?%(\S+) [^\n]*\{\n(.*?)^\}", text, re.M | re.S))
-
-    def counted(line):
-        return int(n[1]) if (n := re.search(r"known_trip_count\W+n\W+(\d+)", line)) else None
-
-    def cost(name):
-        total = 0j  # Launches, and waits as the imaginary part.
-        for line in bodies[name].splitlines():
-            kind = re.search(r" ([a-z][a-z-]*)\(", line.partition(" = ")[2])[1]
-            parts = dict(re.findall(r"(body|condition|to_apply)=%([\w.-]+)", line))
-            if kind == "while" and (n := counted(line)) is not None:
-                total += n * cost(parts["body"])
-            elif kind == "while":
-                inner = [x for x in bodies[parts["body"]].splitlines() if " while(" in x]
-                n = trips[counted(inner[0])] if len(inner) == 1 else tiles
-                total += n * cost(parts["body"]) + (n + 1) * (cost(parts["condition"]) + 1j)
-            elif kind == "conditional":
-                idle = re.search(r"(?:false_computation=|branch_computations=\{)%([\w.-]+)", line)
-                busy = re.search(
-                    r"(?:true_computation=|branch_computations=\{\S+ )%([\w.-]+)", line
-                )
-                taken = smooth and re.search(r"/(lower|change_basis)/cond", line)
-                total += 1j + cost((busy if taken else idle)[1])
-            else:
-                total += cost(parts["to_apply"]) if kind == "call" else kind not in FREE
-        return total
-
-    total = cost(re.search(r"^ENTRY %(\S+)", text, re.M)[1])
-    return round(total.real), round(total.imag)
+    engines.compile_cuda = assembled
+    return spills
 
 
 def measure(case):
@@ -191,6 +155,7 @@ def measure(case):
 
     jax.config.update("jax_enable_x64", case.dtype == "float64")
     jax.devices()
+    spills = assemble_with_ptxas() if case.target == "gpu" else []
     if case.target == "tpu":
         topology = get_topology_desc("v5e:2x2", "tpu")
     else:
@@ -201,14 +166,14 @@ def measure(case):
     x = jax.ShapeDtypeStruct(case.shape, case.dtype, sharding=where)
     compiled = jax.jit(function_of(case)).lower(x).compile()
     text = compiled.as_text()
-    figures = {
+    entry = text.split("\nENTRY")[1]
+    return {
         "megabytes": compiled.memory_analysis().temp_size_in_bytes / 1e6,
         "trips": max(map(int, re.findall(r"known_trip_count\W+n\W+(\d+)", text)), default=0),
+        "launches": len(re.findall(r" (?:fusion|custom-call|sort|copy)\(", entry)),
+        "waits": len(re.findall(r" (?:while|conditional)\(", entry)),
+        "spills": max(spills, default=0),
     }
-    if case.typical:
-        counts = launches_and_waits(text, case.smooth, *typical_trips(case))
-        figures["launches"], figures["waits"] = counts
-    return figures
 
 
 def check(number):
@@ -216,37 +181,48 @@ def check(number):
     case, environment = CASES[number], {"TPU_SKIP_MDS_QUERY": "1", "JAX_PLATFORMS": "cpu"}
     command = ["unshare", "-n", sys.executable, __file__, "--isolated", str(number)]
     # With no device to share, several processes may load libtpu.
-    environment |= {"ALLOW_MULTIPLE_LIBTPU_LOAD": "1"}
+    environment |= {"ALLOW_MULTIPLE_LIBTPU_LOAD": "1", "JAXROOTS_BACKEND": "xla" * case.plain}
     done = subprocess.run(command, env=os.environ | environment, capture_output=True, text=True)
     if case.error:
         return {}, "" if done.returncode == 1 and case.error in done.stderr else "no clear error"
     if done.returncode:
         return {}, f"exit code {done.returncode}: {done.stderr[-2000:]}"
+    if "plain XLA" in done.stderr:
+        return {}, "a kernel was not printed"
     figures = json.loads(done.stdout.splitlines()[-1])
-    limits = case._asdict() | dict(zip(("launches", "waits"), case.typical or (), strict=False))
+    limits = case._asdict()
     return figures, ", ".join(f"{k} above {limits[k]}" for k in figures if figures[k] > limits[k])
 
 
-def reason_to_skip():
-    if missing := {"jax-cuda12-plugin", "libtpu"} - {d.name for d in distributions()}:
-        return f"{' and '.join(sorted(missing))} not installed"
+def targets():
+    """Those that can be checked here. It says why for each that cannot."""
     try:
         subprocess.run(["unshare", "-n", "true"], check=True, capture_output=True)
     except (OSError, subprocess.CalledProcessError):
-        return "`unshare -n` cannot make a process with no network"
+        print("The check is skipped: `unshare -n` cannot make a process with no network.")
+        return
+    installed = {package.name for package in distributions()}
+    for target, needed in PACKAGES.items():
+        if missing := needed - installed:
+            print(f"The check for a {target} is skipped: {', '.join(missing)} not installed.")
+        else:
+            yield target
 
 
 def main(words):
     if words[:1] == ["--isolated"]:
         return print(json.dumps(measure(CASES[int(words[1])])))
-    if reason := reason_to_skip():
-        return print(f"The check for accelerators is skipped: {reason}.")
-    numbers = [k for k, case in enumerate(CASES) if all(word in str(case) for word in words)]
+    possible = set(targets())
+    numbers = [
+        number
+        for number, case in enumerate(CASES)
+        if case.target in possible and all(word in str(case) for word in words)
+    ]
     faults = 0
     with ThreadPoolExecutor(2) as pool:
         for number, (figures, fault) in zip(numbers, pool.map(check, numbers), strict=True):
             target, call, shape, dtype, reverse, *_ = CASES[number]
-            notes = ", gradient" * reverse + ", smooth" * CASES[number].smooth
+            notes = ", gradient" * reverse + ", plain XLA" * CASES[number].plain
             cells = [target, f"`{call}`{notes}", str(shape), dtype]
             cells += [f"{x:.0f}" for x in figures.values()]
             print(f"| {' | '.join(cells)} |", fault and f"FAILED: {fault}", flush=True)

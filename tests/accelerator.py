@@ -1,7 +1,7 @@
-"""What an accelerator would run, on the CPU."""
+"""What plain XLA would run on an accelerator, on the CPU."""
 
-import jax
 import numpy as np
+from engines import force_engine
 from jax import lax
 
 from jaxroots._execution import direct, rowwise, tiles
@@ -14,9 +14,8 @@ def imitate_accelerator(patch):
         return tiles.run_tiles(*arguments, kernel=kernel, platform="gpu")
 
     patch.setattr(rowwise, "run_tiles", run_tiles)
-    patch.setattr(rowwise, "engine_for", lambda platform, work: None)
     patch.setattr(direct, "_platform", lambda arrays: "gpu")
-    jax.clear_caches()
+    force_engine(patch, "XLA")
 
 
 def imitate_rounding(patch):

@@ -4,6 +4,7 @@ import os
 import jax
 import pytest
 from accelerator import imitate_accelerator
+from engines import force_engine
 from hypothesis import HealthCheck, settings
 
 from jaxroots._execution import printed
@@ -21,15 +22,21 @@ settings.load_profile("quick")
 
 def pytest_addoption(parser):
     parser.addoption("--wide", action="store_true", help="run an accelerator's programs on the CPU")
+    engines = ["AVX-512", "AVX2", "SSE2", "lanes", "XLA"]
+    parser.addoption(
+        "--engine", choices=engines, help="send every kernel to it; lanes is CUDA text"
+    )
     parser.addoption("--optimized", action="store_true", help="optimize the code of every test")
     parser.addoption("--gallery-rows", type=int, default=0, help="the rows of each gallery case")
 
 
 @pytest.fixture(scope="session", autouse=True)
-def wide(request):
+def back_end(request):
     with pytest.MonkeyPatch.context() as patch:
         if request.config.getoption("wide"):
             imitate_accelerator(patch)
+        if engine := request.config.getoption("engine"):
+            force_engine(patch, engine)
         yield
 
 

@@ -14,7 +14,7 @@ import numpy as np
 import pytest
 from guard_pages import guarded
 
-from jaxroots._execution import backends, planner, rowwise
+from jaxroots._execution import backends, direct, planner, rowwise
 from jaxroots._execution.printing import Cuda, Signature, Vectors, fuse, host, read
 from jaxroots._execution.printing.machine_code import Processor
 
@@ -74,16 +74,20 @@ def engine_named(name):
 
 
 def force_engine(patch, name):
-    """The library's own kernels go to this engine. "lanes" gives each as many as a GPU would."""
+    """The library's own kernels go to this engine, or to "XLA".
+
+    With "lanes", each gets as many as it would on a GPU.
+    """
 
     def engine_for(platform, work):
-        if not planner.is_printable(work):
+        if name == "XLA" or not planner.is_printable(work):
             return None
         return engine_named(f"{planner.lanes_of_gpu(work)} lanes" if name == "lanes" else name)
 
     if name in PROCESSORS and jax.default_backend() != "cpu":
         pytest.skip("it is about the programs for a CPU")
-    patch.setattr(rowwise, "engine_for", engine_for)
+    for module in (rowwise, direct):
+        patch.setattr(module, "engine_for", engine_for)
     jax.clear_caches()
 
 

@@ -37,7 +37,9 @@ def polar(log_radius: Array, turns: Array, dtype: np.dtype) -> Array:
     log_radius = jnp.clip(log_radius, -limit, limit)
     whole = jnp.floor(log_radius + 0.5)
     t = _LOG_2 * (log_radius - whole)
-    point = times(rough_cis(turns), 1 + t * (1 + t * (1 / 2 + t * (1 / 6 + t * (1 / 24 + t / 120)))))
+    point = times(
+        rough_cis(turns), 1 + t * (1 + t * (1 / 2 + t * (1 / 6 + t * (1 / 24 + t / 120))))
+    )
     return ldexp(point.astype(complex_type(dtype)), whole.astype(np.int32))
 
 

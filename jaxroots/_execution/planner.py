@@ -32,9 +32,6 @@ _ACCELERATOR_ROOTS = 2**18  # A thread for each of these fills the largest GPUs.
 # calls at once can deadlock. A matrix of order m takes under 100 m^3 flops.
 _MOST_LIBRARY_CUBES = 2000
 _LONGEST_PRINTED = 64
-# Deflation takes a quarter of the arithmetic of Aberth's sweeps, but both end with the same check.
-# So its gain grows with the degree: it is 1.1 at degree 20, 1.5 at 40 and 1.8 at 60.
-_LEAST_PRINTED_DEFLATION = 40
 _PAIRS_OF_A_THREAD = 2**13  # They take about 50 microseconds, and waking a thread takes 10 to 20.
 REQUEUE_RATIO = 16  # A tile may give up on one row in so many, which adds a fifteenth of a tile.
 
@@ -119,7 +116,7 @@ def plan(work: Work, batch: int, platform: str, traced: bool, printed: bool = Fa
     full = Pass(singly=route in (Route.COMPACT_ROWS, Route.TUNED_ROWS), compact=compact)
     shortcut, slots = Pass(by_shortcut=True, rare_paths=False), work.size
     # A few rows outside a trace do better to share a padded program with nearby degrees.
-    if printed and _gains_by_printed_shortcut(work, platform) and (traced or batch > _FEW_ROWS):
+    if printed and _gains_by_printed_shortcut(work) and (traced or batch > _FEW_ROWS):
         passes = shortcut, full
     elif route in (Route.SHORTCUT, Route.ACCELERATOR_SHORTCUT):
         passes = shortcut, _after_shortcut(work, batch)
@@ -139,17 +136,14 @@ def is_printable(work: Work) -> bool:
     return work.size <= _LONGEST_PRINTED and not (work.library or work.serial)
 
 
-def _gains_by_printed_shortcut(work: Work, platform: str) -> bool:
-    """Whether it makes its kernel 1.5 times as fast. The number of rows has no say in this."""
+def _gains_by_printed_shortcut(work: Work) -> bool:
+    """Whether it makes its kernel 1.5 times as fast. Deflation gains nothing at degree 20, and
+    comes near that only at 60."""
     import os
 
     if work.shortcut and work.shortcut.name in os.environ.get("NOSHORT", ""):
         return False
-    if work.shortcut is Shortcut.DEFLATION:  # It seeks one root at a time, as a GPU should not.
-        return platform == "cpu" and work.size >= int(
-            os.environ.get("DEFL", _LEAST_PRINTED_DEFLATION)
-        )
-    return work.shortcut is not None
+    return work.shortcut not in (None, Shortcut.DEFLATION)
 
 
 def rows_of_tile(vector_bits: int) -> int:

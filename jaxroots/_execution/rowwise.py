@@ -205,7 +205,7 @@ def _transpose(cotangents: Sequence[Any], *arguments: Any, kernel: Kernel) -> li
     known = [k for k in range(len(arguments)) if k not in linear]
     given = [k for k, c in enumerate(cotangents) if not isinstance(c, ad.Zero)]
     wanted = [arguments[k].aval for k in linear]
-    blank = [None] * len(arguments)
+    outputs, blank = [row(x.shape[-1], x.dtype) for x in wanted], [None] * len(arguments)
     if not given:
         return list(blank)
 
@@ -216,11 +216,11 @@ def _transpose(cotangents: Sequence[Any], *arguments: Any, kernel: Kernel) -> li
             outputs, unfinished = run(_substitute(constants, linear, values))
             return [schedule.spread(outputs[k]) for k in given], unfinished
 
-        origin = [jnp.zeros((x.shape[-1], schedule.rows), x.dtype) for x in wanted]
+        origin = [jnp.zeros((*out.shape, schedule.rows), out.dtype) for out in outputs]
         _, pull_back, unfinished = jax.vjp(function, *origin, has_aux=True)
         return list(pull_back(list(map(schedule.spread, tiles[len(known) :])))), unfinished
 
-    transposed = _derived(kernel, derive, (row(x.shape[-1], x.dtype) for x in wanted))
+    transposed = _derived(kernel, derive, outputs)
     operands = [arguments[k] for k in known] + [cotangents[k] for k in given]
     per_row = _rowwise.bind(*operands, kernel=transposed)
     return _substitute(blank, linear, list(map(_sum_to, per_row, wanted)))

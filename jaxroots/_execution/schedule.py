@@ -139,7 +139,7 @@ class Schedule:
             )
 
         n, data = len(data[0]), [positions(len(data[0])), *data]
-        if n <= SHORT or not self._is_accelerator:
+        if n <= _BLOCK or not self._is_accelerator:
             return block(*data)
         head = n % _BLOCK or _BLOCK
         blocks = [x[head:].reshape(-1, _BLOCK, *x.shape[1:]) for x in data]
@@ -177,7 +177,9 @@ class Schedule:
         def precedes(j: Array, *others: Array) -> Array:
             before = (j < own).astype(keys[0].dtype)
             for other, key in zip(others[::-1], keys[::-1], strict=True):
-                before = jnp.where(other == key, before, jnp.where(other < key, jnp.ones_like(key), 0))
+                before = jnp.where(
+                    other == key, before, jnp.where(other < key, jnp.ones_like(key), 0)
+                )
             return (before,)
 
         rank = self.sum(precedes, *keys)[0].astype(np.int32)

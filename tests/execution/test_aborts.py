@@ -6,7 +6,7 @@ import pytest
 from test_sharding import command
 
 pytestmark = pytest.mark.ci
-VERBS = """roots values solve real_roots spline track_roots poles residues zeros polyeig
+VERBS = """roots long values solve real_roots spline track_roots poles residues zeros polyeig
     pseudospectrum""".split()
 
 

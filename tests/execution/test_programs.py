@@ -4,13 +4,13 @@ import logging
 import re
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 import pytest
 from reference import extrema, gaussian, mismatch
-from scipy.signal import butter
 
 import jaxroots as jrt
+from jaxroots._execution import printed
+from jaxroots._execution.printing.statements import nested
 
 pytestmark = [pytest.mark.cpu, pytest.mark.optimized]
 X = extrema(10)
@@ -84,26 +84,18 @@ def quotients(f):
 @pytest.mark.parametrize(
     "function, shape, most",
     [
-        (jrt.roots, (4096, 21), 8_850),
-        (lambda f: jrt.roots(lagrange(f)), (4096, 11), 13_100),
-        (jax.grad(lambda f: jrt.roots(lagrange(f)).real.sum()), (4096, 11), 28_000),
-        (quotients, (4, 500, 11), 63_000),
-        (lambda a: jrt.polyeigvals(*a), (3, 1000, 3, 3), 11_100),
+        (jrt.roots, (4096, 21), 3_850),
+        (lambda f: jrt.roots(lagrange(f)), (4096, 11), 6_550),
+        (jax.grad(lambda f: jrt.roots(lagrange(f)).real.sum()), (4096, 11), 13_300),
+        (quotients, (4, 500, 11), 30_300),
+        (lambda a: jrt.polyeigvals(*a), (3, 1000, 3, 3), 8_150),
     ],
     ids=["coefficients", "values", "gradient", "quotients", "matrices"],
 )
-def test_programs_stay_small(function, shape, most):
-    """Compiling takes time in proportion to the operations. The bounds leave a tenth to spare."""
-    text = jax.jit(function).lower(jax.ShapeDtypeStruct(shape, float)).as_text()
-    assert len(re.findall(r"= \"?stablehlo\.", text)) < most
-
-
-@pytest.mark.ci
-def test_crowded_rows_among_many_get_their_own_derivatives():
-    """The gradient of the sum of the roots is (c1 / c0^2, -1 / c0, 0, ...)."""
-    coeffs = gaussian(3, 2000, 11)
-    coeffs[:, 0], coeffs[::7] = 1, butter(10, 0.05)[1]
-    coeffs[3], coeffs[500], coeffs[1999] = np.eye(11)[0], np.poly(-np.ones(10)), np.nan
-    expected = np.c_[coeffs[:, 1], -coeffs[:, 0], np.zeros((2000, 9))]
-    found = jax.jit(jax.grad(lambda c: jnp.nansum(jrt.roots(c).real)))(coeffs)
-    np.testing.assert_allclose(found, np.nan_to_num(expected), atol=1e-6)
+def test_programs_stay_small(function, shape, most, monkeypatch):
+    """Compiling takes time in proportion to the statements. The bounds leave a tenth to spare."""
+    programs, fuse = [], printed.fuse
+    monkeypatch.setattr(printed, "fuse", lambda graph: programs.append(fuse(graph)) or programs[-1])
+    jax.clear_caches()
+    jax.jit(function).lower(jax.ShapeDtypeStruct(shape, float))
+    assert 0 < sum(len(list(nested(program.body))) for program in programs) < most

@@ -10,6 +10,7 @@ import jax.numpy as jnp
 import jaxlib.version
 import numpy as np
 import pytest
+from engines import force_engine
 from jax import lax
 from reference import gaussian, mismatch
 
@@ -74,12 +75,13 @@ def test_a_bad_value_is_an_error(monkeypatch):
         lowered()
 
 
-def test_an_exported_module_holds_no_requests():
+def test_an_exported_module_holds_no_requests_and_no_printed_kernel():
     coeffs, solve = gaussian(0, 20, 2), jax.jit(lambda c: jrt.roots(c))
-    assert requests_in(solve.lower(coeffs).as_text()) == REQUESTS
+    assert requests_in(solve.lower(gaussian(0, 20, 70)).as_text()) == REQUESTS
     exported = jax.export.export(solve)(coeffs)
     text = exported.mlir_module()
     assert not requests_in(text) and "frontend_attributes" not in text
+    assert "custom_call" not in text
     assert not requests_in(exported.mlir_module_serialized.decode("latin-1"))
     for found, row in zip(exported.call(coeffs), coeffs, strict=True):
         assert mismatch(found, np.roots(row)) < 1e-12
@@ -94,6 +96,7 @@ def test_the_hot_kernels_are_whole_functions(name, monkeypatch, messages):
 
     verdicts, may_be_whole = [], functions._may_be_whole
     monkeypatch.setattr(functions, "_may_be_whole", spy)
+    force_engine(monkeypatch, "XLA")
     nodes = np.linspace(-1, 1, 9)
     kernels = {
         "coefficients": lambda x: jrt.roots(x),
@@ -101,6 +104,7 @@ def test_the_hot_kernels_are_whole_functions(name, monkeypatch, messages):
         "gradient": jax.grad(lambda x: jnp.nansum(jrt.real_roots(jrt.Bernstein(x), (0, 1)))),
     }
     jax.jit(kernels[name]).lower(jax.ShapeDtypeStruct((4096, 9), float))
+    jax.clear_caches()
     assert verdicts and all(verdicts) and not messages()
 
 
@@ -130,6 +134,7 @@ def test_the_report():
     done = subprocess.run(command, env=environment, capture_output=True, text=True, check=True)
     assert f"jaxlib {jaxlib.version.__version__}" in done.stdout
     assert f"off, because {VARIABLE}=off" in done.stdout
+    assert "cpu:0: the printer for CPUs, because LLVM compiles for" in done.stdout
     assert "Trial of the requests: passed" in done.stdout
 
 

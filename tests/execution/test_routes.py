@@ -6,10 +6,11 @@ import jax
 import numpy as np
 import pytest
 from accelerator import imitate_accelerator
+from engines import force_engine
 from reference import EPS, gaussian, mismatch, power_series, roots_of
 
 import jaxroots as jrt
-from jaxroots._execution import Shortcut, Work, direct, planner, tiles
+from jaxroots._execution import Shortcut, Work, direct, planner, printed, tiles
 from jaxroots._execution.planner import Route
 
 pytestmark = [pytest.mark.cpu, pytest.mark.optimized]
@@ -36,11 +37,14 @@ def test_the_thresholds_are_those_of_the_manual(work, batch, traced, route):
     assert planner.plan(work, batch, "cpu", traced).route is route
 
 
-def test_a_plan_outside_a_trace_ends_with_every_path_and_has_few_programs():
+@pytest.mark.parametrize("by_printer", [False, True])
+def test_a_plan_outside_a_trace_ends_with_every_path_and_has_few_programs(by_printer):
     for shortcut in (None, *Shortcut):
         for size in (1, 5, 20, 41, 300, 5000):
             batches = np.unique(np.geomspace(1, 1e7, 200).astype(int)).tolist()
-            plans = {planner.plan(Work(size, shortcut), n, "cpu", False) for n in batches}
+            plans = {
+                planner.plan(Work(size, shortcut), n, "cpu", False, by_printer) for n in batches
+            }
             assert len(plans) <= 5
             for _, (first, last), slots in plans:
                 assert last.rare_paths and not last.by_shortcut and not first.rare_paths
@@ -62,6 +66,11 @@ def traced(method="auto"):
 
 # The route, the call, the number of rows, their degree and the slots for their roots.
 CASES = {
+    "printed, one at a time": (Route.PRINTED, jrt.solve, 8, 10, 10),
+    "printed": (Route.PRINTED, jrt.solve, 150, 10, 10),
+    "printed, jit": (Route.PRINTED, traced(), 150, 10, 10),
+    "printed formulas": (Route.PRINTED, jrt.solve, 150, 5, 5),
+    "printed formulas, jit": (Route.PRINTED, traced(), 150, 5, 5),
     "one at a time": (Route.COMPACT_ROWS, jrt.solve, 8, 10, 10),
     "compact tiles": (Route.COMPACT_TILES, jrt.solve, 150, 10, 10),
     "long rows": (Route.TUNED_ROWS, jrt.solve, 12, 10, 44),
@@ -79,7 +88,7 @@ def test_every_route_has_a_case():
     assert {case[0] for case in CASES.values()} == set(Route)
 
 
-@pytest.mark.cases_for_ci("accelerator", "library", "long", "compact tiles, jit")
+@pytest.mark.cases_for_ci("accelerator", "library", "one at", "tiles", "deflation")
 @pytest.mark.parametrize("name", CASES)
 def test_every_route_gives_the_right_answers(name, monkeypatch):
     route, solve, rows, n, slots = CASES[name]
@@ -91,18 +100,20 @@ def test_every_route_gives_the_right_answers(name, monkeypatch):
 
     monkeypatch.setattr(direct, "plan", watched)
     monkeypatch.setattr(tiles, "plan", watched)
+    monkeypatch.setattr(printed, "plan", watched)
+    if route is not Route.PRINTED:
+        force_engine(monkeypatch, "XLA")
     if "accelerator" in name:
         imitate_accelerator(monkeypatch)
     coeffs = easy_and_hard_rows(rows, n, slots)
     solution = jax.device_get(solve(coeffs))
-    if "accelerator" in name:
-        jax.clear_caches()
+    jax.clear_caches()
 
     assert routes[0] is route
     # A row that a shortcut answered has taken no step.
     if route is not Route.LIBRARY:
         stepped = solution.iterations[6:].any(axis=1).mean()
-        assert stepped < 0.05 if "SHORTCUT" in route.name else stepped == 1
+        assert stepped < 0.05 if "formulas" in name or "deflation" in name else stepped == 1
     assert solution.status[:8].tolist() == [0, 0, 0, 2, 1, 0, 0, 0]
     assert solution.valid[:8].sum(axis=1).tolist() == [n, n - 3, n, 0, 0, n, n, n]
     assert mismatch(solution.roots[0], [1, 1, *range(1, n - 1)]) < 1e-8

@@ -3,6 +3,7 @@
 import jax
 import numpy as np
 import pytest
+from engines import force_engine
 from hypothesis import given
 from hypothesis import strategies as st
 from reference import EPS, extrema, gaussian, mismatch, power_series, roots_of
@@ -31,10 +32,21 @@ def exact_roots(descending):
     return roots_of(power_series(descending[::-1]))
 
 
+@pytest.fixture(scope="module")
+def by_deflation():
+    """The printers do without deflation, which serves higher degrees than theirs."""
+    with pytest.MonkeyPatch.context() as patch:
+        force_engine(patch, "XLA")
+        shape = jax.ShapeDtypeStruct((ROWS, N + 1), float)
+        verbs = lambda c: jrt.solve(c), lambda c: jrt.roots(c, polish=True)
+        return [jax.jit(verb).lower(shape).compile() for verb in verbs]
+
+
+@pytest.mark.parametrize("printed", [False, True])
 @given(seed=st.integers(0, 2**32))
-def test_every_root_is_found_once_at_rounding_level(seed):
+def test_every_root_is_found_once_at_rounding_level(by_deflation, printed, seed):
     coeffs = varied(seed)
-    solution = jax.device_get(SOLVE(coeffs))
+    solution = jax.device_get((SOLVE if printed else by_deflation[0])(coeffs))
     z, c = solution.roots, coeffs.T[..., None].astype(np.longdouble)
     assert (solution.status == 0).all()
     assert (z == np.sort(z)).all() and (z == np.sort(z.conj())).all()
@@ -45,11 +57,11 @@ def test_every_root_is_found_once_at_rounding_level(seed):
         assert mismatch(z[row], exact_roots(coeffs[row]), relative=True) < bound
 
 
-def test_the_result_shows_which_rows_were_left_to_the_iteration():
-    coeffs = gaussian(0, ROWS, N + 1)
+def test_the_result_shows_which_rows_were_left_to_the_iteration(by_deflation):
+    coeffs, solve = gaussian(0, ROWS, N + 1), by_deflation[0]
     coeffs[0], coeffs[1, 3], coeffs[2] = 0, np.nan, np.poly([1, 1, *range(2, N)])
     coeffs[3, :5], coeffs[4, -2:], coeffs[5, :-1] = 0, 0, 0
-    solution = jax.device_get(SOLVE(coeffs))
+    solution = jax.device_get(solve(coeffs))
     assert solution.status[:6].tolist() == [2, 1, 0, 0, 0, 0]
     assert solution.valid[:6].sum(axis=1).tolist() == [0, 0, N, N - 5, N, 0]
     assert (solution.iterations[2] > 0).all() and (solution.iterations[3:] == 0).mean() > 0.99
@@ -57,12 +69,12 @@ def test_the_result_shows_which_rows_were_left_to_the_iteration():
         assert mismatch(solution.roots[row], np.roots(coeffs[row])) < 1e-13
     assert (solution.roots[4] == 0).sum() == 2
     # A row's bits do not depend on its neighbors.
-    np.testing.assert_array_equal(SOLVE(coeffs[::-1]).roots[::-1], solution.roots)
+    np.testing.assert_array_equal(solve(coeffs[::-1]).roots[::-1], solution.roots)
 
 
-def test_polished_roots_are_the_exact_ones_rounded():
+def test_polished_roots_are_the_exact_ones_rounded(by_deflation):
     coeffs = varied(0)
-    found = np.asarray(jax.jit(lambda c: jrt.roots(c, polish=True))(coeffs))
+    found = np.asarray(by_deflation[1](coeffs))
     for row in (*range(0, 100, 5), *range(1, 100, 5), *range(3, 100, 5)):
         assert mismatch(found[row], exact_roots(coeffs[row]), relative=True) <= EPS
 

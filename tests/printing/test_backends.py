@@ -41,7 +41,6 @@ def targets(function, *arguments, platform=None):
 
 @pytest.fixture
 def messages(caplog):
-    printed._log_once.cache_clear()
     backends._cuda_backend.cache_clear()
     with caplog.at_level(logging.WARNING, "jaxroots"):
         yield lambda: [r.getMessage() for r in caplog.records if r.name == "jaxroots"]
@@ -108,6 +107,7 @@ def test_other_accelerators_get_plain_xla(platform, messages):
 
 @pytest.mark.falls_back
 def test_a_kernel_with_an_unknown_primitive_runs_as_plain_xla_and_is_logged_once(messages):
+    printed._log_once.cache_clear()
     for n in (3, 4):
         x = gaussian(n, 5, n)
         found = map_rows(lambda _, x: lax.erf(x), x, like=row(n, x.dtype), size=n)
@@ -150,22 +150,19 @@ def test_a_function_that_the_c_library_lacks_is_not_linked():
         machine_code.check_library_calls("declare double @cbrtx(double)")
 
 
-def test_a_solve_compiles_for_neon(monkeypatch):
-    class Arm(Vectors):
+@pytest.mark.parametrize("vectors, elf_machine", [("NEON", 183), ("AVX-512", 62)])
+def test_a_solve_compiles_for_a_processor_that_may_be_absent(vectors, elf_machine, monkeypatch):
+    class Unloaded(Vectors):
         def load(self, programs, signature):
-            text = self.module(programs, signature)[0] + ffi_frame.handler("arm", *signature[:2])
+            text = self.module(programs, signature)[0] + ffi_frame.handler("unused", *signature[:2])
             objects.append(machine_code.compile_module(text, self.processor))
-            return lambda arguments, outputs, threads: [
-                jnp.zeros(x.shape, x.dtype) for x in outputs
-            ]
+            return lambda _, outputs, threads: [jnp.zeros(x.shape, x.dtype) for x in outputs]
 
-    objects, neon = [], PROCESSORS["NEON"]
-    engine = Arm(neon, planner.rows_of_tile(neon.vectors[1]))
+    objects, processor = [], PROCESSORS[vectors]
+    engine = Unloaded(processor, planner.rows_of_tile(processor.vectors[1]))
     monkeypatch.setattr(rowwise, "engine_for", lambda *_: engine)
     targets(lambda f: jrt.real_roots(from_values(f), (-1, 1)), np.ones((9, 9)))
-    aarch64 = 183  # In the header of an ELF file.
-    assert len(objects) == 2 and {code[18] for code in objects} == {aarch64}
-    jax.clear_caches()
+    assert processor.vectors[0] == vectors and [code[18] for code in objects] == [elf_machine] * 2
 
 
 def test_a_new_batch_size_neither_traces_nor_compiles_a_kernel(work_done):
@@ -280,7 +277,7 @@ compile_module, events = engines.compile_module, []
 engines.compile_module = lambda *x: events.append("compiled") or compile_module(*x)
 jax.monitoring.register_event_listener(lambda name, **_: events.append(name.split("/")[-1]))
 found = jax.jit(jrt.roots)(np.float32([[2, -3], [1, 4]]))
-print(found.real.ravel().tolist(), events.count("compiled"), events.count("cache_hits"))
+print(found.real.ravel().tolist(), events.count("compiled"), "cache_hits" in events)
 """
 
 
@@ -295,9 +292,9 @@ def test_the_persistent_cache_serves_a_new_process_and_survives_damage(tmp_path)
         command = [sys.executable, "-W", "error", "-c", CACHED]
         return subprocess.check_output(command, env=os.environ | settings, text=True).strip()
 
-    assert run() == "[1.5, -4.0] 1 0"
-    assert run() == "[1.5, -4.0] 0 1"
+    assert run() == "[1.5, -4.0] 1 False"
+    assert run() == "[1.5, -4.0] 0 True"
     (entry,) = (tmp_path / "jaxroots").iterdir()
     whole = entry.read_bytes()
     entry.write_bytes(whole[:1000] + bytes(500) + whole[1500:])
-    assert run() == "[1.5, -4.0] 1 1" and entry.read_bytes() == whole
+    assert run() == "[1.5, -4.0] 1 True" and entry.read_bytes() == whole

@@ -38,6 +38,8 @@ def pseudospectrum(coeffs, weights):
 
 CASES = {
     "roots": Case(jrt.roots, (CUBIC,)),
+    # Its degree is one that the printers leave to XLA.
+    "long": Case(lambda c: jrt.roots(c)[..., :3], (np.pad(CUBIC, (66, 0)),), many=201),
     "values": Case(lambda *a: jrt.roots(jrt.Lagrange(*a)), (NODES, VALUES)),
     "solve": Case(lambda c, z: jrt.solve(c, init=z).roots, (CUBIC, ROOTS + 0.01)),
     "real_roots": Case(jrt.real_roots, (CUBIC, ENDS)),
