@@ -16,6 +16,7 @@ from guard_pages import guarded
 
 from jaxroots._execution import backends, direct, planner, rowwise
 from jaxroots._execution.printing import Cuda, Signature, Vectors, fuse, host, read
+from jaxroots._execution.printing.cuda_printer import print_kernel
 from jaxroots._execution.printing.machine_code import Processor
 
 X86 = "x86_64-unknown-linux-gnu"
@@ -31,12 +32,13 @@ ENGINES = ["AVX-512", "AVX2", "SSE2", "1 lane", "4 lanes", "32 lanes"]
 @dataclass(frozen=True)
 class Emulated(Cuda):
     def load(self, programs, signature):
-        source, buffers = self.source(programs, signature), signature.arguments + signature.outputs
+        source, buffers = print_kernel(programs, signature, self.lanes_of_a_row), sum(signature[:2])
+        lanes = source.threads // source.rows_per_block
         data = "".join(f"data[{k}], " for k in range(buffers))
         text = f"{source.text}\nvoid call_kernel(void** data, long long n) {{ solve({data}n); }}"
         header = Path(__file__).with_name("emulated_lanes.h")
         with tempfile.TemporaryDirectory() as folder:
-            options = ["-w", "-shared", "-fPIC", f"-DLANES={self.lanes}", "-include", header]
+            options = ["-w", "-shared", "-fPIC", f"-DLANES={lanes}", "-include", header]
             command = ["g++", *options, "-xc++", "-", "-o", f"{folder}/kernel.so"]
             subprocess.run(command, input=text.encode(), check=True)
             library, lock = ctypes.CDLL(f"{folder}/kernel.so"), Lock()

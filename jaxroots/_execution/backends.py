@@ -2,8 +2,8 @@
 
 import logging
 from concurrent.futures import ThreadPoolExecutor
-from functools import cache, partial
-from typing import NamedTuple
+from functools import cache
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
@@ -33,7 +33,7 @@ def backend_for(platform: str) -> Backend:
     return Backend(False, f"there is no printer for {unknown}")
 
 
-def describe_backend(device: jax.Device) -> str:
+def describe_backend(device: Any) -> str:
     """For a report."""
     platform = "cuda" if device in _gpus() else device.platform
     is_printer, reason = backend_for(platform)
@@ -50,7 +50,7 @@ def engine_for(platform: str, work: Work) -> Engine | None:
     return Cuda(_gpu_architecture(), lanes_of_gpu(work))
 
 
-def _gpus() -> list[jax.Device]:
+def _gpus() -> list[Any]:
     try:
         return jax.local_devices(backend="cuda")
     except RuntimeError:  # A program can be compiled ahead of time, for a GPU that is not there.
@@ -67,7 +67,9 @@ def _cuda_backend() -> Backend:
         version = nvrtc_version()
         # A new thread is free of the caller's settings, and of any trace that is under way.
         with ThreadPoolExecutor(1) as thread:
-            thread.submit(check_devices, Cuda(_gpu_architecture(), lanes=4), _gpus()).result()
+            thread.submit(
+                check_devices, Cuda(_gpu_architecture(), lanes_of_a_row=4), _gpus()
+            ).result()
     except (RuntimeError, OSError) as error:
         reason = str(error).partition("\n")[0]
         logging.getLogger("jaxroots").warning("jaxroots runs plain XLA on GPUs, because %s", reason)
@@ -80,13 +82,13 @@ def _trial(x: Array) -> Array:
     return lax.while_loop(lambda x: x.sum() < 1000, lambda x: x + x[::-1] + 1, x)
 
 
-def check_devices(engine: Engine, devices: list[jax.Device]) -> None:
+def check_devices(engine: Engine, devices: list[Any]) -> None:
     """Raise an error unless a small kernel gives exactly what plain XLA does, on each device."""
     x = np.arange(37 * 6, dtype=np.float32).reshape(37, 6)
     for device in devices:
         program = fuse(read(jax.make_jaxpr(_trial)(x[0])))
         call = engine.load([program], Signature(arguments=1, outputs=1, shared=frozenset()))
-        printed = jax.jit(partial(call, outputs=[jax.typeof(x)], threads=1))
         rows = jax.device_put(x, device)
-        if not np.array_equal(printed([rows])[0], jax.jit(jax.vmap(_trial))(rows)):
+        (found,) = jax.jit(call, static_argnums=(1, 2))([rows], (jax.typeof(x),), 1)
+        if not np.array_equal(found, jax.jit(jax.vmap(_trial))(rows)):
             raise UnprintableError(f"a trial kernel gave wrong numbers on {device}")

@@ -148,9 +148,7 @@ def _gains_by_printed_shortcut(work: Work) -> bool:
 
 def rows_of_tile(vector_bits: int) -> int:
     """A vector of float32 numbers, in which the rough sweeps run. Twice as many gain nothing."""
-    import os
-
-    return int(os.environ.get("W", vector_bits // 32))
+    return vector_bits // 32
 
 
 def lanes_of_gpu(work: Work) -> int:

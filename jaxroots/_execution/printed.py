@@ -16,11 +16,12 @@ from jax.extend.backend import register_backend_cache
 
 from .fingerprint import fingerprint
 from .planner import Pass, plan, printed_schedule, useful_threads
-from .printing import Call, Engine, Signature, UnprintableError, Vectors, fuse, read
+from .printing import Call, Engine, Signature, UnprintableError, fuse, read
 from .threads import thread_count
 from .tiles import Kernel, Tile, batch_shape
 
-_MOST_KERNELS = 512  # That are remembered. One that is forgotten is traced again, but not compiled.
+# A bound on memory. A kernel that is forgotten is traced again, but not compiled.
+_MOST_KERNELS = 512
 
 
 @dataclass(frozen=True)
@@ -42,32 +43,28 @@ def run_printed(
     """As `run_tiles`; or None, if the kernel cannot be printed."""
     shape = batch_shape(arguments)
     batch = math.prod(shape)
-    outputs = [jnp.zeros((batch, *out.shape), _passed_type(out.dtype)) for out in kernel.outputs]
-    wanted = [k for k, x in enumerate(outputs) if x.size]
-    if wanted:
+    outputs = [jnp.zeros((batch, *out.shape), out.dtype) for out in kernel.outputs]
+    if any(x.size for x in outputs):
         # In a batch of one, what lacks a batch axis is shared, as it would be in a larger batch.
         shared = tuple(
             math.prod(x.shape[:-1]) == 1 and (batch > 1 or x.ndim <= len(shape)) for x in arguments
         )
         rows = tuple(jax.ShapeDtypeStruct((x.shape[-1], 1), x.dtype) for x in arguments)
-        passes = _passes(kernel, batch, platform)
-        identity = _identity(kernel)
-        request = _Request(kernel, identity, passes, rows, shared, engine, jax.enable_x64.value)
-        if (call := _compiled(request)) is None:
+        passes, x64 = _passes(kernel, batch, platform), jax.enable_x64.value
+        call = _compiled(_Request(kernel, _identity(kernel), passes, rows, shared, engine, x64))
+        if call is None:
             return None
-        flat = [
+        given = [
             _as_rows(x, () if is_shared else shape)
             for x, is_shared in zip(arguments, shared, strict=True)
             if _has_entries(x.shape[-1], x.dtype)
         ]
+        wanted = [jax.ShapeDtypeStruct(x.shape, _passed_type(x.dtype)) for x in outputs if x.size]
         # Outside a trace the chunks of a batch have a thread each already.
         threads = 1 if kernel.only else min(thread_count(), useful_threads(kernel.work, batch))
-        for k, x in zip(
-            wanted, call(flat, [jax.typeof(outputs[k]) for k in wanted], threads), strict=True
-        ):
-            outputs[k] = x
-    pairs = zip(outputs, kernel.outputs, strict=True)
-    return [x.astype(out.dtype).reshape(shape + out.shape) for x, out in pairs]
+        found = iter(call(given, wanted, threads))
+        outputs = [next(found).astype(x.dtype) if x.size else x for x in outputs]
+    return [x.reshape(shape + x.shape[1:]) for x in outputs]
 
 
 def _passes(kernel: Kernel, batch: int, platform: str) -> tuple[Pass, ...]:
@@ -81,7 +78,7 @@ def _passes(kernel: Kernel, batch: int, platform: str) -> tuple[Pass, ...]:
 def _identity(kernel: Kernel) -> Hashable:
     with suppress(TypeError):
         return fingerprint((kernel.run, kernel.shortcut, kernel.outputs, kernel.work.size))
-    return object()
+    return object()  # It equals no other, so this kernel is traced at every lowering.
 
 
 def _has_entries(length: int, dtype: Any) -> bool:
@@ -100,6 +97,7 @@ def _as_rows(x: Array, shape: tuple[int, ...]) -> Array:
 
 @lru_cache(maxsize=_MOST_KERNELS)
 def _compiled(request: _Request) -> Call | None:
+    """None if the kernel cannot be printed. An argument or output with no entries is left out."""
     kernel, passes = request.kernel, request.passes
     given = [k for k, x in enumerate(request.rows) if _has_entries(len(x), x.dtype)]
     rows = [jax.ShapeDtypeStruct(x.shape, _passed_type(x.dtype)) for x in request.rows]
@@ -125,12 +123,11 @@ def _one_row(
 ) -> list[Array]:
     """The outputs that have entries, and then perhaps whether the row is refused."""
     kernel, passed = request.kernel, dict(zip(given, columns, strict=True))
-    tiles = [
+    tiles: list[Any] = [
         passed[k].astype(x.dtype) if k in passed else np.zeros(x.shape, x.dtype)
         for k, x in enumerate(request.rows)
     ]
-    in_vectors = isinstance(request.engine, Vectors)
-    schedule = printed_schedule(how, kernel.work, 1 if in_vectors else request.engine.lanes)
+    schedule = printed_schedule(how, kernel.work, request.engine.lanes_of_a_row)
     run = kernel.shortcut if how.by_shortcut and kernel.shortcut else kernel.run
     found, refused = run(Tile(schedule, jnp.int32(0)), tiles)
     outputs = [
@@ -138,7 +135,7 @@ def _one_row(
         for x, out in zip(found, kernel.outputs, strict=True)
         if out.size
     ]
-    return [*outputs, jnp.any(refused)] if may_refuse else outputs  # pyright: ignore[reportArgumentType]
+    return [*outputs, refused.any()] if may_refuse and refused is not None else outputs
 
 
 @cache

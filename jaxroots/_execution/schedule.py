@@ -87,7 +87,7 @@ class Schedule:
 
     def _unroll(self, n: int) -> int:
         """How many of the n steps of a recurrence are taken between two trips to memory."""
-        if self._is_printed:
+        if self._is_printed:  # Unrolling gains nothing on a CPU, and NVRTC does its own.
             return 1
         if self.writes_out(n):
             return n
@@ -107,7 +107,7 @@ class Schedule:
         """
         # For one short row, forming all the terms at once is the least code.
         is_one_short_row = self.compact and self.rows == 1 and len(data[0]) <= 2 * SHORT
-        if self._is_printed or (self.has_vector_loops and not is_one_short_row):
+        if self.has_vector_loops and not is_one_short_row:
             return self._accumulate(terms, _added, 0, data)
         reduced = _joint_sums if self._is_accelerator else _sums
         return self._in_blocks(terms, _added, reduced, data)
@@ -157,7 +157,7 @@ class Schedule:
             return self.fold(lambda total, *entries: merge(total, terms(*entries)), total, *data)
 
         n, block = len(data[0]), self._unroll(len(data[0]))
-        if n <= SHORT or block == 1 or self._is_printed:
+        if n <= SHORT or block == 1:
             return run(start, data)
 
         def add_block(total: Any, *x: Array) -> Any:
@@ -174,12 +174,11 @@ class Schedule:
             index = jnp.broadcast_to(own, keys[0].shape)
             return lax.sort((*keys, index), dimension=0, num_keys=len(keys))[-1]
 
-        def precedes(j: Array, *others: Array) -> Array:
-            before = (j < own).astype(keys[0].dtype)
+        def precedes(j: Array, *others: Array) -> tuple[Array]:
+            """As a number of the keys' type, since a CPU must convert masks between widths."""
+            before, one = (j < own).astype(keys[0].dtype), jnp.ones_like(keys[0])
             for other, key in zip(others[::-1], keys[::-1], strict=True):
-                before = jnp.where(
-                    other == key, before, jnp.where(other < key, jnp.ones_like(key), 0)
-                )
+                before = jnp.where(other == key, before, jnp.where(other < key, one, 0))
             return (before,)
 
         rank = self.sum(precedes, *keys)[0].astype(np.int32)

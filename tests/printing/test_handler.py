@@ -1,9 +1,9 @@
-"""A CPU kernel's handler, called as XLA would call it, but with guard pages around every buffer."""
+"""The handlers, called as XLA would call them, but with guard pages around every buffer."""
 
 import ctypes
 import os
 import threading
-from ctypes import CFUNCTYPE, addressof, c_int64, c_void_p
+from ctypes import CFUNCTYPE, POINTER, addressof, c_int, c_int64, c_void_p
 
 import jax
 import jax.numpy as jnp
@@ -15,14 +15,35 @@ from reference import extrema, gaussian
 
 import jaxroots as jrt
 from jaxroots._execution import map_rows, row
-from jaxroots._execution.printing import machine_code
+from jaxroots._execution.printing import ffi_frame, host, machine_code
+from jaxroots._execution.printing.cuda_printer import Source
+from jaxroots._execution.printing.launching import launch
 
 pytestmark = [pytest.mark.cpu, pytest.mark.skipif(os.name != "posix", reason="it needs mprotect")]
-Function = CFUNCTYPE(c_void_p, ctypes.POINTER(c_int64))
+Function = CFUNCTYPE(c_void_p, POINTER(c_int64))
 
 
 def words(*numbers):
     return (c_int64 * len(numbers))(*numbers)
+
+
+def api_with(functions):
+    """XLA's table, with the functions that have these numbers."""
+    addresses = {k: ctypes.cast(f, c_void_p).value for k, f in functions.items()}
+    return words(*[0] * 6, *(addresses.get(k, 0) for k in range(12)))
+
+
+def call_as_xla(name, api, arguments, results):
+    arrays = arguments + results
+    shapes = [words(*x.shape) for x in arrays]
+    buffers = [
+        words(48, 0, 0, x.ctypes.data, x.ndim, addressof(shape))
+        for x, shape in zip(arrays, shapes, strict=True)
+    ]
+    listed, given = words(*map(addressof, buffers)), len(arguments)
+    lists = [40, 0, given, 0, addressof(listed), 40, 0, len(results), 0]
+    frame = words(0, 0, addressof(api), 0, 3, *lists, addressof(listed) + 8 * given)
+    return Function(machine_code._linker().get_function_address(name))(frame)
 
 
 class Pool:
@@ -30,9 +51,8 @@ class Pool:
 
     def __init__(self, manner):
         self.manner, self.threads, self.destroyed = manner, [], 0
-        self.functions = Function(self.schedule), Function(self.destroy)
-        self.api = words(*[0] * 18)
-        self.api[17], self.api[8] = (ctypes.cast(f, c_void_p).value for f in self.functions)
+        self.functions = {11: Function(self.schedule), 2: Function(self.destroy)}
+        self.api = api_with(self.functions)
 
     def schedule(self, request):
         if self.manner == "never":
@@ -72,7 +92,6 @@ class Handler:
             inner.setattr(jax.ffi, "ffi_call", watched)
             self.expected = np.asarray(jax.jit(lambda x: function(x))(x))
         self.arguments = list(map(np.asarray, seen[self.name]))
-        self.call = Function(machine_code._linker().get_function_address(self.name))
 
     def __call__(self, rows, threads=1, manner="at once", at_end=True):
         *outputs, scratch = self.outputs
@@ -80,16 +99,8 @@ class Handler:
         shapes.append(((threads, scratch.shape[1]), np.uint8))
         arguments = [guarded(x[:rows], at_end) for x in self.arguments]
         results = [guarded(np.full(shape, 77, dtype), at_end) for shape, dtype in shapes]
-        arrays, pool = arguments + results, Pool(manner)
-        shapes = [words(*x.shape) for x in arrays]
-        buffers = [
-            words(48, 0, 0, x.ctypes.data, x.ndim, addressof(shape))
-            for x, shape in zip(arrays, shapes, strict=True)
-        ]
-        listed, given = words(*map(addressof, buffers)), len(arguments)
-        lists = [40, 0, given, 0, addressof(listed), 40, 0, len(results), 0]
-        frame = words(0, 0, addressof(pool.api), 0, 3, *lists, addressof(listed) + 8 * given)
-        assert self.call(frame) is None
+        pool = Pool(manner)
+        assert call_as_xla(self.name, pool.api, arguments, results) is None
         answer = results[0].copy()
         results[-1][...] = 77  # XLA may give the scratch memory to another operation now.
         pool.finish()
@@ -147,3 +158,32 @@ def test_the_largest_kernel_runs_on_a_small_stack(monkeypatch):
     threading.stack_size(before)
     thread.join()
     np.testing.assert_array_equal(found[0], handler.expected)
+
+
+@pytest.mark.parametrize("status", [0, 701])
+def test_a_gpus_handler_launches_on_xlas_stream_with_a_grid_for_the_rows(status):
+    """A function of Python's stands in for the driver, and answers with this status."""
+    arrays, launches, errors = [np.zeros((33, 5)), np.zeros((33, 4))], [], []
+
+    @CFUNCTYPE(c_int, c_void_p, *[c_int] * 7, c_void_p, POINTER(POINTER(c_int64)), c_void_p)
+    def driver(*words):
+        launches.append([*words[:9], *(words[9][k][0] for k in range(3)), words[10]])
+        return status
+
+    def get_stream(request):
+        request[3] = 5678
+
+    def create_error(request):
+        errors.append(ctypes.string_at(request[2]).decode())
+        return 99
+
+    functions, name = {4: Function(get_stream), 0: Function(create_error)}, f"launch_{status}"
+    launcher = ctypes.cast(driver, c_void_p).value
+    text = launch(Source("", threads=64, rows_per_block=16), 2, launcher, kernel=1234)
+    text += ffi_frame.handler(name, 1, 1)
+    machine_code.register(name, "cpu", lambda: machine_code.compile_module(text, host()))
+    error = call_as_xla(name, api_with(functions), arrays[:1], arrays[1:])
+    addresses = [x.ctypes.data for x in arrays]
+    assert launches == [[1234, 3, 1, 1, 64, 1, 1, 0, 5678, *addresses, 33, None]]
+    assert error == (99 if status else None)
+    assert ["could not launch" in message for message in errors] == [True] * (status != 0)

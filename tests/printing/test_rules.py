@@ -269,3 +269,13 @@ def test_fused_products_leave_the_error_free_transformations_exact(engine, dtype
     )
     assert (total + error == a + b).all()
     assert (abs(head + tail - a * b) <= 4 * float(np.finfo(dtype).eps) ** 2 * abs(a * b)).all()
+
+
+def test_a_row_gets_more_lanes_until_a_warp_fits_in_shared_memory():
+    def function(x):
+        return [(x * x)[::-1] + x * x]
+
+    x = gaussian(0, 9, 2000)
+    np.testing.assert_allclose(*printed(engine_named("4 lanes"), function, x), *by_xla(function, x))
+    with pytest.raises(UnprintableError, match="bytes of a GPU's shared memory"):
+        printed(engine_named("4 lanes"), function, np.ones((9, 7000)))

@@ -6,11 +6,12 @@
 4. `engines` compiles the text, and hands it to XLA through its foreign function interface.
 """
 
-from .engines import Call, Cuda, Engine, Signature, Vectors
+from .engines import Call, Cuda, Engine, Vectors
 from .fusion import fuse
 from .machine_code import host
 from .operations import UnprintableError
 from .reader import read
+from .statements import Signature
 
 __all__ = [
     "Call",

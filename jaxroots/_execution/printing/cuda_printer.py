@@ -5,15 +5,15 @@ They share the trips of each parallel loop: trip e belongs to lane e % lanes. An
 lane touches only its own entries stays in that lane's registers. The others are in shared memory.
 """
 
-from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 from itertools import count
-from typing import Any, NamedTuple, TypeGuard
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .operations import BOOL, LIBRARY_FUNCTIONS, TYPES, UnprintableError
+from .ownership import private_lengths
 from .statements import (
     Address,
     Buffer,
@@ -21,9 +21,9 @@ from .statements import (
     Loop,
     Program,
     Scalar,
+    Signature,
     Statement,
     Store,
-    address_of,
     nested,
 )
 from .storage import allocate
@@ -39,10 +39,8 @@ _INFIX = {"add": "+", "sub": "-", "mul": "*", "div": "/", "rem": "%", "and": "&"
 _INFIX |= {"xor": "^", "eq": "==", "ne": "!=", "lt": "<", "le": "<=", "gt": ">", "ge": ">="}
 _EXPRESSIONS = {
     **{name: f"{{0}} {sign} {{1}}" for name, sign in _INFIX.items()},
-    **{
-        name: name + "({all})"
-        for name in (*LIBRARY_FUNCTIONS, "sqrt", "floor", "ceil", "rint", "round")
-    },
+    **{name: name + "({all})" for name in LIBRARY_FUNCTIONS},
+    **{name: name + "({0})" for name in ("sqrt", "floor", "ceil", "rint", "round")},
     "abs": "fabs({0})",
     "bitcast": "bitcast<{type}>({0})",
     "convert": "({type}){0}",
@@ -78,6 +76,10 @@ __device__ __forceinline__ float rough_reciprocal(float x) {
 #endif
 }"""
 
+_STAGE = """
+__device__ __forceinline__ bool stage{number}(
+    long long row, int lane, unsigned group, char* memory, {pointers}) {{"""
+
 _ENTRY = """
 extern "C" __global__ void __launch_bounds__({threads}, {blocks})
 {name}({pointers}, long long rows) {{
@@ -85,9 +87,9 @@ extern "C" __global__ void __launch_bounds__({threads}, {blocks})
   const long long row = (long long)blockIdx.x * {rows_per_block} + threadIdx.x / {lanes};
   if (row >= rows) return;
   const int lane = threadIdx.x % {lanes};
-  const unsigned group = {lane_bits}u << (threadIdx.x % {warp} - lane);
+  const unsigned group = {lane_bits}u << (threadIdx.x % 32 - lane);
   char* memory = (char*)all_memory[threadIdx.x / {lanes}];
-  {stages}
+  {stages};
 }}"""
 
 
@@ -99,39 +101,45 @@ class Source(NamedTuple):
     rows_per_block: int
 
 
-def print_kernel(
-    programs: Sequence[Program], lanes: int, shared: Collection[int], arguments: int, outputs: int
-) -> Source:
-    """Each program gets the rows that the one before refuses."""
-    names = [f"data{k}" for k in range(arguments + outputs)]
-    pointers = ", ".join(
-        f"{'const ' * (k < arguments)}void* __restrict__ {x}" for k, x in enumerate(names)
-    )
-    parts, calls, row_bytes = [_PRELUDE], [], 0
+def print_kernel(programs: Sequence[Program], signature: Signature, lanes: int) -> Source:
+    """Each program gets the rows that the one before refuses.
+
+    A row gets more lanes than were asked for if the rows of a warp would not fit in shared memory.
+    """
+    inputs = [f"argument{k}" for k in range(signature.arguments)]
+    outputs = [f"output{k}" for k in range(signature.outputs)]
+    declared = [f"const void* __restrict__ {x}" for x in inputs]
+    pointers = ", ".join(declared + [f"void* __restrict__ {x}" for x in outputs])
+    parts, calls, row_bytes = [_PRELUDE], [], 8
     for number, program in enumerate(programs):
         printer = _Printer(number, program, lanes)
-        row_bytes = max(row_bytes, printer.declare_buffers(program, shared, arguments))
+        row_bytes = max(row_bytes, printer.declare_buffers(program, signature.shared))
         printer.block(program.body)
         refused = "false" if program.refusal is None else printer.use(program.refusal)
-        place = "long long row, int lane, unsigned group, char* memory"
-        header = f"__device__ __forceinline__ bool stage{number}({place}, {pointers}) {{"
+        header = _STAGE.format(number=number, pointers=pointers)
         parts += [*printer.tables, header, *printer.lines, f"return {refused};\n}}"]
-        calls.append(f"if (!stage{number}(row, lane, group, memory, {', '.join(names)})) return;")
-    # The rows of a warp then start in different banks of shared memory.
-    row_bytes += (max(4 * lanes, 8) - row_bytes) % 128 if row_bytes else 8
+        calls.append(f"stage{number}(row, lane, group, memory, {', '.join(inputs + outputs)})")
+
+    # The rows of a warp then start in different ones of the 32 banks of 4 bytes.
+    row_bytes += (max(4 * lanes, 8) - row_bytes) % 128
     warps = min(TUNE["warps"], _SHARED_BYTES // (row_bytes * WARP // lanes))
-    if not warps:
+    if warps == 0 and lanes < WARP:
+        return print_kernel(programs, signature, 2 * lanes)
+    if warps == 0:
         raise UnprintableError(f"a row needs {row_bytes} bytes of a GPU's shared memory")
     threads = warps * WARP
-    sizes = {"threads": threads, "rows_per_block": threads // lanes, "row_words": row_bytes // 8}
-    group = {"lanes": lanes, "lane_bits": 2**lanes - 1, "warp": WARP}
-    stages = "\n  ".join(calls)
-    parts.append(
-        _ENTRY.format(
-            name=KERNEL, pointers=pointers, stages=stages, blocks=TUNE["blocks"], **sizes, **group
-        )
+    entry = _ENTRY.format(
+        name=KERNEL,
+        pointers=pointers,
+        threads=threads,
+        blocks=TUNE["blocks"],
+        rows_per_block=threads // lanes,
+        row_words=row_bytes // 8,
+        lanes=lanes,
+        lane_bits=2**lanes - 1,
+        stages=" && ".join(calls),
     )
-    return Source("\n".join(parts), threads, threads // lanes)
+    return Source("\n".join([*parts, entry]), threads, threads // lanes)
 
 
 def _literal(value: Any) -> str:
@@ -143,38 +151,11 @@ def _literal(value: Any) -> str:
     return f"bitcast<{kind}>({_literal(value.view(f'i{value.itemsize}'))})"
 
 
-def _private_lengths(program: Program) -> dict[Buffer, int]:
-    """The arrays whose entries no two lanes share, each with the length of the loops over it."""
-    lengths: dict[Buffer, set[int | None]] = defaultdict(set)
-    for loop, address in _accesses(program.body):
-        lengths[address.buffer].add(loop.trips if loop and _is_own_entry(address, loop) else None)
-    return {
-        buffer: length
-        for buffer, (length, *others) in lengths.items()
-        if buffer.kind == "local" and length and not others
-    }
-
-
-def _accesses(body: Sequence[Statement]) -> Iterator[tuple[Loop | None, Address]]:
-    """Every load and store, with the parallel loop that it is in, if any."""
-    loops = {x: loop for loop in nested(body) if _is_parallel(loop) for x in loop.body}
-    for statement in nested(body):
-        if address := address_of(statement):
-            yield loops.get(statement), address
-
-
-def _is_own_entry(address: Address, loop: Loop) -> bool:
-    """Whether trip e visits entry e of a run as long as the loop, such as one item of a scan."""
-    buffer, offset, terms = address
-    others = [(index, stride) for index, stride in terms if index is not loop.index]
-    if len(terms) != len(others) + 1 or (loop.index, 1) not in terms:
-        return False
-    in_whole_runs = not any(x % loop.trips for x in (buffer.size, offset, *(s for _, s in others)))
-    return in_whole_runs and not any(index in loop.body for index, _ in others)
-
-
-def _is_parallel(statement: Statement) -> TypeGuard[Loop]:
-    return isinstance(statement, Loop) and statement.is_parallel
+def _table(name: str, entries: np.ndarray) -> str:
+    """As bits, since a table of floats could hold no NaN."""
+    word = {1: "char", 4: "int", 8: "long long"}[entries.itemsize]
+    bits = ", ".join(f"{x}ull" for x in entries.view(f"u{entries.itemsize}"))
+    return f"__device__ const unsigned {word} {name}[] = {{{bits}}};"
 
 
 class _Printer:
@@ -184,7 +165,7 @@ class _Printer:
         self.tables: list[str] = []
         self.names: dict[Scalar | Buffer, str] = {}
         self.numbers = count()
-        self.private = _private_lengths(program) if lanes > 1 else {}
+        self.private = private_lengths(program) if lanes > 1 else {}
         self.common: set[Buffer] = set()  # What several lanes may write or read.
         self.loop: Loop | None = None  # The parallel loop that is being printed.
 
@@ -198,30 +179,22 @@ class _Printer:
     def registers(self, length: int) -> int:
         return -(-length // self.lanes)
 
-    def declare_buffers(self, program: Program, shared: Collection[int], arguments: int) -> int:
+    def declare_buffers(self, program: Program, shared: Collection[int]) -> int:
         """Returns the bytes of shared memory that a row takes."""
         sizes = {}
         for buffer in program.buffers:
             kind, name = _TYPES[buffer.dtype], self.name(buffer, f"array{self.number}_")
             if buffer.kind == "table":
-                entries = ", ".join(
-                    f"{x}ull" for x in buffer.detail.view(f"u{buffer.dtype.itemsize}")
-                )
-                word = {1: "char", 4: "int", 8: "long long"}[buffer.dtype.itemsize]
-                self.tables.append(f"__device__ const unsigned {word} {name}[] = {{{entries}}};")
-            elif buffer.kind == "argument":
-                start = "0" if buffer.detail in shared else f"row * {buffer.size}"
-                self.lines.append(
-                    f"const {kind}* {name} = (const {kind}*)data{buffer.detail} + {start};"
-                )
-            elif buffer.kind == "output":
-                data = f"({kind}*)data{arguments + buffer.detail}"
-                self.lines.append(f"{kind}* {name} = {data} + row * {buffer.size};")
+                self.tables.append(_table(name, buffer.detail))
+            elif buffer.kind != "local":
+                is_input, data = buffer.kind == "argument", f"{buffer.kind}{buffer.detail}"
+                start = "0" if is_input and buffer.detail in shared else f"row * {buffer.size}"
+                pointer = f"const {kind}*" if is_input else f"{kind}*"
+                self.lines.append(f"{pointer} {name} = ({pointer}){data} + {start};")
                 self.common.add(buffer)
             elif length := self.private.get(buffer):
-                self.lines.append(
-                    f"{kind} {name}[{buffer.size // length * self.registers(length)}];"
-                )
+                entries = buffer.size // length * self.registers(length)
+                self.lines.append(f"{kind} {name}[{entries}];")
             elif buffer.size == 1 or self.lanes == 1:
                 self.lines.append(f"{kind} {name}[{buffer.size}];")
             else:
@@ -242,9 +215,7 @@ class _Printer:
             parts = ["k", *(f"{self.use(x)} * {n * self.registers(length)}" for x, n in runs)]
             offset = offset // length * self.registers(length)
         entry = f"{self.names[buffer]}[{' + '.join([*parts, str(offset)])}]"
-        if buffer.kind == "table":  # It is written as bits, which any float has exactly.
-            return f"bitcast<{_TYPES[buffer.dtype]}>({entry})"
-        return entry
+        return f"bitcast<{_TYPES[buffer.dtype]}>({entry})" if buffer.kind == "table" else entry
 
     def expression(self, operation: str, dtype: np.dtype, *xs: str) -> str:
         patterns = _INTEGER_EXPRESSIONS if dtype.kind == "i" else _EXPRESSIONS
@@ -306,9 +277,8 @@ class _Printer:
     def parallel_loop(self, loop: Loop) -> None:
         """Spare lanes repeat the last trip, but leave shared memory and the reductions alone."""
         for result, _, start, _ in loop.reductions:
-            self.lines.append(
-                f"{_TYPES[result.dtype]} {self.name(result, 'r')} = {self.use(start)};"
-            )
+            name = self.name(result, "total")
+            self.lines.append(f"{_TYPES[result.dtype]} {name} = {self.use(start)};")
         index, registers = self.name(loop.index, "e"), self.registers(loop.trips)
         trip = f"k * {self.lanes} + lane"
         self.lines += [

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax
 import llvmlite
@@ -10,23 +10,14 @@ import numpy as np
 from jax import Array
 
 from . import ffi_frame
-from .cuda_printer import KERNEL, Source, print_kernel
+from .cuda_printer import KERNEL, print_kernel
 from .disk_cache import cached, digest
 from .launching import launch
 from .llvm_printer import print_stage
 from .machine_code import Processor, check_library_calls, compile_module, host, register
 from .nvidia import OPTIONS, compile_cuda, load_kernel, nvrtc_version
-from .statements import Program
+from .statements import Program, Signature
 from .work_sharing import share_rows
-
-
-class Signature(NamedTuple):
-    """How many arrays a kernel takes and gives. Each has a row for each problem, unless shared."""
-
-    arguments: int
-    outputs: int
-    shared: frozenset[int]  # The positions of the arguments that have one row for all.
-
 
 # From the arguments, the shapes of the outputs and the most threads of a CPU, to the outputs.
 Call = Callable[[Sequence[Array], Sequence[Any], int], Sequence[Array]]
@@ -38,12 +29,13 @@ class Vectors:
 
     processor: Processor
     lanes: int
+    lanes_of_a_row = 1
 
     def module(self, programs: Sequence[Program], signature: Signature) -> tuple[str, int]:
         """LLVM IR that lacks only its handler, and the bytes of scratch that a thread needs."""
         names = [f"stage{k}" for k in range(len(programs))]
         stages = [
-            print_stage(name, program, self.lanes, signature.shared, signature.arguments)
+            print_stage(name, program, signature, self.lanes)
             for name, program in zip(names, programs, strict=True)
         ]
         buffers, bits = signature.arguments + signature.outputs + 1, self.processor.vectors[1]
@@ -74,17 +66,14 @@ class Vectors:
 
 @dataclass(frozen=True)
 class Cuda:
-    """On an NVIDIA GPU, with so many lanes for a row."""
+    """On an NVIDIA GPU."""
 
     architecture: str | None  # Such as sm_90. It is None in compiling for a device that is absent.
-    lanes: int
-
-    def source(self, programs: Sequence[Program], signature: Signature) -> Source:
-        arguments, outputs, shared = signature
-        return print_kernel(programs, self.lanes, shared, arguments, outputs)
+    lanes_of_a_row: int
 
     def load(self, programs: Sequence[Program], signature: Signature) -> Call:
-        source, (arguments, outputs, _) = self.source(programs, signature), signature
+        source = print_kernel(programs, signature, self.lanes_of_a_row)
+        arguments, outputs, _ = signature
         name, architecture = "jaxroots_cuda_" + digest(source.text), self.architecture or "sm_80"
 
         def object_file() -> bytes:
@@ -95,7 +84,7 @@ class Cuda:
             return compile_module(text + ffi_frame.handler(name, arguments, outputs), host())
 
         register(name, "CUDA", object_file)
-        return lambda arguments, outputs, threads: jax.ffi.ffi_call(name, outputs)(*arguments)
+        return lambda arguments, outputs, _: jax.ffi.ffi_call(name, outputs)(*arguments)
 
 
 Engine = Vectors | Cuda

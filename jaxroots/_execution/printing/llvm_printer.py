@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .operations import BOOL, INT32, LIBRARY_FUNCTIONS, TYPES
-from .statements import Address, Buffer, Guarded, Loop, Program, Scalar, Statement, Store
+from .statements import Address, Buffer, Guarded, Loop, Program, Scalar, Signature, Statement, Store
 from .storage import allocate
 from .variation import varying_values
 
@@ -61,16 +61,13 @@ class Stage(NamedTuple):
     scratch_bytes: int
 
 
-def print_stage(
-    name: str, program: Program, lanes: int, shared: Collection[int], arguments: int
-) -> Stage:
-    """For a call with so many `arguments`. Those at the `shared` positions have one row."""
-    printer = _Printer(name, program, lanes, shared)
-    scratch_bytes = printer.place_buffers(program, arguments)
+def print_stage(name: str, program: Program, signature: Signature, lanes: int) -> Stage:
+    printer = _Printer(name, program, lanes, signature.shared)
+    scratch_bytes = printer.place_buffers(program)
     printer.block(program.body)
     for buffer in program.buffers:
         if buffer.kind == "output":
-            printer.transpose(buffer, arguments + buffer.detail)
+            printer.transpose(buffer, signature.arguments + buffer.detail)
     refused = "0"
     if program.refusal is not None:
         bits = printer.bits(printer.use(program.refusal, as_vector=True))
@@ -160,7 +157,7 @@ class _Printer:
 
     # Memory.
 
-    def place_buffers(self, program: Program, arguments: int) -> int:
+    def place_buffers(self, program: Program) -> int:
         """Name the address of each buffer, and fetch the arguments. Returns the size of scratch."""
         sizes = {}
         for buffer in program.buffers:

@@ -87,8 +87,8 @@ def _evaluate(build: Builder, program: Any, arguments: Sequence[Parts]) -> list[
         known[variable] = _constant(build, value, variable.aval.dtype)
 
     def value_of(atom: Any) -> Parts:
-        is_literal = isinstance(atom, Literal)
-        return _constant(build, atom.val, atom.aval.dtype) if is_literal else known[atom]
+        aval = atom.aval
+        return _constant(build, atom.val, aval.dtype) if isinstance(atom, Literal) else known[atom]
 
     for equation in jaxpr.eqns:
         results = _apply(build, equation, list(map(value_of, equation.invars)))

@@ -92,6 +92,14 @@ class Program(NamedTuple):
     refusal: Scalar | None  # For a shortcut, whether the row is left to the next program.
 
 
+class Signature(NamedTuple):
+    """How many arrays a kernel takes and gives. Each has a row for each problem, unless shared."""
+
+    arguments: int
+    outputs: int
+    shared: frozenset[int]  # The positions of the arguments that have one row for all.
+
+
 def nested(body: Sequence[Statement]) -> Iterator[Statement]:
     """The statements, each followed by those within it."""
     for statement in body:
