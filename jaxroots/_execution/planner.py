@@ -1,6 +1,6 @@
 """The one place that decides how a batch is run.
 
-`plan` is a pure function of the work, the number of rows and the platform. It names one of eight
+`plan` is a pure function of the work, the number of rows and the platform. It names one of nine
 routes, and lists the passes that the rows go through: each pass gets the rows that the one before
 left. Inside a trace all the passes are compiled into the caller's program. Outside it each is a
 program of its own, which is compiled only if some row reaches it.
@@ -31,7 +31,7 @@ _ACCELERATOR_ROOTS = 2**18  # A thread for each of these fills the largest GPUs.
 # JAX shares a LAPACK call of 200,000 flops among XLA's threads and waits for them, so two such
 # calls at once can deadlock. A matrix of order m takes under 100 m^3 flops.
 _MOST_LIBRARY_CUBES = 2000
-_LONGEST_PRINTED = 64
+_LONGEST_PRINTED, _LONGEST_FORMULA = 64, 5
 _PAIRS_OF_A_THREAD = 2**13  # They take about 50 microseconds, and waking a thread takes 10 to 20.
 REQUEUE_RATIO = 16  # A tile may give up on one row in so many, which adds a fifteenth of a tile.
 
@@ -137,12 +137,7 @@ def is_printable(work: Work) -> bool:
 
 
 def _gains_by_printed_shortcut(work: Work) -> bool:
-    """Whether it makes its kernel 1.5 times as fast. Deflation gains nothing at degree 20, and
-    comes near that only at 60."""
-    import os
-
-    if work.shortcut and work.shortcut.name in os.environ.get("NOSHORT", ""):
-        return False
+    """Whether it makes its kernel 1.5 times as fast. Deflation comes near only at degree 60."""
     return work.shortcut not in (None, Shortcut.DEFLATION)
 
 
@@ -152,20 +147,20 @@ def rows_of_tile(vector_bits: int) -> int:
 
 
 def lanes_of_gpu(work: Work) -> int:
-    import os
+    """A lane for each root, up to a warp. With more roots to a lane, its registers would spill.
 
-    return int(
-        os.environ.get(
-            "L", 1 if work.size <= 5 else min(32, 1 << ((work.size + 1) // 3).bit_length())
-        )
-    )
+    A row that is short enough for formulas has no loop to share, and gets one lane.
+    """
+    return 1 if work.size <= _LONGEST_FORMULA else min(32, 1 << (work.size - 1).bit_length())
 
 
 def useful_threads(work: Work, batch: int) -> int:
+    """How many of XLA's threads a printed kernel has work for."""
     return 1 + batch * max(work.size, 2) ** 2 // _PAIRS_OF_A_THREAD
 
 
 def printed_schedule(how: Pass, work: Work, lanes: int) -> Schedule:
+    """For one row, which so many lanes share. The printer adds the other rows."""
     return Schedule(1, max(work.size, 1), Target.PRINTED, rare_paths=how.rare_paths, lanes=lanes)
 
 

@@ -32,7 +32,11 @@ WARP = 32
 KERNEL = "solve"
 _SHARED_BYTES = 48 * 2**10  # What a block may use on any GPU without asking.
 _MOST_REGISTERS = 8  # Of one array in one lane. A longer array stays in the lane's local memory.
-TUNE = dict(unroll=4, warps=2, blocks=1, short=64)
+# A block keeps its memory until its slowest row ends, so it is small. That six of them must fit in
+# a multiprocessor's 65,536 registers leaves a lane 168, with which hardly any are spilled.
+_WARPS_OF_A_BLOCK, _RESIDENT_BLOCKS = 2, 6
+# Unrolling hides the time that a load takes, which matters only in a loop of so few statements.
+_SHORT_LOOP, _UNROLL = 64, 4
 
 _TYPES = dict(zip(TYPES, ("bool", "int", "long long", "float", "double"), strict=True))
 _INFIX = {"add": "+", "sub": "-", "mul": "*", "div": "/", "rem": "%", "and": "&", "or": "|"}
@@ -122,7 +126,7 @@ def print_kernel(programs: Sequence[Program], signature: Signature, lanes: int) 
 
     # The rows of a warp then start in different ones of the 32 banks of 4 bytes.
     row_bytes += (max(4 * lanes, 8) - row_bytes) % 128
-    warps = min(TUNE["warps"], _SHARED_BYTES // (row_bytes * WARP // lanes))
+    warps = min(_WARPS_OF_A_BLOCK, _SHARED_BYTES // (row_bytes * WARP // lanes))
     if warps == 0 and lanes < WARP:
         return print_kernel(programs, signature, 2 * lanes)
     if warps == 0:
@@ -132,7 +136,7 @@ def print_kernel(programs: Sequence[Program], signature: Signature, lanes: int) 
         name=KERNEL,
         pointers=pointers,
         threads=threads,
-        blocks=TUNE["blocks"],
+        blocks=_RESIDENT_BLOCKS,
         rows_per_block=threads // lanes,
         row_words=row_bytes // 8,
         lanes=lanes,
@@ -267,9 +271,8 @@ class _Printer:
 
     def serial_loop(self, loop: Loop) -> None:
         index = self.name(loop.index, "j")
-        # Unrolling hides the time that a load takes, which matters only in a short body.
-        is_short = sum(1 for _ in nested(loop.body)) <= TUNE["short"]
-        self.lines.append(f"#pragma unroll {TUNE['unroll'] if is_short else 1}")
+        is_short = sum(1 for _ in nested(loop.body)) <= _SHORT_LOOP
+        self.lines.append(f"#pragma unroll {_UNROLL if is_short else 1}")
         self.lines.append(f"for (int {index} = 0; {index} < {loop.trips}; {index}++) {{")
         self.block(loop.body)
         self.lines.append("}")
