@@ -17,10 +17,11 @@ nav:
   - Sweeps and scale: scale.md
   - GPUs and TPUs: accelerators.md
   - Performance: performance.md
-  - XLA and new releases of JAX: compiler.md
+  - How kernels are compiled: compiler.md
   - Examples and plots: examples.md
   - The papers: papers.md
   - Architecture: architecture.md
+  - Changes: changelog.md
   - Reference: reference.md
 theme: readthedocs
 plugins:

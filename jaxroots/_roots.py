@@ -36,7 +36,7 @@ def roots(
         p: a form, a `numpy.polynomial` series, or coefficients of shape `(..., n + 1)`, highest
             power first as in `np.roots`.
         method: `"aberth"` or an `Aberth`; `"qr"`, `"dqr"`, `"qz"` or `"dense"`. `"auto"` is
-            `"aberth"`, but first tries formulas or deflation on a large real batch.
+            `"aberth"`, but first tries formulas or deflation on a real batch of some degrees.
         init: guesses of shape `(..., n)`. Root k is then the one that started from `init[k]`;
             methods that need no guesses give it the nearest root.
         polish: finish in twice the working precision, taking the data to be exact.

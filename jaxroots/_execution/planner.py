@@ -78,7 +78,7 @@ class Work(NamedTuple):
 
 
 class Route(Enum):
-    """The table in docs/architecture.md says what each is for, and what it gains."""
+    """The table in docs/architecture.md says what each is for."""
 
     PRINTED = auto()
     COMPACT_ROWS = auto()

@@ -1,6 +1,6 @@
 """One JAX primitive through which every kernel runs.
 
-`vmap` folds its axis into the batch, the platform picks the schedule at lowering, and the
+`vmap` folds its axis into the batch, the platform picks the back end at lowering, and the
 derivative of a kernel is another kernel. Reverse mode thus stores only the arguments.
 """
 
