@@ -58,7 +58,6 @@ class Case(NamedTuple):
     error: str = ""  # What it must raise instead.
 
 
-SPILLS = 9999
 VALUES = "jrt.Lagrange(nodes, x)"
 PENCIL = "jrt.Monomial(x[:2], matrix=True)"
 VERBS = {
@@ -94,8 +93,8 @@ MAIN = [
     Case("gpu", f"jrt.roots({VALUES})", (4096, 21), reverse=True, launches=5),
 ]
 CASES = [
-    *(case._replace(megabytes=10, waits=0, spills=SPILLS) for case in MAIN),
-    *(Case(*case[:5], plain=True) for case in MAIN),
+    *(case._replace(megabytes=10, waits=0, spills=64) for case in MAIN),
+    *(Case(*case[:5], megabytes=225, plain=True) for case in MAIN),
     *(Case("tpu", *case[1:3], reverse=case.reverse, megabytes=450) for case in MAIN),
     Case("gpu", "jrt.roots(x)", (4096, 1001), megabytes=400, trips=1001),
     Case("gpu", "jrt.roots(x)", (13, 20001), trips=20001),

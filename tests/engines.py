@@ -82,7 +82,7 @@ def force_engine(patch, name):
     """
 
     def engine_for(platform, work):
-        if name == "XLA" or not planner.is_printable(work):
+        if name == "XLA" or not planner.is_printable(work, "cuda" if name == "lanes" else "cpu"):
             return None
         return engine_named(f"{planner.lanes_of_gpu(work)} lanes" if name == "lanes" else name)
 

@@ -43,7 +43,7 @@ def describe_backend(device: Any) -> str:
 
 def engine_for(platform: str, work: Work) -> Engine | None:
     """None for plain XLA."""
-    if not (is_printable(work) and backend_for(platform).is_printer):
+    if not (is_printable(work, platform) and backend_for(platform).is_printer):
         return None
     if platform == "cpu":
         return Vectors(host(), rows_of_tile(host().vectors[1]))
@@ -58,6 +58,7 @@ def _gpus() -> list[Any]:
 
 
 def _gpu_architecture() -> str | None:
+    """That of the first GPU. If another cannot run its code, the trial kernel shows that."""
     return next((f"sm_{gpu.compute_capability.replace('.', '')}" for gpu in _gpus()), None)
 
 
@@ -65,11 +66,10 @@ def _gpu_architecture() -> str | None:
 def _cuda_backend() -> Backend:
     try:
         version = nvrtc_version()
+        engine = Cuda(_gpu_architecture(), lanes_of_a_row=4)
         # A new thread is free of the caller's settings, and of any trace that is under way.
         with ThreadPoolExecutor(1) as thread:
-            thread.submit(
-                check_devices, Cuda(_gpu_architecture(), lanes_of_a_row=4), _gpus()
-            ).result()
+            thread.submit(_check_devices, engine, _gpus()).result()
     except (RuntimeError, OSError) as error:
         reason = str(error).partition("\n")[0]
         logging.getLogger("jaxroots").warning("jaxroots runs plain XLA on GPUs, because %s", reason)
@@ -82,7 +82,7 @@ def _trial(x: Array) -> Array:
     return lax.while_loop(lambda x: x.sum() < 1000, lambda x: x + x[::-1] + 1, x)
 
 
-def check_devices(engine: Engine, devices: list[Any]) -> None:
+def _check_devices(engine: Engine, devices: list[Any]) -> None:
     """Raise an error unless a small kernel gives exactly what plain XLA does, on each device."""
     x = np.arange(37 * 6, dtype=np.float32).reshape(37, 6)
     for device in devices:

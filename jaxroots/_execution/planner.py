@@ -131,9 +131,11 @@ def plan(work: Work, batch: int, platform: str, traced: bool, printed: bool = Fa
     return Plan(route, passes, slots)
 
 
-def is_printable(work: Work) -> bool:
+def is_printable(work: Work, platform: str) -> bool:
     """A printer keeps a row in few lanes, which would leave a core or a GPU idle on a long one."""
-    return work.size <= _LONGEST_PRINTED and not (work.library or work.serial)
+    if work.library or work.serial or work.size > _LONGEST_PRINTED:
+        return False
+    return platform == "cpu" or not work.has_matrices  # They would not fit in shared memory.
 
 
 def _gains_by_printed_shortcut(work: Work) -> bool:

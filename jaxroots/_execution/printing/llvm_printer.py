@@ -71,7 +71,7 @@ def print_stage(name: str, program: Program, signature: Signature, lanes: int) -
     refused = "0"
     if program.refusal is not None:
         bits = printer.bits(printer.use(program.refusal, as_vector=True))
-        refused = bits if lanes == 32 else printer.let(f"zext i{lanes} {bits} to i32")
+        refused = printer.let(f"zext i{lanes} {bits} to i32")
     header = f"define internal i32 @{name}(ptr %buffers, ptr %scratch, ptr %rows) #0 {{\nstart:"
     text = "\n".join([header, *printer.lines, f"ret i32 {refused}\n}}"])
     return Stage(text, printer.definitions, scratch_bytes)
@@ -95,6 +95,7 @@ class _Printer:
         self.lines: list[str] = []
         self.definitions: dict[str, None] = {}
         self.names: dict[Scalar | Buffer, str] = {}
+        self.offsets: dict[Buffer, int] = {}  # Of the buffers that lie in scratch memory.
         self.wide_indices: dict[Scalar, str] = {}  # The index of each loop, in 64 bits.
         self.reusable: dict[str, str] = {}  # Broadcasts and addresses, by their instructions.
         self.label, self.numbers = "start", count()
@@ -107,12 +108,14 @@ class _Printer:
         return name
 
     def once(self, instruction: str) -> str:
+        """As `let`, but an instruction that has been printed before is not repeated."""
         if instruction not in self.reusable:
             self.reusable[instruction] = self.let(instruction)
         return self.reusable[instruction]
 
     @contextmanager
     def scope(self) -> Iterator[None]:
+        """What is computed within a loop or a branch cannot be reused after it."""
         known = len(self.reusable)
         yield
         while len(self.reusable) > known:
@@ -132,6 +135,7 @@ class _Printer:
         return f"splat ({_TYPES[value.dtype]} {_number(value)})" if as_vector else _number(value)
 
     def use(self, value: Scalar, as_vector: bool) -> str:
+        """Its name. What all the rows share is broadcast if a vector is wanted."""
         if value.operation == "constant":
             return self.literal(value.detail, as_vector)
         if not as_vector or value in self.varying:
@@ -143,9 +147,8 @@ class _Printer:
 
     def call(self, result: str, function: str, *arguments: tuple[str, str]) -> str:
         """Call an intrinsic or a C function, with arguments given as types and values."""
-        self.definitions[f"declare {result} @{function}({', '.join(t for t, _ in arguments)})"] = (
-            None
-        )
+        types = ", ".join(kind for kind, _ in arguments)
+        self.definitions[f"declare {result} @{function}({types})"] = None
         call = f"call {result} @{function}({', '.join(map(' '.join, arguments))})"
         if result != "void":
             return self.let(call)
@@ -170,9 +173,9 @@ class _Printer:
                 self.names[buffer] = self.data(buffer.detail)
             else:  # Whole lines of the cache, so that no vector straddles two.
                 sizes[buffer] = -(-buffer.size * self.entry_bytes(buffer) // 64) * 64
-        offsets, total = allocate(program, sizes)
-        for buffer, offset in offsets.items():
-            self.names[buffer] = f"{offset}"
+        self.offsets, total = allocate(program, sizes)
+        for buffer in self.offsets:
+            self.names[buffer] = "%scratch"
             if buffer.kind == "argument":
                 self.transpose(buffer, buffer.detail)
         return total
@@ -185,9 +188,8 @@ class _Printer:
         return name
 
     def data(self, position: int) -> str:
-        return self.let(
-            f"load ptr, ptr {self.let(f'getelementptr ptr, ptr %buffers, i64 {position}')}"
-        )
+        listed = self.let(f"getelementptr ptr, ptr %buffers, i64 {position}")
+        return self.let(f"load ptr, ptr {listed}")
 
     def entry_bytes(self, buffer: Buffer) -> int:
         return _stored_type(buffer.dtype).itemsize * (self.lanes if buffer in self.varying else 1)
@@ -196,7 +198,7 @@ class _Printer:
         """Copy an argument from its rows to the lanes, or an output the other way."""
         direction = "in" if buffer.kind == "argument" else "out"
         word = f"i{8 * buffer.dtype.itemsize}"
-        source, target = ("%in_row", "%in_tile")[:: 1 if direction == "in" else -1]
+        source, target = ("%in_row", "%in_tile") if direction == "in" else ("%in_tile", "%in_row")
         fields = {"word": word, "lanes": self.lanes, "source": source, "target": target}
         self.definitions[_TRANSPOSE.format(direction=direction, **fields)] = None
         places = f"ptr {self.pointer(Address(buffer))}, ptr {self.data(position)}, ptr %rows"
@@ -206,18 +208,18 @@ class _Printer:
         """The address, less its terms that differ between the rows."""
         buffer, offset, terms = address
         step, pointer = self.entry_bytes(buffer), self.names[buffer]
-        offset *= step
-        if pointer.isdigit():
-            pointer, offset = "%scratch", offset + int(pointer)
+        offset = offset * step + self.offsets.get(buffer, 0)
         # With the constant last, the arrays of one loop share a register for their address.
         for index, stride in terms:
             if index not in self.varying:
-                wide = self.wide_indices.get(index) or self.once(
-                    f"sext i32 {self.use(index, False)} to i64"
-                )
-                distance = self.once(f"mul i64 {wide}, {stride * step}")
+                distance = self.once(f"mul i64 {self.widened(index)}, {stride * step}")
                 pointer = self.once(f"getelementptr i8, ptr {pointer}, i64 {distance}")
         return self.let(f"getelementptr i8, ptr {pointer}, i64 {offset}") if offset else pointer
+
+    def widened(self, index: Scalar) -> str:
+        if index in self.wide_indices:
+            return self.wide_indices[index]
+        return self.once(f"sext i32 {self.use(index, False)} to i64")
 
     def scattered(self, address: Address) -> str | None:
         """A pointer for each lane, if the rows of the tile visit different entries."""
@@ -294,7 +296,7 @@ class _Printer:
                 return apply("sub", "zeroinitializer", *xs)
             case "abs":
                 return apply("max", *xs, apply("neg", *xs))
-            case "rough_reciprocal":
+            case "rough_reciprocal":  # The approximate instruction gains nothing in the sweeps.
                 return apply("div", self.literal(dtype.type(1), is_vector), *xs)
         raise AssertionError(f"the reader made an unknown operation, {operation} on {dtype}")
 
@@ -332,9 +334,12 @@ class _Printer:
                 self.names[statement] = self.define(statement)
             elif isinstance(statement, Store):
                 self.store(statement.address, statement.value)
+            elif isinstance(statement, Loop):
+                with self.scope():
+                    self.loop(statement)
             else:
                 with self.scope():
-                    self.loop(statement) if isinstance(statement, Loop) else self.guarded(statement)
+                    self.guarded(statement)
 
     def loop(self, loop: Loop) -> None:
         k, before = next(self.numbers), self.label
@@ -344,9 +349,8 @@ class _Printer:
         for j, (result, _, start, _) in enumerate(loop.reductions):
             is_vector = result in self.varying
             incoming = f"[{self.use(start, is_vector)}, %{before}], [%total{k}.{j}, %again{k}]"
-            self.lines.append(
-                f"%sofar{k}.{j} = phi {self.type(result.dtype, is_vector)} {incoming}"
-            )
+            kind = self.type(result.dtype, is_vector)
+            self.lines.append(f"%sofar{k}.{j} = phi {kind} {incoming}")
         self.wide_indices[loop.index] = f"%index{k}"
         self.names[loop.index] = self.let(f"trunc i64 %index{k} to i32")
         self.block(loop.body)
@@ -355,6 +359,7 @@ class _Printer:
             operands = self.use(term, is_vector), f"%sofar{k}.{j}"
             total = self.compute(operation, result.dtype, is_vector, *operands)
             kind = self.type(result.dtype, is_vector)
+            # This copy only gives it the name that the phi above has used already.
             self.lines.append(f"%total{k}.{j} = bitcast {kind} {total} to {kind}")
             self.names[result] = f"%total{k}.{j}"
         self.lines.append(f"br label %again{k}")
@@ -376,7 +381,8 @@ class _Printer:
         self.block(guarded.test)
         condition = self.use(guarded.condition, diverges)
         if diverges:
-            self.lines.append(f"{(mask := f'%mask{k}')} = and {truths} {entering}, {condition}")
+            mask = f"%mask{k}"
+            self.lines.append(f"{mask} = and {truths} {entering}, {condition}")
             condition = self.let(f"icmp ne i{self.lanes} {self.bits(mask)}, 0")
         self.lines.append(f"br i1 {condition}, label %body{k}, label %end{k}")
         self.begin(f"body{k}")
