@@ -16,6 +16,7 @@ import numpy as np
 from jax import Array, lax
 
 from .indexing import choose, count, positions, put_each, rarely, repeat
+from .reciprocal import rough_reciprocal
 
 State = TypeVar("State")
 
@@ -70,6 +71,10 @@ class Schedule:
     def spread(self, x: Array) -> Array:
         """x with a column for each row, even if the rows share one."""
         return jnp.broadcast_to(x, (len(x), self.rows))
+
+    def reciprocal_estimate(self, x: Array) -> Array:
+        """1 / x, or nearly. XLA's loops get a plain quotient, which the CPU pass can fuse."""
+        return rough_reciprocal(x) if self._is_printed else 1 / x
 
     def picks_roots(self, n: int) -> bool:
         """Whether a sweep over n roots visits only those that need it."""

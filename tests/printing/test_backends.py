@@ -229,6 +229,9 @@ def test_a_row_has_the_same_bits_among_any_neighbors():
     values = mixed_values(1000)
     expected, order = np.asarray(SOLVE(values)), np.random.default_rng(0).permutation(1000)
     np.testing.assert_array_equal(SOLVE(values[order]), expected[order])
+    # Here the hard rows are few in their tiles, and are postponed. Among their like they are not.
+    alike = np.argsort(np.arange(1000) % 7, kind="stable")
+    np.testing.assert_array_equal(SOLVE(values[alike]), expected[alike])
     for k in range(7):
         np.testing.assert_array_equal(SOLVE(values[k : k + 1]), expected[k : k + 1])
 

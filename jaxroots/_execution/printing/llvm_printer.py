@@ -3,6 +3,9 @@
 A tile is as many rows as a vector has lanes. An array has a vector for each entry, and lies in
 scratch memory. Where the rows of a tile part ways, all of them run the branch or the loop for as
 long as any must, and a mask keeps the others from changing what they will read later.
+
+A slow branch that few rows of a tile need would waste the other lanes. The tile may postpone such
+rows instead, and they are solved from the start in a tile of their like, to the same bits.
 """
 
 from collections.abc import Collection, Iterator, Sequence
@@ -13,7 +16,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .operations import BOOL, INT32, LIBRARY_FUNCTIONS, TYPES
-from .statements import Address, Buffer, Guarded, Loop, Program, Scalar, Signature, Statement, Store
+from .statements import (
+    Address,
+    Buffer,
+    Guarded,
+    Loop,
+    Program,
+    Scalar,
+    Signature,
+    Statement,
+    Store,
+    nested,
+)
 from .storage import allocate
 from .variation import varying_values
 
@@ -50,10 +64,10 @@ _CONVERSIONS = {"fi": "fptosi", "if": "sitofp", "bf": "uitofp", "bi": "zext"}
 
 
 class Stage(NamedTuple):
-    """The function `i32 name(ptr buffers, ptr scratch, ptr rows)`, which solves one tile.
+    """The function `i32 name(ptr buffers, ptr scratch, ptr rows, i1 may_postpone)`, for one tile.
 
     `buffers` points to the addresses of the arguments and then the outputs, and `rows` to the
-    number of each lane's row. It returns the lanes that it refuses, as bits.
+    number of each lane's row. It returns the lanes that it refuses or postpones, as bits.
     """
 
     text: str
@@ -68,11 +82,12 @@ def print_stage(name: str, program: Program, signature: Signature, lanes: int) -
     for buffer in program.buffers:
         if buffer.kind == "output":
             printer.transpose(buffer, signature.arguments + buffer.detail)
-    refused = "0"
+    left = printer.postponed()
     if program.refusal is not None:
-        bits = printer.bits(printer.use(program.refusal, as_vector=True))
-        refused = printer.let(f"zext i{lanes} {bits} to i32")
-    header = f"define internal i32 @{name}(ptr %buffers, ptr %scratch, ptr %rows) #0 {{\nstart:"
+        left = printer.let(f"or <{lanes} x i1> {left}, {printer.use(program.refusal, True)}")
+    refused = printer.let(f"zext i{lanes} {printer.bits(left)} to i32")
+    parameters = "ptr %buffers, ptr %scratch, ptr %rows, i1 %may_postpone"
+    header = f"define internal i32 @{name}({parameters}) #0 {{\nstart:"
     text = "\n".join([header, *printer.lines, f"ret i32 {refused}\n}}"])
     return Stage(text, printer.definitions, scratch_bytes)
 
@@ -88,11 +103,17 @@ def _stored_type(dtype: np.dtype) -> np.dtype:
     return INT32 if dtype == BOOL else dtype
 
 
+def _is_slow_branch(guarded: Guarded) -> bool:
+    """One that holds an iteration costs at least about as much as starting a row again."""
+    iterates = any(isinstance(x, Guarded) and x.repeats for x in nested(guarded.body))
+    return iterates and not guarded.repeats
+
+
 class _Printer:
     def __init__(self, name: str, program: Program, lanes: int, shared: Collection[int]) -> None:
         self.name, self.lanes = name, lanes
         self.varying = varying_values(program, shared)
-        self.lines: list[str] = []
+        self.lines = [f"%postponed = alloca i{lanes}", f"store i{lanes} 0, ptr %postponed"]
         self.definitions: dict[str, None] = {}
         self.names: dict[Scalar | Buffer, str] = {}
         self.offsets: dict[Buffer, int] = {}  # Of the buffers that lie in scratch memory.
@@ -369,6 +390,29 @@ class _Printer:
         self.lines.append(f"br i1 {done}, label %end{k}, label %loop{k}")
         self.begin(f"end{k}")
 
+    def postponed(self) -> str:
+        bits = self.let(f"load i{self.lanes}, ptr %postponed")
+        return self.let(f"bitcast i{self.lanes} {bits} to <{self.lanes} x i1>")
+
+    def unless_postponed(self, condition: str) -> str:
+        """A postponed lane holds rubbish, on which a loop might never end."""
+        truths = f"<{self.lanes} x i1>"
+        others = self.let(f"xor {truths} {self.postponed()}, splat (i1 1)")
+        return self.let(f"and {truths} {condition}, {others}")
+
+    def postpone_if_few(self, condition: str, entering: str) -> None:
+        """The lanes in which the condition holds, if they are under half of the tile."""
+        word, mask = f"i{self.lanes}", f"and <{self.lanes} x i1> {entering}, {condition}"
+        due, before = self.bits(self.let(mask)), self.bits(self.postponed())
+        number = self.call(word, f"llvm.ctpop.{word}", (word, due))
+        are_few = self.let(f"icmp ult {word} {number}, {self.lanes // 2}")
+        waits, more = (
+            self.let(f"and i1 {are_few}, %may_postpone"),
+            self.let(f"or {word} {before}, {due}"),
+        )
+        after = self.let(f"select i1 {waits}, {word} {more}, {word} {before}")
+        self.lines.append(f"store {word} {after}, ptr %postponed")
+
     def guarded(self, guarded: Guarded) -> None:
         k, before, truths = next(self.numbers), self.label, f"<{self.lanes} x i1>"
         diverges, mask = guarded.condition in self.varying, None
@@ -382,6 +426,10 @@ class _Printer:
         condition = self.use(guarded.condition, diverges)
         if diverges:
             mask = f"%mask{k}"
+            if _is_slow_branch(guarded):
+                self.postpone_if_few(self.unless_postponed(condition), entering)
+            if guarded.repeats or _is_slow_branch(guarded):
+                condition = self.unless_postponed(condition)
             self.lines.append(f"{mask} = and {truths} {entering}, {condition}")
             condition = self.let(f"icmp ne i{self.lanes} {self.bits(mask)}, 0")
         self.lines.append(f"br i1 {condition}, label %body{k}, label %end{k}")

@@ -1,8 +1,8 @@
 """Sharing the rows of a call among XLA's threads, as LLVM IR.
 
 The calling thread and its helpers take runs of tiles from one counter. Each keeps the rows that the
-first stage refuses until they fill a tile for the second. XLA may start a helper late, so the
-caller waits only for those at work, and the last one to leave frees the job.
+first stage refuses or postpones until they fill a tile for the last. XLA may start a helper late,
+so the caller waits only for those at work, and the last one to leave frees the job.
 """
 
 import os
@@ -57,7 +57,7 @@ solve:
   %first_in_all = shufflevector {integers} %first_in_one, {every_lane}
   %numbers = add {integers} %first_in_all, %steps
   store {integers} %numbers, ptr %tile_rows
-  %all_refused = call i32 @{first}(ptr %buffers, ptr %scratch, ptr %tile_rows)
+  %all_refused = call i32 @{first}(ptr %buffers, ptr %scratch, ptr %tile_rows, i1 {may_postpone})
   br label %each_refusal
 each_refusal:
   %refused = phi i32 [%all_refused, %solve], [%others, %note], [%others, %solve_refused]
@@ -87,7 +87,7 @@ note:
   %is_full = icmp eq i64 %still_waiting, 0
   br i1 %is_full, label %solve_refused, label %each_refusal
 solve_refused:
-  call i32 @{last}(ptr %buffers, ptr %scratch, ptr %refused_rows)
+  call i32 @{last}(ptr %buffers, ptr %scratch, ptr %refused_rows, i1 0)
   br label %each_refusal
 tile_done:
   %next_tile = add i64 %tile, 1
@@ -98,7 +98,7 @@ finish:
   %none_waits = icmp eq i64 %left_waiting, 0
   br i1 %none_waits, label %end, label %solve_rest
 solve_rest:
-  call i32 @{last}(ptr %buffers, ptr %scratch, ptr %refused_rows)
+  call i32 @{last}(ptr %buffers, ptr %scratch, ptr %refused_rows, i1 0)
   br label %end
 end:
   ret void
@@ -231,6 +231,8 @@ def share_rows(first: str, last: str, lanes: int, buffers: int, architecture: st
     return _SHARING.format(
         first=first,
         last=last,
+        # A row that a shortcut postponed would get the other stage's answer, and other bits.
+        may_postpone=int(first == last),
         lanes=lanes,
         integers=f"<{lanes} x i64>",
         truths=f"<{lanes} x i1>",
