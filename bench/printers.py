@@ -21,11 +21,17 @@ draw = np.random.default_rng(0).standard_normal
 NODES = chebyshev.chebpts2(33)
 WAVES = np.sin(np.linspace(3, 9, 1024)[:, None] * NODES + draw((1024, 1))) - 0.3
 FILTERS = np.array([scipy.signal.butter(12, w)[1] for w in np.linspace(0.1, 0.9, 2048)])
-STEPS = np.linspace(0, 1, 65_536)[:, None]
+PATH = np.linspace(draw(13), draw(13), 65_536)
 
 
 def energy(coeffs):
     return (jnp.abs(jrt.roots(coeffs)) ** 2).sum()
+
+
+def backward_pass(coeffs):
+    """As a function and its data, with the solve done beforehand."""
+    z, pull_back = jax.jit(lambda c: jax.vjp(jrt.roots, c))(coeffs)
+    return (lambda weights: pull_back(weights)[0]), z
 
 
 def inner_roots(values):
@@ -46,8 +52,8 @@ SHORTCUTS = {
     "Formulas, for cubics": JOBS["65,536 cubics, float32"],
     "Formulas, for quintics": (jrt.roots, draw((16_384, 6))),
     "Isolation, at degree 32": JOBS["Their real roots"],
-    "Newton's method along a path": (jrt.track_roots, draw(13) * (1 - STEPS) + draw(13) * STEPS),
-    "Separated roots, in a gradient": JOBS["Their gradient, float32"],
+    "Separated roots, in the backward pass": backward_pass(draw((4096, 21))),
+    "Newton's method along a path (not taken)": (jrt.track_roots, PATH),
     "Deflation, at degree 20 (not taken)": JOBS["4,096 of degree 20"],
     "Deflation, at degree 60 (not taken)": (jrt.roots, draw((512, 61))),
 }

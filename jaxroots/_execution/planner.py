@@ -139,8 +139,8 @@ def is_printable(work: Work, platform: str) -> bool:
 
 
 def _gains_by_printed_shortcut(work: Work) -> bool:
-    """Whether it makes its kernel 1.5 times as fast. Deflation comes near only at degree 60."""
-    return work.shortcut not in (None, Shortcut.DEFLATION)
+    """Whether it makes its kernel 1.5 times as fast, as bench/printers.py measures."""
+    return work.shortcut in (Shortcut.FORMULAS, Shortcut.ISOLATION, Shortcut.SEPARATED_ROOTS)
 
 
 def rows_of_tile(vector_bits: int) -> int:

@@ -90,7 +90,8 @@ def test_a_large_call_outside_jit_at_high_degree(monkeypatch):
 
 
 @pytest.mark.ci
-def test_a_long_sweep_keeps_its_branches_where_they_meet():
+def test_a_long_sweep_keeps_its_branches_where_they_meet_and_names_a_bad_step(monkeypatch):
+    force_engine(monkeypatch, "XLA")  # The printers do without this shortcut too.
     t, x = np.linspace(-1, 1, 2**15 + 1), extrema(4)
     half = np.sqrt(t**2 - 0.25 + 0j)
     values = ((x**2 - half[:, None] ** 2) * (x - 3) * (x - t[:, None] + 4)).real
@@ -99,3 +100,7 @@ def test_a_long_sweep_keeps_its_branches_where_they_meet():
     np.testing.assert_allclose(found[:, 1:3] ** 2, np.stack([half, half], -1) ** 2, atol=1e-12)
     assert (np.sort(found) == np.sort(found.conj())).all()
     assert abs(np.diff(found, axis=0)).max() < 0.04
+    values[1000] = np.nan
+    found, status = jrt.track_roots(jrt.Lagrange(x, values), return_status=True)
+    assert np.isnan(found[1000]).all() and np.flatnonzero(status).tolist() == [1000]
+    jax.clear_caches()
