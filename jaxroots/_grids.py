@@ -88,6 +88,7 @@ class Grid(NamedTuple):
         n = nodes.shape[-1]
         numbers, integers = row(n, nodes.dtype), row(n, np.int32)
         like = Grid(numbers, integers, Scaled(numbers, integers), row(n, real_type(nodes)))
+        # The size is the degree, so that the nodes go to the same back end as their solve.
         return map_rows(kernel, nodes, like=like, size=n - 1)
 
 

@@ -22,7 +22,7 @@ def rough_log2(x: Array) -> Array:
     """log2 |x| to five decimals, in single precision. A library's logarithm has no vectors."""
     mantissa, exponent = Scaled.of(x)
     square = norm_squared(single(mantissa))
-    # Scaled to within a factor sqrt(2) of one, three terms of 2 artanh((y - 1) / (y + 1)) do.
+    # Within a factor sqrt(2) of one, three terms of the series log y = 2 artanh(t) are enough.
     bits = Scaled.of(square * 2**0.5).exponent
     y = ldexp(square, -bits)
     t = (y - 1) / (y + 1)
@@ -36,6 +36,7 @@ def polar(log_radius: Array, turns: Array, dtype: np.dtype) -> Array:
     limit = -jnp.finfo(dtype).minexp - 2
     log_radius = jnp.clip(log_radius, -limit, limit)
     whole = jnp.floor(log_radius + 0.5)
+    # Since |t| <= log(2) / 2, six terms of Taylor's series give exp(t) to five digits.
     t = _LOG_2 * (log_radius - whole)
     point = times(
         rough_cis(turns), 1 + t * (1 + t * (1 / 2 + t * (1 / 6 + t * (1 / 24 + t / 120))))
