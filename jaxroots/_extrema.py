@@ -1,6 +1,7 @@
 """The global extrema of a real function on an interval."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import jax
@@ -11,8 +12,10 @@ from jaxtyping import Float, Int
 
 from ._arguments import with_precision
 from ._evaluation.source import data_type
+from ._extrapolation import Extrapolation, extrapolation_of, may_extrapolate
 from ._forms.piecewise import Piecewise
 from ._numerics.scaling import eps
+from ._pipeline.levels import guarded_values
 from ._real_functions import RealFunction, ascending_ends, checked_function, is_polynomial
 from ._real_roots import real_roots
 from ._settings import standard_rules
@@ -62,12 +65,17 @@ def extrema(p: Any, interval: Any = None) -> Extrema:
     """
     function, ends = checked_function(p, interval)
     function = with_precision(function, data_type(function))
-    ends = _both_ends(function, ends)
-    critical, status = real_roots(function.derivative(), ends, return_status=True)
+    extrapolates, ends = may_extrapolate(function, ends), _both_ends(function, ends)
+    beyond, near_ends = _near_and_far(function, ends) if extrapolates else (None, ends)
+    critical, status = _critical_points(function, near_ends)
+    if beyond is not None:
+        far, far_status = _critical_points(beyond.series, ends)
+        critical = _joined([critical, jnp.where(beyond.is_far(far), far, jnp.nan)])
+        status = flagged(status, (status == Status.OK) & beyond.is_far(ends).any(-1), far_status)
     poles = None
     if not (is_polynomial(function) or isinstance(function, Piecewise)):
         poles, _ = real_roots(1 / lax.stop_gradient(function), ends, return_status=True)
-    found = _among(function, ends, critical, poles, status)
+    found = _among(function, beyond, ends, critical, poles, status)
     warn_if_failed(found.status)
     return found
 
@@ -80,8 +88,31 @@ def _both_ends(function: RealFunction, ends: Array | None) -> Array:
 
 
 @jax.jit
+def _near_and_far(function: RealFunction, ends: Array) -> tuple[Extrapolation, Array]:
+    """The extrapolation, and the part of the interval in which the form itself holds."""
+    beyond = extrapolation_of(function)
+    return beyond, jnp.clip(ends, beyond.low, beyond.high)
+
+
+def _critical_points(function: RealFunction, ends: Array) -> tuple[Array, Array]:
+    x, status = real_roots(function.derivative(), ends, return_status=True)
+    # A derivative that vanishes everywhere, or on a piece, leaves the ends as good as any point.
+    return x, flagged(status, status == Status.ZERO_POLYNOMIAL, Status.OK)
+
+
+def _joined(parts: list[Array], batch: tuple[int, ...] = ()) -> Array:
+    batch = np.broadcast_shapes(batch, *(x.shape[:-1] for x in parts))
+    return jnp.concatenate([jnp.broadcast_to(x, batch + x.shape[-1:]) for x in parts], axis=-1)
+
+
+@jax.jit
 def _among(
-    function: RealFunction, ends: Array, critical: Array, poles: Array | None, status: Array
+    function: RealFunction,
+    beyond: Extrapolation | None,
+    ends: Array,
+    critical: Array,
+    poles: Array | None,
+    status: Array,
 ) -> Extrema:
     low, high = ends[..., :1], ends[..., 1:]
     parts = [ends, critical]
@@ -89,16 +120,16 @@ def _among(
         # Just before a jump, a piece comes as near as it can to a value that it does not take.
         corners = function.breakpoints[..., 1:-1]
         parts += [corners, corners - lax.stop_gradient(eps(ends) * _scale(function.breakpoints))]
-    batch = np.broadcast_shapes(function._batch_shape(), *(x.shape[:-1] for x in parts))
-    points = jnp.concatenate([jnp.broadcast_to(x, batch + x.shape[-1:]) for x in parts], axis=-1)
+    points = _joined(parts, function._batch_shape())
     is_candidate = (low <= points) & (points <= high)
-    values = _limits(*lax.stop_gradient((function, jnp.where(is_candidate, points, low))))
+    x = jnp.where(is_candidate, points, low)
+    values = _limits(function, x)
+    if beyond is not None:
+        values = jnp.where(beyond.is_far(x), _limits(beyond.series, x), values)
 
-    # A derivative that vanishes everywhere, or on a piece, leaves the ends as good as any point.
-    status = flagged(status, status == Status.ZERO_POLYNOMIAL, Status.OK)
     is_undefined = jnp.isnan(values).any(axis=-1) | ~is_candidate.any(axis=-1)
     if poles is not None:
-        is_undefined |= ~jnp.isnan(poles).all(axis=-1)
+        is_undefined |= ~jnp.isnan(poles).all(axis=-1) | jnp.isinf(ends).any(axis=-1)
     status = flagged(status, (status == Status.OK) & is_undefined, Status.NONFINITE_INPUT)
 
     best = jnp.stack([values.argmin(axis=-1), values.argmax(axis=-1)], axis=-1)
@@ -107,7 +138,8 @@ def _among(
     # Only a finite place is evaluated again, for the derivative of its value.
     is_inner = is_ok & jnp.isfinite(x)
     harmless = lax.stop_gradient(jnp.clip(0, low, high))
-    value = jnp.where(is_inner, function(jnp.where(is_inner, x, harmless)), limit)
+    evaluate = function if beyond is None else partial(beyond.values, function)
+    value = jnp.where(is_inner, evaluate(jnp.where(is_inner, x, harmless)), limit)
     x, value = (jnp.where(is_ok, a, jnp.nan) for a in (x, value))
     fields = {"argmin": x[..., 0], "min": value[..., 0], "argmax": x[..., 1], "max": value[..., 1]}
     return Extrema(**fields, status=status)
@@ -120,11 +152,12 @@ def _scale(breakpoints: Array) -> Array:
 
 def _limits(function: RealFunction, x: Array) -> Array:
     """The values, with that of a polynomial at an infinite point from two points far out."""
-    if not is_polynomial(function):
+    function, x = lax.stop_gradient((function, x))
+    if isinstance(function, Piecewise) or not is_polynomial(function):
         return function(x)
-    far = jnp.where(jnp.isinf(x), jnp.sign(x) * (jnp.finfo(x.dtype).max / 4), x)
-    value, nearer = jnp.split(
-        function(jnp.concatenate([far, far[..., :2] / 2], -1)), [x.shape[-1]], -1
-    )
-    grows = jnp.isinf(x[..., :2]) & (value[..., :2] != nearer)
-    return value.at[..., :2].multiply(jnp.where(grows, np.inf, 1).astype(x.dtype))
+    ends = x[..., :2]
+    far = jnp.sign(ends) * (jnp.finfo(x.dtype).max / 4)
+    value, nearer = jnp.split(guarded_values(function, _joined([far, far / 2])), 2, axis=-1)
+    limit = jnp.where(value == nearer, value, value * np.inf)
+    values = function(x)
+    return values.at[..., :2].set(jnp.where(jnp.isinf(ends), limit, values[..., :2]))

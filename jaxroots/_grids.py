@@ -141,11 +141,12 @@ def plain_weights(nodes: Array) -> Array:
     return weights.relative_to(weights.exponent.max(axis=-1, keepdims=True))
 
 
-@partial(jnp.vectorize, signature="(n)->(n)")
-def leja_order(nodes: Array) -> Array:
+@partial(jnp.vectorize, signature="(n)->(n)", excluded=("blur",))
+def leja_order(nodes: Array, blur: float = 0) -> Array:
     """The order in which each node has the greatest product of distances to those before it.
 
-    NaN comes last. Copies of a node are spread among the others, as if they lay an ulp apart.
+    NaN comes last. Two nodes count as at least an ulp apart, and `blur` times the modulus of the
+    earlier one, so that copies of a node are spread among the others.
     """
     x, index = lax.stop_gradient(nodes), np.arange(len(nodes))
     is_node, info = jnp.isfinite(x), jnp.finfo(x.dtype)
@@ -153,7 +154,7 @@ def leja_order(nodes: Array) -> Array:
 
     def choose_next(state: tuple[Array, Array], _: None) -> tuple[tuple[Array, Array], Array]:
         log_product, k = state
-        distance = jnp.maximum(abs(x - x[k]), info.eps * abs(x[k]) + info.tiny)
+        distance = jnp.maximum(abs(x - x[k]), max(float(info.eps), blur) * abs(x[k]) + info.tiny)
         log_product += jnp.where(index == k, -jnp.inf, jnp.log(distance))
         return (log_product, jnp.argmax(log_product)), k
 

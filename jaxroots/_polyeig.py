@@ -139,7 +139,7 @@ def rational_eig(
             raise TypeError(f"{name} must be a matrix form, got {form!r:.80}")
     return _called(
         _rational,
-        [checked_problem((q1 @ q2 + p1 @ p2,)), p1, q2],
+        [checked_problem((q1 @ q2 + p1 @ p2,)), p1._current(), q2._current()],
         _checked_options(method, None, polish, False),
     )
 

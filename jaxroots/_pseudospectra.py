@@ -38,7 +38,7 @@ def pseudospectrum(p: Any, grid: Any, weights: Any = None) -> Float[Array, "..."
     if weights is not None:
         (weights,) = vectors(weights=weights)
         check_length("weights", weights, getattr(p, p._data).shape[-3], "one for each coefficient")
-    return _levels(p, numeric("grid", grid), weights)
+    return _levels(p._current(), numeric("grid", grid), weights)
 
 
 @jax.jit

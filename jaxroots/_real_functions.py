@@ -7,6 +7,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from ._arguments import check_batches, interval_ends, with_open_ends, with_precision
+from ._execution.indexing import choose
 from ._forms.form import Form
 from ._forms.piecewise import Piecewise
 from ._forms.resampling import own_interval
@@ -34,13 +35,14 @@ def checked_function(p: Any, interval: Any) -> tuple[RealFunction, Array | None]
 
 def ascending_ends(function: RealFunction, ends: Array | None, dtype: Any) -> tuple[Array, Array]:
     """Each of shape (..., 1). They descend only if the interval misses a spline altogether."""
-    whole_line = jnp.asarray(-jnp.inf), jnp.asarray(jnp.inf)
+    whole_line = jnp.asarray(-jnp.inf, dtype), jnp.asarray(jnp.inf, dtype)
     if ends is not None:
         # Unlike the minimum, a selection gives all of the derivative to one of two equal ends.
         a, b = ends[..., 0], ends[..., 1]
         low, high = jnp.where(b < a, b, a), jnp.where(b < a, a, b)
     else:
-        low, high = (isinstance(function, Form) and own_interval(function)) or whole_line
+        interval = (isinstance(function, Form) and own_interval(function)) or whole_line
+        low, high = choose(interval[0] == interval[1], whole_line, interval)
     low, high = with_precision((low, high), dtype)
     if isinstance(function, Piecewise):
         first, last = function.breakpoints[..., 0], function.breakpoints[..., -1]

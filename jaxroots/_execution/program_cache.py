@@ -8,6 +8,7 @@ compiled for this call alone. So the cache holds none of the caller's closures, 
 """
 
 from collections.abc import Callable, Hashable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from enum import Enum
 from functools import lru_cache
@@ -58,6 +59,20 @@ class TracedFunction:
         program = _program(solver, self._structure, static, tuple((options or {}).items()))
         with jax.transfer_guard_host_to_device("allow"):
             return program(*arguments)
+
+
+def reading_of(function: Callable[..., Any], *arguments: Any) -> Hashable:
+    """All that a function computes now, with the values of what it closes over.
+
+    If that cannot be compared, the result equals no other.
+    """
+    traced, result = jax.make_jaxpr(lambda *x: function(*x), return_shape=True)(*arguments)
+    jaxpr, constants = _flattened(traced, drop_rules=True)
+    if not any(isinstance(x, Tracer) for x in constants):
+        with suppress(_IncomparableError):
+            values = tuple(np.asarray(x).tobytes() for x in constants)
+            return jax.tree.structure(result), _jaxpr_key(jaxpr), values
+    return object()
 
 
 @dataclass(frozen=True)

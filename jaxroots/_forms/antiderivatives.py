@@ -10,7 +10,6 @@ from jax import Array, lax
 from jax.scipy.linalg import solve_triangular
 
 from .._evaluation.composite import OPERATORS
-from .._evaluation.source import data_type
 from .._numerics.scaling import real_type
 from .basis_form import BasisForm, unless_empty
 from .bernstein import Bernstein
@@ -24,7 +23,7 @@ from .monomial import Monomial
 from .newton import Newton
 from .power_basis import power_series
 from .recurrence import Recurrence, differentiated
-from .resampling import own_interval, resampled
+from .resampling import lower_end, own_interval, resampled
 from .secular import Secular
 
 
@@ -39,7 +38,7 @@ def _(form: Combinable) -> Form:
     integral = _integral(form._simplified() if isinstance(form, Combination) else form)
     if isinstance(form, Hermite | Lagrange):
         return integral
-    at_start = integral(_start(form))
+    at_start = integral(lower_end(form))
     return integral._affine(jnp.ones_like(at_start.real), -at_start) or integral - at_start[..., 0]
 
 
@@ -58,12 +57,6 @@ def _(form: MatrixCombination) -> Form:
     if isinstance(left, ConstantMatrix):
         return left @ antiderivative_of(right)
     raise TypeError("a product of two matrix forms has no antiderivative in their bases")
-
-
-def _start(form: Form) -> Array:
-    """Where the antiderivative vanishes, with shape (..., 1)."""
-    interval = own_interval(form)
-    return jnp.zeros(1, real_type(data_type(form))) if interval is None else interval[0][..., None]
 
 
 @singledispatch
@@ -107,9 +100,9 @@ def _(form: Bernstein) -> Form:
 
 @_integral.register
 def _(form: Newton) -> Form:
-    nodes = _lengthened(form.nodes, 0)
+    nodes = _lengthened(form.nodes if form._size else form._all_nodes(), 0)[..., : form._size + 1]
     ones = jnp.ones_like(nodes.real)
-    return Newton(nodes, _integrated(form.coeffs, ones, nodes, 0 * ones))
+    return form._with(nodes=nodes, coeffs=_integrated(form.coeffs, ones, nodes, 0 * ones))
 
 
 @_integral.register
@@ -168,7 +161,7 @@ def _integrated(coeffs: Array, *recurrence: Array) -> Array:
 def _by_quadrature(form: Form, ends: Array) -> Array:
     """The integrals from the start to each of the ends, by a Gauss rule that is exact for them."""
     points, weights = np.polynomial.legendre.leggauss(form._size // 2 + 1)
-    start, real = _start(form), real_type(ends)
+    start, real = lower_end(form), real_type(ends)
     half = (ends - start) / 2
     z = start[..., None] + half[..., None] * (points + 1).astype(real)
     values = form(z.reshape(*z.shape[:-2], z.shape[-2] * z.shape[-1]))

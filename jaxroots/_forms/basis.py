@@ -3,13 +3,16 @@
 The user's formula is written for one polynomial. It is recorded as a `Program` under `vmap`, which
 gives the program's constants for the whole batch. The degree is counted from the program, so there
 are always enough slots for the roots.
+
+A formula may read variables, whose change no cache of JAX's would notice. So each verb traces it
+afresh, and makes what it finds a static part of the form.
 """
 
 import inspect
 from abc import abstractmethod
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from functools import lru_cache, partial
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
@@ -18,6 +21,7 @@ from jax import Array, lax
 
 from .._arguments import as_array, describe, with_precision
 from .._evaluation.program import ProgramSource, differentiated
+from .._execution.program_cache import reading_of
 from .._settings import standard_rules
 from .basis_form import BasisForm
 from .recording import record
@@ -26,6 +30,9 @@ from .recording import record
 class RecordedForm(BasisForm):
     """A form whose source is a recorded formula: a `Basis`, or one of its derivatives."""
 
+    _statics = ("matrix", "_reading")
+    _reading: Hashable = None  # All that the formula computes. Only a verb's own copy has it.
+
     def _definition(self) -> "_Definition":
         raise NotImplementedError
 
@@ -33,12 +40,28 @@ class RecordedForm(BasisForm):
         """Those that the formula reads, with the data first."""
         raise NotImplementedError
 
-    def _outline(self) -> ProgramSource:
-        """The source of one such polynomial, with shapes and types in place of its arrays."""
+    def _types(self) -> tuple[jax.ShapeDtypeStruct, ...]:
+        """Those of the arrays of one such polynomial."""
         axes = [-3 if self.matrix else -1] + [-1] * (len(self._arrays()) - 1)
         pairs = zip(self._arrays(), axes, strict=True)
-        types = tuple(jax.ShapeDtypeStruct((x.shape[axis],), x.dtype) for x, axis in pairs)
-        return _outline(self._definition(), types)
+        return tuple(jax.ShapeDtypeStruct((x.shape[axis],), x.dtype) for x, axis in pairs)
+
+    def _current(self, done: Any = None) -> Self:
+        if self._reading is not None:
+            return self
+        reading = reading_of(partial(_source_of_one, self._definition()), *self._types())
+        return self._with(_reading=reading)._complex_if_needed()
+
+    def _complex_if_needed(self) -> Self:
+        """A form with real arrays is taken to be real, so a complex formula needs complex data."""
+        is_real = not any(map(jnp.iscomplexobj, self._arrays()))
+        if any(x.dtype.kind == "c" for x in self._outline().constants) and is_real:
+            return self._with(**{self._data: getattr(self, self._data) + 0j})
+        return self
+
+    def _outline(self) -> ProgramSource:
+        """The source of one such polynomial, with shapes and types in place of its arrays."""
+        return _outline(self._definition(), self._types(), self._current()._reading)
 
     def _degrees(self) -> tuple[int, int]:
         return self._outline()._size, 0
@@ -57,7 +80,8 @@ class RecordedForm(BasisForm):
     def _derivative(self) -> BasisForm:
         (basis, order), (data, *others) = self._definition(), self._arrays()
         definition = _Definition(basis, order + 1)
-        return _Derivative()._set(coeffs=data, others=tuple(others), definition=definition)
+        parts = {"coeffs": data, "others": tuple(others), "_reading": self._reading}
+        return _Derivative()._set(definition=definition, **parts)
 
 
 class Basis(RecordedForm):
@@ -87,12 +111,6 @@ class Basis(RecordedForm):
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
-        # These two private names were once shown in the manual, as were `_children` and `_with`.
-        for private, public in (("_at", "formula"), ("_landmarks", "landmarks")):
-            if private in vars(cls):
-                setattr(cls, public, vars(cls)[private])
-        if "_children" in vars(cls):
-            return
         # An annotation with a value is a constant of the class, and no array.
         names = [name for name in inspect.get_annotations(cls) if name not in vars(cls)]
         for name in names:
@@ -175,13 +193,10 @@ class Basis(RecordedForm):
     def _set_arrays(self, matrix: bool = False, **given: Any) -> None:
         """The formula is recorded at once, so that its errors are raised by the constructor."""
         super()._set_arrays(matrix, **given)
-        # A form with real arrays is taken to be real, so a complex formula needs complex data.
-        is_real = not any(map(jnp.iscomplexobj, self._arrays()))
-        if is_real and any(x.dtype.kind == "c" for x in self._outline().constants):
-            self._set(**{self._data: getattr(self, self._data) + 0j})
-        self._outline()
-        lengths = tuple(x.shape[-1] for x in self._entries()._arrays()) if matrix else ()
-        if matrix and not _is_homogeneous(type(self), lengths):
+        current = self._current()
+        self._set(**{self._data: getattr(current, self._data)})
+        lengths = tuple(len(x) for x in self._types())
+        if matrix and not _is_homogeneous(type(self), lengths, current._reading):
             name = type(self).__name__
             raise TypeError(f"matrix=True needs the formula of {name} to be linear in {self._data}")
 
@@ -201,7 +216,7 @@ class _Derivative(RecordedForm):
     """A derivative of a `Basis`. It keeps that form's arrays, and differentiates its program."""
 
     _children = ("coeffs", "others")
-    _statics = ("matrix", "definition")
+    _statics = (*RecordedForm._statics, "definition")
     coeffs: Array
     others: tuple[Array, ...]
     definition: _Definition
@@ -247,19 +262,20 @@ def _source_of_one(definition: _Definition, *arrays: Array) -> ProgramSource:
 
 
 @lru_cache(maxsize=256)
-def _outline(definition: _Definition, types: tuple[jax.ShapeDtypeStruct, ...]) -> ProgramSource:
+def _outline(definition: _Definition, types: tuple[Any, ...], reading: Hashable) -> ProgramSource:
+    """The `reading` is only a part of the key."""
     return jax.eval_shape(partial(_source_of_one, definition), *types)
 
 
 @lru_cache(maxsize=256)
-def _is_homogeneous(basis: type[Basis], lengths: tuple[int, ...]) -> bool:
+def _is_homogeneous(basis: type[Basis], lengths: tuple[int, ...], reading: Hashable) -> bool:
     """Whether doubling the data doubles the value, in one trial at arbitrary numbers.
 
     `polyeig` scales the rows and columns of the data, which is right only if this holds.
     """
     random = np.random.default_rng(0)
     data, *others = (np.sort(random.uniform(0.25, 1, n)).astype(np.float32) for n in lengths)
-    form = _instance(basis, [np.stack([data, 2 * data]), *others])
+    form = _instance(basis, [np.stack([data, 2 * data]), *others])._set(_reading=reading)
     # It is compiled apart, so that the result can be read even within the caller's trace.
     evaluate = jax.jit(lambda form: form(np.complex64(0.6 + 0.3j))).lower(form).compile()
     single, double = np.asarray(evaluate(form))

@@ -75,6 +75,7 @@ class Combination(Combinable):
     left: Form
     right: Form
     symbol: str
+    _current = Form._with_current_operands
 
     def __repr__(self) -> str:
         return f"({self.left!r} {self.symbol} {self.right!r})"

@@ -29,6 +29,7 @@ class Factored(Basis):
 
     roots: Inexact[Array, "*#batch n"]
     gain: Inexact[Array, "*#batch 1"]
+    _reading = "fixed"  # Its formula reads no variable.
 
     @standard_rules
     def __init__(self, roots: Any, gain: Any = 1) -> None:

@@ -76,6 +76,21 @@ class Form(Source, ABC):
         """What a kernel takes for a polynomial form, with the work done that rows can share."""
         return self
 
+    def _current(self, done: "dict[Form, Form] | None" = None) -> "Form":
+        """The form as a verb must take it, if a caller's formula in it may read variables.
+
+        `done` holds the result for each operand that has been seen.
+        """
+        return self
+
+    def _with_current_operands(self, done: "dict[Form, Form] | None" = None) -> "Form":
+        """The `_current` of a combination."""
+        done, sides = {} if done is None else done, {k: vars(self)[k] for k in ("left", "right")}
+        for side in sides.values():
+            if side not in done:
+                done[side] = side._current(done)
+        return self._with(**{k: done[side] for k, side in sides.items()})
+
     def _fraction(self, absorb: bool = True) -> "tuple[Form, Form | None]":
         """Polynomial forms for the numerator and, unless it is constant, the denominator.
 
@@ -126,7 +141,7 @@ class Form(Source, ABC):
         >>> jrt.Monomial([1, 4]).antiderivative()
         Monomial(coeffs=[0., 1., 2.])
         """
-        return _antiderivative(self)
+        return _antiderivative(self._current())
 
     def _combine(self, left: Any, symbol: str, right: Any) -> "Form":
         """The form `left symbol right`, where one of the two operands is this form."""
@@ -189,7 +204,7 @@ class Form(Source, ABC):
         >>> jrt.Monomial([2, -3, 1])([0, 1, 3])
         Array([2., 0., 2.], dtype=float64)
         """
-        return _evaluate(self, numeric("z", z))
+        return _evaluate(self._current(), numeric("z", z))
 
     def __repr__(self) -> str:
         parts = {name: getattr(self, name) for name in self._children + self._statics}

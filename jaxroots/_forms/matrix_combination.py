@@ -109,6 +109,7 @@ class MatrixCombination(_MatrixForm):
     left: Any
     right: Any
     symbol: str
+    _current = Form._with_current_operands
 
     def __repr__(self) -> str:
         return f"({self.left!r} {self.symbol} {self.right!r})"

@@ -6,7 +6,7 @@ from jax import Array, lax
 
 from .._evaluation.source import data_type
 from .._numerics.complex import unit_roots
-from .._numerics.scaling import complex_type
+from .._numerics.scaling import complex_type, real_type
 from .barycentric import Barycentric
 from .basis import RecordedForm
 from .bernstein import Bernstein
@@ -16,14 +16,27 @@ from .factored import Factored
 from .form import Form
 from .hermite import Hermite
 from .lagrange import Lagrange
+from .newton import Newton
+from .secular import Secular
 
 
 def own_interval(form: Form) -> tuple[Array, Array] | None:
-    """The ends of the least interval that holds its domains and real nodes, if it has any."""
+    """The ends of the least interval that holds its domains and real nodes, if it has several.
+
+    They are equal if a Newton form has all its nodes in one place.
+    """
     points = _landmarks(form)
     if points is None or points.shape[-1] < 2 or jnp.iscomplexobj(points):
         return None
     return points.min(axis=-1), points.max(axis=-1)
+
+
+def lower_end(form: Form) -> Array:
+    """That of its domains and real nodes, or else the origin, with shape (..., 1)."""
+    points = _landmarks(form)
+    if points is None or jnp.iscomplexobj(points):
+        return jnp.zeros(1, real_type(data_type(form)))
+    return points.min(axis=-1, keepdims=True)
 
 
 def resampled(form: Form) -> Lagrange:
@@ -32,7 +45,7 @@ def resampled(form: Form) -> Lagrange:
     if interval := own_interval(form):
         low, high = (x[..., None] for x in lax.stop_gradient(interval))
         t = np.polynomial.chebyshev.chebpts1(count).astype(low.dtype)
-        points = (low / 2 + high / 2) + (high / 2 - low / 2) * t
+        points = (low / 2 + high / 2) + jnp.where(low == high, 1, high / 2 - low / 2) * t
     else:
         landmarks = _landmarks(form)
         landmarks = jnp.zeros(1, dtype) if landmarks is None else lax.stop_gradient(landmarks)
@@ -52,8 +65,10 @@ def _landmarks(form: Form) -> Array | None:
         return jnp.concatenate(parts, axis=-1) if parts else None
     if isinstance(form, Bernstein | Chebyshev):
         return form.domain
-    if isinstance(form, Barycentric | Hermite | Lagrange):
+    if isinstance(form, Barycentric | Hermite | Lagrange | Secular):
         return form.nodes
+    if isinstance(form, Newton):
+        return nodes if (nodes := form._all_nodes()).shape[-1] else None
     if isinstance(form, RecordedForm) and form._definition().basis is not Factored:
         return form._source()._landmarks()
     return None

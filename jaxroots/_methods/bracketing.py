@@ -22,17 +22,11 @@ _NEWTON_STEPS = 40
 _WIDE = 1024
 
 
-class Root(NamedTuple):
-    x: Array
-    # These two are from the last sample, which lies at x or one short step before it.
-    residual: Array
-    slope: Array
-
-
 class _State(NamedTuple):
     low: Array
     high: Array
-    root: Root
+    x: Array
+    residual: Array  # From the last sample, which lies at x or one short step before it.
     last_step: Array
     was_newton: Array
     moving: Array
@@ -43,35 +37,37 @@ def bracketed_root(
     ends: tuple[Array, Array],
     residuals: tuple[Array, Array],
     noise: Array,
-) -> Root:
-    """A point at which the residual changes sign, wherever it has opposite signs at the ends.
+    is_smooth: bool,
+) -> tuple[Array, Array]:
+    """A point at which the residual changes sign, and the residual that was sampled last.
 
     Args:
         sample: gives the residual and its slope.
         ends: finite and ascending.
-        residuals: those at the ends.
+        residuals: those at the ends. Unless their signs are opposite, the point means nothing.
         noise: a residual that is no larger counts as zero.
+        is_smooth: whether the last step may be taken on trust. It may not across a kink.
     """
     (low, high), (first, last) = ends, residuals
     rises = first < last
 
     def step(carry: tuple[_State, Array]) -> tuple[_State, Array]:
         old, count = carry
-        x, (residual, slope) = old.root.x, sample(old.root.x)
+        x, (residual, slope) = old.x, sample(old.x)
         is_left = (residual < 0) == rises
         low, high = jnp.where(is_left, x, old.low), jnp.where(is_left, old.high, x)
         length, target = abs(residual / slope), x - residual / slope
         is_inside = jnp.isfinite(slope) & (low <= target) & (target <= high)
         by_newton = is_inside & (length <= old.last_step / 2) & (count < _NEWTON_STEPS)
         # Convergence is quadratic, so the next step would be no longer than length^2 / last_step.
-        shrinkage = jnp.where(old.was_newton & by_newton, length / old.last_step, 1)
+        shrinkage = jnp.where(old.was_newton & by_newton & is_smooth, length / old.last_step, 1)
         is_final = is_inside & (length * shrinkage <= eps(x) * abs(x) + noise / abs(slope))
 
         middle = _middle(low, high, by_bits=count >= _NEWTON_STEPS)
         stays = ~(abs(residual) > noise) | ~(is_final | ((low < middle) & (middle < high)))
         moved = jnp.where(stays, x, jnp.where(by_newton | is_final, target, middle))
-        root, moving = Root(moved, residual, slope), ~(stays | is_final)
-        new = _State(low, high, root, jnp.where(by_newton, length, high - low), by_newton, moving)
+        last_step = jnp.where(by_newton, length, high - low)
+        new = _State(low, high, moved, residual, last_step, by_newton, ~(stays | is_final))
         return choose(old.moving, new, old), count + 1
 
     secant = low + (high - low) * (first / (first - last))
@@ -79,8 +75,9 @@ def bracketed_root(
     x = jnp.where(is_usable, secant, _middle(low, high, by_bits=False))
     moving = ((first < 0) & (last > 0)) | ((first > 0) & (last < 0))
     low, high, zero = low + 0 * x, high + 0 * x, jnp.zeros_like(x)
-    start = _State(low, high, Root(x, zero, zero), high - low, zero != 0, moving)
-    return lax.while_loop(lambda carry: carry[0].moving.any(), step, (start, jnp.int32(0)))[0].root
+    start = _State(low, high, x, zero, high - low, zero != 0, moving)
+    end, _ = lax.while_loop(lambda carry: carry[0].moving.any(), step, (start, jnp.int32(0)))
+    return end.x, end.residual
 
 
 def _is_wide(low: Array, high: Array) -> Array:

@@ -16,15 +16,12 @@ from .._evaluation.matrix.balancing import Units
 from .._execution import row
 from .._execution.library import factorized, on_matrices, solve
 from .._methods.subdivision.plane import ScaledPoint
-from .._numerics.scaling import Scaled, eps, exponent, ldexp
+from .._numerics.scaling import Scaled, eps, exponent, ldexp, real_type
 from .._solution import Eigensolution
 from .derivatives import determinants
 from .derivatives.eigenpairs import eigenvalues, eigenvectors
 from .eigenvectors import by_slots, eigensolution, frobenius_norms
 
-# A determinant whose relative error may be this large is lost in rounding. The subdivision accepts
-# an error of 0.05, so no cell is too noisy to be resolved and yet too clean to be given up.
-_NOISE = 0.01
 # Near the origin, the norm of T is taken over this share of the region's radius.
 _LEAST_LENGTH = 2.0**-10
 
@@ -64,7 +61,7 @@ class MatrixFunction:
         def at(z: Array, length: Array) -> list[Array]:
             value, slope, _ = self.evaluate(self.as_given, z)
             both = jnp.concatenate([value, slope * length[:, None, None]], axis=-1)
-            like = [row(1, dtype) for dtype in (z.dtype, z.dtype, np.int32, bool)]
+            like = [row(1, dtype) for dtype in (z.dtype, z.dtype, np.int32, real_type(z))]
             return on_matrices(_determinant, lax.stop_gradient(both), like=like)
 
         order, lengths = len(self.as_given.units.rows), jnp.broadcast_to(length, z.shape)
@@ -103,6 +100,6 @@ def _determinant(both: Array) -> list[Array]:
     scaling = rows.sum(axis=(1, 2), dtype=np.int32) + columns.sum(axis=(1, 2), dtype=np.int32)
     mantissa, power = lax.scan(multiply, Scaled(sign.astype(lu.dtype), scaling), pivots.T)[0]
     relative_error = eps(lu) * (abs(inverse.mT) * abs(value)).sum(axis=(1, 2))
-    is_noise = (relative_error > _NOISE) | (abs(pivots) <= floor).any(axis=1)
+    relative_error = jnp.where((abs(pivots) <= floor).any(axis=1), 1, jnp.fmax(relative_error, 0))
     change = mantissa * (inverse.mT * slope).sum(axis=(1, 2))
-    return [x[:, None] for x in (mantissa, change, power, is_noise)]
+    return [x[:, None] for x in (mantissa, change, power, relative_error)]

@@ -39,7 +39,7 @@ def _form_or_arrays(coefficients: tuple[Any, ...], singular: bool) -> MatrixProb
         if not form.matrix:
             raise TypeError(f"a form must be made with matrix=True, got {form!r}")
         check_depth(form._depth, FRAMES_TO_SOLVE)
-        return form
+        return form._current()
     arrays = {f"A{k}": as_array(f"A{k}", a) for k, a in enumerate(coefficients)}
     shapes = {name: np.shape(a) for name, a in arrays.items()}
     orders = {s[-2:] for s in shapes.values()}

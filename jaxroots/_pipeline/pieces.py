@@ -22,7 +22,7 @@ from .derivatives.function_zeros import Found, differentiable_zeros
 from .real import real_roots_of
 
 # Solving for a spline leaves its pieces apart by some tens of roundings of their terms.
-_ROUNDINGS = 64
+ROUNDINGS = 64
 _CHUNK = 2**14  # Pieces solved at a time. Fewer quadratics would get a program with no shortcut.
 
 
@@ -78,7 +78,7 @@ def _screened(x: Array, c: Array, low: Array, high: Array) -> tuple[_Pieces, Arr
     reach, scale = abs(start) + abs(x[..., 1:]), horner(abs(c), abs(width))
     last, change = jax.jvp(partial(horner, c), (width,), (reach,))
     change = jnp.maximum(abs(change), reach * abs(c[..., 1]) if c.shape[-1] > 1 else 0)
-    noise = eps(x) * (_ROUNDINGS * scale + change)
+    noise = eps(x) * (ROUNDINGS * scale + change)
     # A breakpoint is a root if the piece that starts there says so, or both nearly do; or if the
     # piece that ends there does, and a jump follows.
     arrives = abs(last) <= noise

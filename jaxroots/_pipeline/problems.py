@@ -50,6 +50,7 @@ def as_problem(name: str, p: Any) -> Form | Array:
         raise TypeError(f"{name} is a matrix form; {advice}")
     else:
         check_depth(problem._depth, FRAMES_TO_SOLVE)
+        problem = problem._current()
         batch, degree = problem._batch_shape(), max(problem._degrees())
     check_limit(f"the degree of {name}", degree, MOST_DEGREE)
     check_job(batch, degree)

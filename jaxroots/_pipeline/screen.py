@@ -40,13 +40,25 @@ def screen(
     return Problem(polynomial, quotient, known, guesses, status, real=dtype.kind != "c")
 
 
+def of_true_degree(
+    schedule: Schedule, source: Source, options: Options
+) -> tuple[Polynomial, Array, Array]:
+    """The evaluator, the degree that a solve would take, and the degree that it would have if no
+    terms canceled. Leading zeros count in neither."""
+    polynomial = finite_part(for_each_row(schedule, source))._polynomial(schedule)
+    lowered = polynomial.lowered(tolerance := options.tolerance(data_type(source)))
+    degree = true_degree(lowered, tolerance)[0] if lowered.cancels else lowered.degree
+    full = jnp.maximum(polynomial.lowered(0).degree, degree)
+    return lowered, *jnp.broadcast_arrays(degree, full)
+
+
 def status_of(source: Source, polynomial: Polynomial) -> Array:
     """What the data of a tile shows outright."""
     everywhere = Status.SINGULAR if polynomial.is_determinant else Status.ZERO_POLYNOMIAL
     return unless_unusable(source, flagged(Status.OK, polynomial.is_zero, everywhere))
 
 
-def unless_unusable(source: Source, status: Array) -> Array:
+def unless_unusable(source: Source | list[Source], status: Array) -> Array:
     """The status, overruled in the rows whose nodes repeat or whose data is not finite."""
     for part in jax.tree.leaves(source, is_leaf=lambda x: isinstance(x, Grid)):
         if isinstance(part, Grid):

@@ -46,8 +46,9 @@ def _operator(name: str, shapes: Callable[[list[Tensor], str], list[Tensor]]) ->
 
     def register(function: Callable[[list[Tensor], str], list[Tensor]]) -> Any:
         schema = "(Tensor[] tensors, str options) -> Tensor[]"
+        tags = (torch.Tag.cudagraph_unsafe,)  # It waits for the device, which no graph can record.
         operator = torch.library.custom_op(
-            f"jaxroots::{name}", function, mutates_args=(), schema=schema
+            f"jaxroots::{name}", function, mutates_args=(), schema=schema, tags=tags
         )
         operator.register_fake(shapes)
         operator.register_vmap(_batched_rule(operator))
@@ -134,7 +135,7 @@ def _shapes_of_inverse(tensors: list[Tensor], _: str) -> list[Tensor]:
 @_operator("invert", _shapes_of_inverse)
 def invert(tensors: list[Tensor], options: str) -> list[Tensor]:
     """From the coefficients, the levels and any ends, to the inverse and its statuses."""
-    if 0 in _batch(tensors):
+    if 0 in _batch(tensors) or tensors[1].shape[-1] == 0:
         return _shapes_of_inverse(tensors, options)
     keywords = json.loads(options)
     x, status = in_chunks(_inversion(keywords["form"]), _broadcast(tensors))

@@ -97,7 +97,8 @@ def _eigenvalues(options: dict[str, Any], z: Array, flat: Array) -> list[Array]:
 
 
 def _inverse(options: dict[str, Any], x: Array, coeffs: Array, y: Array) -> list[Array]:
-    return [_invert.with_derivative(form_of(coeffs, options), y, x)]
+    extrapolates = options["has_interval"] and options["form"] == "Bernstein"
+    return [_invert.with_derivative(extrapolates, form_of(coeffs, options), y, x)]
 
 
 _VERBS = {"roots": _roots, "polyeigvals": _eigenvalues, "invert": _inverse}

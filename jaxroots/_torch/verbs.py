@@ -16,13 +16,13 @@ from torch import Tensor
 from .._arguments import check_batches, check_positive, interval_ends, with_open_ends
 from .._limits import MOST_SLOTS
 from . import operators
-from .exchange import needs_x64
+from .exchange import check_dense, needs_x64
 
 
 @torch.compiler.allow_in_graph
 def roots(coeffs: Any, init: Any, **options: Any) -> Tensor:
-    coeffs = _vectors("coeffs", coeffs)
-    given = [coeffs] if init is None else [coeffs, _vectors("init", init, coeffs)]
+    coeffs = _coefficients(coeffs, init)
+    given = [coeffs] if init is None else [coeffs, _guesses(init, coeffs)]
     (z,) = operators.roots(_detached(given), _text(options))
     return operators.with_derivative("roots", {}, z, coeffs)
 
@@ -31,7 +31,7 @@ def roots(coeffs: Any, init: Any, **options: Any) -> Tensor:
 def real_roots(coeffs: Any, interval: Any, **options: Any) -> Any:
     if (size := options["size"]) is not None:
         check_positive("size", size, MOST_SLOTS)
-    coeffs = _vectors("coeffs", coeffs)
+    coeffs = _coefficients(coeffs, interval)
     x, status = operators.real_roots(_detached([coeffs, _ends(interval, coeffs)]), _text(options))
     x = operators.with_derivative("roots", {}, x, coeffs)
     if size is not None:
@@ -41,7 +41,7 @@ def real_roots(coeffs: Any, interval: Any, **options: Any) -> Any:
 
 @torch.compiler.allow_in_graph
 def polyeigvals(coefficients: Any, **options: Any) -> Tensor:
-    matrices = [_floating(_tensor(a)) for a in coefficients]
+    matrices = [_floating(_tensor(a, _widest(coefficients))) for a in coefficients]
     shapes = [tuple(a.shape) for a in matrices]
     if not shapes or any(len(s) < 2 or s[-2:] != shapes[0][-2:] for s in shapes):
         raise ValueError(f"coefficients must be matrices of one shape, got {shapes}")
@@ -54,13 +54,14 @@ def polyeigvals(coefficients: Any, **options: Any) -> Tensor:
 
 @torch.compiler.allow_in_graph
 def invert(coeffs: Any, y: Any, interval: Any, **options: Any) -> Any:
-    coeffs = _vectors("coeffs", coeffs)
-    y = _floating(_tensor(y, coeffs))
+    coeffs = _coefficients(coeffs, [y, interval])
+    y = _floating(_tensor(y, _widest([coeffs, y])))
     dtype = torch.promote_types(coeffs.dtype, y.dtype)
     given = [coeffs.to(dtype), torch.atleast_1d(y).to(dtype)]
     ends = [] if interval is None else [_ends(interval, given[0])]
     x, status = operators.invert(_detached([*given, *ends]), _text(options))
-    x = operators.with_derivative("invert", {"form": options["form"]}, x, *given)
+    asked = {"form": options["form"], "has_interval": interval is not None}
+    x = operators.with_derivative("invert", asked, x, *given)
     x, status = (x, status) if y.ndim else (x[..., 0], status[..., 0])
     return (x, status) if options["return_status"] else x
 
@@ -77,23 +78,35 @@ def _detached(tensors: list[Tensor]) -> list[Tensor]:
     return [x.detach() for x in tensors]
 
 
-def _tensor(x: Any, like: Tensor | None = None) -> Tensor:
-    """Lists of tensors are stacked, with their gradients. Numbers take the precision of `like`."""
+def _tensor(x: Any, like: Tensor | None) -> Tensor:
+    """Lists of tensors are stacked, with their gradients. Numbers take the device of `like`, and
+    its precision unless that is lower than their own, or than float32."""
     if isinstance(x, Tensor):
+        check_dense(x)
         return x
-    if isinstance(x, list | tuple) and (first := _first_tensor(x)) is not None:
-        return torch.stack(torch.broadcast_tensors(*(_tensor(part, first) for part in x)))
-    if like is None or not (like.is_floating_point() or like.is_complex()):
-        return torch.as_tensor(x)
+    if isinstance(x, list | tuple) and _tensors_in(x):
+        return torch.stack(torch.broadcast_tensors(*(_tensor(part, like) for part in x)))
+    if like is None or _bits(like) < (8 * x.real.itemsize if isinstance(x, np.ndarray) else 32):
+        return torch.as_tensor(x, device=None if like is None else like.device)
     precision = like.dtype.to_real()
     dtype = torch.promote_types(precision, torch.complex64) if np.iscomplexobj(x) else precision
     return torch.tensor(np.asarray(x), dtype=dtype, device=like.device)
 
 
-def _first_tensor(x: Any) -> Tensor | None:
-    if not isinstance(x, list | tuple):
-        return x if isinstance(x, Tensor) else None
-    return next((found for found in map(_first_tensor, x) if found is not None), None)
+def _tensors_in(x: Any) -> list[Tensor]:
+    if isinstance(x, list | tuple):
+        return [found for part in x for found in _tensors_in(part)]
+    return [x] if isinstance(x, Tensor) else []
+
+
+def _bits(x: Tensor) -> int:
+    """Of each real number in it, or zero for integers."""
+    return torch.finfo(x.dtype).bits if x.is_floating_point() or x.is_complex() else 0
+
+
+def _widest(arguments: Any) -> Tensor | None:
+    """The tensor of the highest precision among them."""
+    return max(_tensors_in(arguments), key=_bits, default=None)
 
 
 def _floating(x: Tensor) -> Tensor:
@@ -103,21 +116,28 @@ def _floating(x: Tensor) -> Tensor:
     return x.to(torch.float64 if needs_x64([x]) else torch.float32)
 
 
-def _vectors(name: str, x: Any, like: Tensor | None = None) -> Tensor:
-    x = _floating(_tensor(x, like))
-    if x.ndim == 0 or (like is None and x.shape[-1] == 0):
-        raise ValueError(
-            f"{name} must have at least one axis and entry, got shape {tuple(x.shape)}"
-        )
+def _coefficients(coeffs: Any, others: Any) -> Tensor:
+    """A list takes the precision of the tensors within it, or else of those beside it."""
+    like = _widest(coeffs) if _tensors_in(coeffs) else _widest(others)
+    x = _floating(_tensor(coeffs, like))
+    if x.ndim == 0 or x.shape[-1] == 0:
+        raise ValueError(f"coeffs must have an axis and an entry, got shape {tuple(x.shape)}")
+    return x
+
+
+def _guesses(init: Any, coeffs: Tensor) -> Tensor:
+    x = _floating(_tensor(init, coeffs))
+    if x.ndim == 0:
+        raise ValueError(f"init must have at least one axis, got the scalar {x}")
     return x
 
 
 def _ends(interval: Any, coeffs: Tensor) -> Tensor:
     """Shape (..., 2), read as `jaxroots.real_roots` reads an interval."""
     interval, precision = with_open_ends(interval), coeffs.dtype.to_real()
-    if _first_tensor(interval) is None:
+    if not _tensors_in(interval):
         with jax.enable_x64(True):
-            ends = _tensor(interval_ends("interval", interval), coeffs)
+            ends = torch.as_tensor(np.array(interval_ends("interval", interval)))
     elif isinstance(interval, tuple):
         ends = torch.stack(torch.broadcast_tensors(*(_tensor(x, coeffs) for x in interval)), dim=-1)
     else:

@@ -17,13 +17,15 @@ from ..._execution.indexing import count, largest, positions, repeat, total, whe
 from ..._numerics.complex import norm_max, norm_squared, times
 from ..._numerics.scaling import divide, eps, real_type
 from .elimination import inverse, sum_of_entries
-from .matrix_polynomial import MatrixPolynomial, entry_sizes
+from .matrix_polynomial import Expansion, MatrixPolynomial, entry_sizes
 
 _PIVOT_RANGE = 16  # A pivot may have four bits fewer than the best, as in threshold pivoting.
 
 # After the first pass the data holds the errors of the multipliers too, which `sizes` leaves out.
 # In trials on Jordan chains in random bases, this factor covered nearly all of them.
 _LATER_ERRORS = np.float32(16)
+# In bits. While a lower term rules the samples, doubling the radius gains the leading one a bit.
+_LEAST_GAIN = 0.5
 
 
 class _Rows(NamedTuple):
@@ -34,9 +36,64 @@ class _Rows(NamedTuple):
 
 def finite_eigenvalues(polynomial: MatrixPolynomial) -> tuple[Array, Any]:
     """Their number, which is negative if the determinant vanishes; and the deferred rows."""
-    data, sizes, weights, times_z = polynomial.expansion()
     m, rows = polynomial.order, polynomial.schedule.rows
-    precision = np.asarray(max(4, m**0.5) * eps(data), real_type(data))
+
+    def is_regular(lead: Array, noise: Array) -> Array:
+        """No pivot can be below 1 / m of the least singular value."""
+        inverted = inverse(times(lead, 1 / noise))
+        return sum_of_entries(norm_squared(inverted)) < (4 * m * _precision(lead)) ** -2
+
+    # Samples could lose a small leading coefficient, so it is read from the data where it can be.
+    finite = full = jnp.full(rows, m * polynomial.degree, np.int32)
+    if columns := polynomial.leading_columns():
+        lead, degrees = columns
+        regular = is_regular(lead, entry_sizes(lead))
+        finite = jnp.where(regular, total(degrees), full)
+    elif factors := polynomial.leading_factors():
+        regular = functools.reduce(operator.and_, (is_regular(a.matrix, a.sizes) for a in factors))
+    else:
+        data, sizes, weights, *_ = polynomial.expansion(jnp.int32(0))
+        noise = total(abs(weights)[:, None, None] * sizes)
+        regular = is_regular(total(weights[:, None, None] * data), noise)
+
+    def by_reduction(finite: Array) -> Array:
+        return jnp.where(regular, finite, _on_ellipses(polynomial, ~regular))
+
+    return polynomial.schedule.rarely(~regular, by_reduction, finite)
+
+
+def _precision(matrices: Array) -> float:
+    return max(4, matrices.shape[-2] ** 0.5) * eps(matrices)
+
+
+def _on_ellipses(polynomial: MatrixPolynomial, due: Array) -> Array:
+    """The most finite eigenvalues that the samples on any one ellipse show.
+
+    On its own domain a Bernstein form of degree n has a leading term 2^-n times its size, which
+    only a wider ellipse shows. They are widened for as long as that term gains on the noise.
+    """
+    full = polynomial.order * polynomial.degree
+
+    def widen(state: tuple[Array, ...]) -> tuple[Array, ...]:
+        most, due, last_noise, level = state
+        expansion = polynomial.expansion(level)
+        noise = last_noise if expansion.noise is None else expansion.noise
+        due &= (level == 0) | (noise < last_noise - _LEAST_GAIN)
+        most = jnp.where(due, jnp.maximum(most, _reduced(expansion, full, due)), most)
+        goes_on = due & (most < full) & (level < jnp.finfo(expansion.data.dtype).nmant // 2)
+        goes_on &= expansion.noise is not None
+        return most, goes_on, jnp.broadcast_to(noise, due.shape), jnp.maximum(2 * level, 1)
+
+    due = jnp.broadcast_to(due, polynomial.schedule.rows)
+    start = jnp.full(due.shape, -1, np.int32), due, jnp.zeros(due.shape, np.float32), jnp.int32(0)
+    return lax.while_loop(lambda state: state[1].any(), widen, start)[0]
+
+
+def _reduced(expansion: Expansion, full: int, due: Array) -> Array:
+    """What row reduction leaves of the `full` number, in the rows that are due."""
+    data, sizes, weights, times_z, _ = expansion
+    m, rows = data.shape[1], len(due)
+    precision = np.asarray(_precision(data), real_type(data))
 
     def eliminate(tolerance: Array, _: Array, state: _Rows) -> _Rows:
         """One step of complete pivoting on the leading coefficient, applied to all the data."""
@@ -70,25 +127,7 @@ def finite_eigenvalues(polynomial: MatrixPolynomial) -> tuple[Array, Any]:
         sizes = jnp.where(null[:, None], times_z(sizes, passes), sizes)
         return _Rows(data, sizes, null), finite - count(null), passes + 1
 
-    def by_reduction(finite: Array) -> Array:
-        every, each = (jnp.broadcast_to(x, (len(data), m, m, rows)) for x in (data, sizes))
-        start = _Rows(every, each, jnp.broadcast_to(~regular, (m, rows))), finite, jnp.int32(0)
-        return lax.while_loop(lambda state: state[0].free.any(), reduce, start)[1]
-
-    def is_regular(lead: Array, noise: Array) -> Array:
-        """No pivot can be below 1 / m of the least singular value."""
-        inverted = inverse(times(lead, 1 / noise))
-        return sum_of_entries(norm_squared(inverted)) < (4 * m * float(precision)) ** -2
-
-    # Samples could lose a small leading coefficient, so it is read from the data where it can be.
-    finite = full = jnp.full(rows, m * polynomial.degree, np.int32)
-    if columns := polynomial.leading_columns():
-        lead, degrees = columns
-        regular = is_regular(lead, entry_sizes(lead))
-        finite = jnp.where(regular, total(degrees), full)
-    elif factors := polynomial.leading_factors():
-        regular = functools.reduce(operator.and_, (is_regular(a.matrix, a.sizes) for a in factors))
-    else:
-        noise = total(abs(weights)[:, None, None] * sizes)
-        regular = is_regular(total(weights[:, None, None] * data), noise)
-    return polynomial.schedule.rarely(~regular, by_reduction, finite)
+    every, each = (jnp.broadcast_to(x, (len(data), m, m, rows)) for x in (data, sizes))
+    start = _Rows(every, each, jnp.broadcast_to(due, (m, rows)))
+    state = start, jnp.full(rows, full, np.int32), jnp.int32(0)
+    return lax.while_loop(lambda state: state[0].free.any(), reduce, state)[1]

@@ -130,7 +130,7 @@ class MatrixHorner(MatrixPolynomial):
         slopes = times(slopes, inverse_power(self._unit(point)))
         return Terms(self.coeffs[..., 0], powers[..., 0], slopes[..., 0])
 
-    def expansion(self) -> Expansion:
+    def expansion(self, level: Array) -> Expansion:
         def times_z(data: Array, _: Array) -> Array:
             return jnp.concatenate([jnp.zeros_like(data[:1]), data[:-1]])
 

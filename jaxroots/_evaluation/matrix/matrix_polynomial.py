@@ -10,11 +10,12 @@ import numpy as np
 from jax import Array, lax
 
 from ..._execution import Schedule
-from ..._execution.indexing import choose
+from ..._execution.indexing import choose, entry, total
 from ..._numerics.complex import norm_sum, times
 from ..._numerics.double_word import DoubleWord
-from ..._numerics.scaling import Scaled, complex_type, ldexp, real_type
+from ..._numerics.scaling import Scaled, complex_type, ldexp, modulus, real_type
 from ..polynomial import Region
+from ..starting_points import rough_log2
 
 
 class MatrixSample(NamedTuple):
@@ -37,6 +38,8 @@ class Expansion(NamedTuple):
     sizes: Array  # What the rounding errors of each entry are relative to. It broadcasts.
     lead: Array  # (terms, rows or 1): the weights that give the leading coefficient.
     times_z: Callable[[Array, Array], Array]  # Of such an array, and how often it was done before.
+    # If it is made of samples, log2 of their errors in that coefficient, up to a constant.
+    noise: Array | None = None
 
 
 def entry_sizes(a: Array) -> Array:
@@ -138,23 +141,41 @@ class MatrixPolynomial(ABC):
         line = grid(np.cos, np.sin(angles) * (-1) ** np.arange(count)[:, None])
         nodes, weights = choose(segment, line, grid(lambda t: np.exp(2j * t), np.exp(2j * angles)))
         unit = region.scale + region.focus
-        sample = self.at(self.schedule.spread(region.center + nodes * unit))
+        values, bounds, _ = self._in_one_unit(region.center + nodes * unit)
+        return Samples(nodes, weights, values, bounds, region.center, unit)
+
+    def _in_one_unit(self, z: Array) -> tuple[Array, Array, Array]:
+        """The values with the points first, their bounds, and the exponent of their unit."""
+        sample = self.at(self.schedule.spread(z))
         m, k = sample.factor
         top = Scaled.of(sample.bound * abs(m), k).top()
         values, bounds = ldexp(sample.value * m, k - top), ldexp(sample.bound * abs(m), k - top)
-        return Samples(nodes, weights, jnp.moveaxis(values, 2, 0), bounds, region.center, unit)
+        return jnp.moveaxis(values, 2, 0), bounds, top
 
-    def expansion(self) -> Expansion:
-        nodes, weights, values, bounds, *_ = self.samples()
+    def expansion(self, level: Array) -> Expansion:
+        """The samples on the region's ellipse with a radius of 2^level times its typical one.
+
+        The points are equally spaced in u. They are Chebyshev's if the ellipse is a segment, and in
+        any case their barycentric weights are proportional to u dz / du.
+        """
+        (center, focus, scale, _), count = self.region(), self.degree + 1
+        radius = ldexp(jnp.maximum(scale, focus), level)
+        turns = (np.arange(count)[:, None] + 0.25) / count
+        circle = jnp.asarray(np.exp(2j * np.pi * turns), complex_type(scale))
+        mirrored = times(circle.conj(), (focus / radius) ** 2)
+        nodes = circle + mirrored
+        values, bounds, top = self._in_one_unit(center + times(nodes, radius))
         # Factors that vanish at well-spread points keep the rest of the data in proportion.
-        segment = self.region().focus > 0
-        points = jnp.where(segment, nodes, 0)
-        spread = jnp.asarray(np.argsort(np.argsort((0.5 + 0.618034 * np.arange(len(nodes))) % 1)))
+        spread = np.cos(2 * np.pi * ((0.31 + 0.618034 * np.arange(count)) % 1))
+        zeros = jnp.asarray(spread[:, None], scale.dtype) * (2 * focus / radius)
 
-        def times_z(data: Array, count: Array) -> Array:
-            factor = (nodes - points[spread[count % len(nodes)]]) * jnp.where(segment, 2, 1)
-            factor = factor.reshape(len(nodes), *(1,) * (data.ndim - 2), -1)
-            return data * factor if jnp.iscomplexobj(data) else times(data, abs(factor))
+        def times_z(data: Array, passes: Array) -> Array:
+            factor = nodes - entry(zeros, passes % count)
+            factor = factor.reshape(count, *(1,) * (data.ndim - 2), -1)
+            return data * factor if jnp.iscomplexobj(data) else times(data, modulus(factor))
 
-        sizes = 2 * bounds.astype(real_type(values))[:, None, None]
-        return Expansion(values, sizes, weights, times_z)
+        # Rounding a point off the segment changes a value by up to one rounding for each degree.
+        moved = jnp.where(level > 0, self.degree / 8, 0).astype(scale.dtype) * norm_sum(values)
+        sizes = 2 * bounds.astype(real_type(values))[:, None, None] + moved
+        noise = rough_log2(total(bounds)) + (top - self.degree * level).astype(np.float32)
+        return Expansion(values, sizes, circle - mirrored, times_z, noise)

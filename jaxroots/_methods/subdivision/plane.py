@@ -29,6 +29,9 @@ _CIRCLE_RATIO = 1.6
 _QUARTERS = np.array([1 + 1j, 1 - 1j, -1 + 1j, -1 - 1j])[:, None, None] / 2
 # With at most this error in the moments, the order rounds to the right integer.
 _MAX_MOMENT_ERROR = 0.05
+# A value whose relative error may be this large is lost in rounding. It is below the bound above,
+# so no cell is too noisy to be resolved and yet too clean to be given up.
+_NOISE = 0.01
 _CLUSTER_ERROR = 1e-3  # A multiple zero is approached until the error in the moments is this large.
 # Every other point has a twin, farther out by this share of the radius. The step is long enough to
 # show noise up to `_CLUSTER_ERROR`, and the trapezoidal rule across it has an error of about 1e-12.
@@ -44,13 +47,13 @@ class ScaledPoint(NamedTuple):
     value: Array
     slope: Array
     exponent: Array
-    is_noise: Array  # Whether the value is known to be mere rounding error.
+    known_error: Array  # A bound on the relative error of the value, or zero if none is known.
 
     @staticmethod
     def of(f: Function, z: Array, length: Array) -> "ScaledPoint":
         """For a function that is taken as it is computed."""
-        blank = jnp.zeros(z.shape, np.int32)
-        return ScaledPoint(*Point.of(f, z, length), blank, blank != 0)
+        exponent, error = jnp.zeros(z.shape, np.int32), jnp.zeros_like(z.real)
+        return ScaledPoint(*Point.of(f, z, length), exponent, error)
 
 
 class Squares(NamedTuple):
@@ -120,7 +123,8 @@ class PlaneCover:
     def examine(self, cells: Squares, active: Array) -> CellReport:
         center, circle_radius = join(cells.left + cells.half, cells.y), _CIRCLE_RATIO * cells.half
         active &= ~(abs(center - self.region._nearest(center)) > circle_radius)
-        value, ratio, noise, is_noise = self._on_circle(center, circle_radius)
+        value, ratio, noise, known_error = self._on_circle(center, circle_radius)
+        is_noise = known_error > _NOISE
         spacing = ulp(center, self.radius) / circle_radius
         underflow = jnp.finfo(circle_radius.dtype).tiny / abs(value).min(axis=0)
         t, order, error, resolved = _fit(ratio, spacing + underflow, noise)
@@ -131,8 +135,9 @@ class PlaneCover:
         has_zero = active & resolved & inside & (order > 0)
 
         # A multiple zero may be a cluster, so it gets one smaller cell around it. The error in the
-        # moments grows as the power `order` of the magnification, which limits how small.
-        smaller_half = cells.half * (error / _CLUSTER_ERROR) ** (1 / order)
+        # moments grows as the power `order` of the magnification, which limits how small. So may
+        # the known error, as at a Jordan block, and the smaller cell must not count as noise.
+        smaller_half = cells.half * (jnp.fmax(error, known_error) / _CLUSTER_ERROR) ** (1 / order)
         cluster = has_zero & (order > 1) & (smaller_half < 0.75 * cells.half)
         # Splitting cannot help a small cell where f is not finite on a stretch, one in which f is
         # all noise, or one that is only a few ulps wide. The cells of a narrow region reach far
@@ -181,13 +186,13 @@ class PlaneCover:
         return zeros, active & (spurious | (abs(z - start) > 4 * width))
 
     def _on_circle(self, center: Array, circle_radius: Array) -> tuple[Array, ...]:
-        """f and (z - center) f' / f, the noise in the latter's moments, and whether f is all noise.
+        """f and (z - center) f' / f, the noise in the latter's moments, and f's least known error.
 
         Every other point has a twin. What the slopes leave unexplained between them is noise.
         """
         circle = np.r_[_CIRCLE, _CIRCLE[::2] * (1 + _TWIN_STEP)].astype(center.dtype)
         offsets = circle_radius * circle[:, None, None]
-        z, value, slope, exponent, is_noise = self.sample(center + offsets, offsets)
+        z, value, slope, exponent, known_error = self.sample(center + offsets, offsets)
         ratio, original, twin = slope / value, slice(0, _POINTS, 2), slice(_POINTS, None)
         step = z[twin] - z[original]
         growth = ldexp(value[twin] / value[original], exponent[twin] - exponent[original])
@@ -195,7 +200,7 @@ class PlaneCover:
         slopes = ratio[original] / offsets[original] + growth * ratio[twin] / offsets[twin]
         explained = half_step * slopes  # The trapezoidal rule, relative to the value of f.
         noise = (abs(growth - 1 - explained) * (1 + abs(ratio[original]))).mean(axis=0)
-        return value[:_POINTS], ratio[:_POINTS], noise, is_noise.all(axis=0)
+        return value[:_POINTS], ratio[:_POINTS], noise, known_error.min(axis=0)
 
 
 def _fit(ratio: Array, spacing: Array, noise: Array) -> _Fit:

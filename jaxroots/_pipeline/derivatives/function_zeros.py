@@ -21,6 +21,8 @@ from .linkage import gaps
 from .moments import Crowding, with_true_moments
 
 _STRETCH = 3  # Real samples lie within so many times a point's distance from the axis.
+# Two measurements of a zero's order agree if they differ by less. Noise does so once in hundreds.
+_ORDER_ERROR = 0.01
 
 
 class Found(NamedTuple):
@@ -59,7 +61,9 @@ def differentiable_zeros(f: Function, found: Found) -> Array:
 
 def _moving(f: Function, found: Found) -> Array:
     z, simple, smooth_point, radius, scatter = found
-    moving = jnp.where(simple, _implicit(f, jnp.where(simple, z, smooth_point), simple), z)
+    points, counts = _levels_to_follow(f, found)
+    changes = jnp.where(counts, _implicit(jax.vmap(f), points, counts) - points, 0)
+    moving = z + changes.sum(axis=0) / jnp.maximum(counts.sum(axis=0), 1).astype(z.dtype)
     if len(z) == 1:
         return moving
     in_plane = f if jnp.iscomplexobj(z) else partial(_continued, f)
@@ -98,6 +102,34 @@ def _implicit(f: Function, z: Array, simple: Array) -> Array:
         return jnp.where(moves, change / jnp.where(moves, slope, 1), 0)
 
     return lax.custom_root(residual, z, lambda _, z: z, divide_by_slope)
+
+
+def _levels_to_follow(f: Function, found: Found) -> tuple[Array, Array]:
+    """Points at which the level of f moves as a zero does, on a new first axis; and which count.
+
+    A simple zero is such a point itself. Zeros like those of cbrt(x) and x |x| have neither a
+    usable slope nor a contour, but f follows a power law beside them, so a point on each side
+    serves. The step balances the error of that offset against the rounding errors of f.
+    """
+    z, simple, smooth_point, radius, _ = found
+    if jnp.iscomplexobj(z):
+        return jnp.where(simple, z, smooth_point)[None], simple[None]
+    step = eps(z) ** 0.5 * (abs(z) + eps(z) ** 0.5 * jnp.minimum(radius, 1))
+    offsets = np.array([1, -1, 2, -2], z.dtype)[:, None, None] * step
+    beside = Point.of(jax.vmap(f), z + offsets, offsets)
+    near, far = jnp.split((beside.slope / beside.value).real, 2)
+    is_power = (abs(near - far) < _ORDER_ERROR * near) & (near > 0)
+
+    # An analytic zero has one whole order on both sides, and its values have that order's parity.
+    order = jnp.round(near[0])
+    mirrored = beside.value[1] / beside.value[0] * (1 - 2 * (order % 2))
+    is_analytic = (abs(near - order) < _ORDER_ERROR).all(axis=0) & (abs(mirrored - 1) < 0.5)
+    is_kink = simple & (abs(near - 1) < _ORDER_ERROR).any(axis=0)
+    is_beside = is_power & ~is_analytic & ~is_kink
+
+    is_itself = simple & ~is_beside.any(axis=0) & (np.arange(2) == 0)[:, None, None]
+    points = jnp.where(is_beside, beside.z[:2], jnp.where(is_itself, z, smooth_point))
+    return points, is_beside | is_itself
 
 
 def _continued(f: Function, z: Array) -> Array:

@@ -41,6 +41,12 @@ class Crowding(NamedTuple):
         ratio = self.root_error / (eps(self.root_error) * self.scale)
         return jnp.fmin(jnp.maximum(ratio, 1), np.float32(1 / eps(ratio)))
 
+    def of_higher_order(self, further_orders: Array) -> "Crowding":
+        """Each further derivative is larger by the distance that a root moves, in gaps."""
+        growth = jnp.fmax(self.condition() * self.scale / self.gap, 1)
+        second = jnp.where(further_orders > 0, growth, 1)
+        return self._replace(error=self.error * second * jnp.where(further_orders > 1, growth, 1))
+
     def spoils_sum(self, z: Array) -> Array:
         """Simple roots that are closer than even spacing, and could cost a sum half its digits.
 
@@ -151,6 +157,11 @@ def _corrected(
     tilts = due & (error * radius < weights * cluster.width) & (multiples == 0) & (inertia > 0)
     z += times(lever.conj(), tilts * share / jnp.where(tilts, inertia, 1)) * (second - own_second)
     z += times(first - cluster.sum(schedule, z - fixed)[0], share)
+    # The shares add up to one only nearly, and a higher derivative is huge enough for that to show.
+    # So the first member takes what is left. In reverse mode, equal cotangents then cancel exactly.
+    is_first = due & (cluster.rank == 0)
+    (others,) = cluster.sum(schedule, jnp.where(is_first, 0, z - fixed))
+    z = jnp.where(is_first, fixed + (first - others), z)
     return z, jnp.where(due, error + eps(z), state.shortfall)
 
 

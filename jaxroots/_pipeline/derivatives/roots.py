@@ -20,7 +20,7 @@ from ..._execution import Schedule, Shortcut, Tile, Work, row, solve_rows
 from ..._execution.indexing import choose, rarely
 from ..._methods.method import Options
 from ..._numerics.complex import times
-from ..._numerics.scaling import complex_type, divide, eps, inverse_power
+from ..._numerics.scaling import complex_type, divide, eps, inverse_power, real_type
 from ..._settings import standard_rules
 from ..answer import Answer
 from .contours import Logarithm, log_change
@@ -55,10 +55,23 @@ def _(tolerance: float, primals: Any, tangents: Any) -> tuple[Array, Array]:
         source,
         changes,
         z,
+        _further_orders(z),
         like=row(work.size, z.dtype),
         work=work,
         shortcut=_tangent_if_separated,
     )
+
+
+@jax.custom_jvp
+def _further_orders(z: Array) -> Array:
+    """How many more times the rule is being differentiated, with shape (1,)."""
+    return jnp.zeros(1, real_type(z))
+
+
+@_further_orders.defjvp
+def _(primals: tuple[Array], _: Any) -> tuple[Array, Array]:
+    orders = _further_orders(*primals) + 1
+    return orders, jnp.zeros_like(orders)
 
 
 class _Data(NamedTuple):
@@ -99,7 +112,7 @@ class _Data(NamedTuple):
 
 
 def _tangent_if_separated(
-    tile: Tile, source: Source, changes: Sequence[Array | None], roots: Array
+    tile: Tile, source: Source, changes: Sequence[Array | None], roots: Array, _: Array
 ) -> tuple[Array, Array]:
     """The tangent for the rows in which no roots crowd, and the mask of the other rows."""
     schedule = tile.schedule
@@ -111,7 +124,12 @@ def _tangent_if_separated(
 
 
 def _tangent(
-    tile: Tile, source: Source, changes: Sequence[Array | None], roots: Array, tolerance: float
+    tile: Tile,
+    source: Source,
+    changes: Sequence[Array | None],
+    roots: Array,
+    further_orders: Array,
+    tolerance: float,
 ) -> tuple[Array, None]:
     schedule, n = tile.schedule, len(roots)
     data, z = _Data.of(schedule, source, changes), _as_complex(schedule, roots)
@@ -135,6 +153,7 @@ def _tangent(
     if n == 1:
         return _like(roots, at.newton(at.sample.slope, ~absent)), None
     slope, crowding = best_slopes(polynomial, z, at, at_probes, gap, scale)
+    crowding = crowding.of_higher_order(lax.stop_gradient(further_orders))
 
     def corrected(moved: dict[int, Array], z: Array) -> Array:
         return with_true_moments(schedule, z, crowding, _logarithm, data.with_leaves(moved))
