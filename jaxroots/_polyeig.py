@@ -44,7 +44,7 @@ from ._pipeline.matrix_problems import (
     source_of,
 )
 from ._pipeline.problems import checked_options
-from ._pipeline.rank_completion import completion_of, is_true, made_symmetric
+from ._pipeline.rank_completion import completion_of, made_symmetric, true_eigenvalues
 from ._settings import standard_rules
 from ._solution import Eigensolution
 from ._status import warn_if_failed
@@ -76,7 +76,8 @@ def polyeig(
             as given.
         singular: find the finite points at which the rank falls below its value elsewhere. The
             determinant may then vanish everywhere, and the coefficients may be rectangular; m is
-            their longer side. The slots that are left over hold NaN.
+            their longer side. The slots that are left over hold NaN. The status is `UNCLEAR_RANK`
+            if the data is too inexact to decide.
 
     Returns:
         An `Eigensolution`, with eigenvalues of shape `(..., d m)`.
@@ -231,7 +232,7 @@ def singular_eigenpairs(
     form, source = given._scaled(units), lax.stop_gradient(source)
     completion = completion_of(lax.stop_gradient(form), source)
     found = _with_vectors([_plus_constant(form, completion.matrix())], options, known)
-    keep = is_true(completion, source, found)
+    keep, status = true_eigenvalues(completion, source, found)
     if data_type(form).kind != "c":
         found = replace(
             found, eigenvalues=made_symmetric(found.eigenvalues, keep, completion.reach)
@@ -247,7 +248,7 @@ def singular_eigenpairs(
         as_given(found.right, units.columns, columns),
         as_given(found.left, units.rows, rows),
     )
-    return _only(keep, replace(found, right=right, left=left))
+    return _only(keep, replace(found, right=right, left=left, status=status))
 
 
 def _plus_constant(form: Any, constant: Array) -> Form:

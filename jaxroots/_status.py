@@ -31,6 +31,7 @@ class Status(IntEnum):
     UNSUITABLE_NODES = 9
     TOO_MANY_ROOTS = 10
     NOT_BRACKETED = 11
+    UNCLEAR_RANK = 12
 
 
 _ADVICE = {
@@ -51,6 +52,8 @@ _ADVICE = {
     "raise size",
     Status.NOT_BRACKETED: "p - y has one sign at both ends of the interval, or changes sign only "
     "at a pole or a jump; real_roots(p - y) needs no bracket",
+    Status.UNCLEAR_RANK: "the matrix nearly loses rank, but not to rounding, so eigenvalues may be "
+    "missing; give the data to full precision, or in a wider type",
 }
 
 

@@ -11,6 +11,8 @@
 #define __forceinline__ inline
 #define __shared__ static
 #define __launch_bounds__(...)
+#define __fmul_rn(x, y) ((x) * (y))
+#define __dmul_rn(x, y) ((x) * (y))
 
 static struct { unsigned x; } blockIdx, threadIdx;
 static ucontext_t scheduler, lanes[LANES];

@@ -65,3 +65,30 @@ def test_derivatives_in_the_coefficients_and_the_ends():
         return found.argmin, found.min, found.argmax, found.max
 
     check_grads(everything, (np.array([1, 0.1, -3, 0]), 3.0), 1, eps=1e-6)
+
+
+@given(seed=st.integers(0, 2**32), offset=st.sampled_from([1, 1e3]))
+def test_sampled_parabolas_are_parabolas_on_the_whole_line(seed, offset):
+    x, vertex = np.linspace(-1, 1, 5), gaussian(seed, 50, 1) * np.geomspace(0.1, 30, 50)[:, None]
+    values = (x - vertex) ** 2 + offset
+    found = jrt.extrema(jrt.Lagrange(x, values), (None, None))
+    assert (found.max == np.inf).all() and (found.min <= values.min(axis=1) * (1 + 1e-14)).all()
+    np.testing.assert_allclose(found.min, offset, rtol=1e-6)
+    np.testing.assert_allclose(found.argmin, vertex[:, 0], rtol=1e-7, atol=1e-10)
+
+
+@pytest.mark.parametrize("reorder", [True, False])
+@given(seed=st.integers(0, 2**32))
+def test_newton_and_lagrange_forms_agree(reorder, seed):
+    x, values = np.arange(1.0, 6) + gaussian(seed, 5) / 8, gaussian(seed + 1, 5)
+    newton, lagrange = jrt.Newton.from_values(x, values, reorder=reorder), jrt.Lagrange(x, values)
+    for p, q in (newton, lagrange), (newton.derivative(), lagrange.derivative()):
+        np.testing.assert_allclose(fields(jrt.extrema(p)), fields(jrt.extrema(q)), atol=1e-10)
+    integrals = [p.antiderivative()(x) for p in (newton, lagrange)]
+    np.testing.assert_allclose(*integrals, atol=1e-12)
+
+
+def test_a_taylor_series_has_the_whole_line_and_is_integrated_from_its_center():
+    p = jrt.Newton([2, 2], [5, 2, 1])
+    np.testing.assert_allclose(fields(jrt.extrema(p))[[0, 1, 3]], [1, 4, np.inf])
+    assert p.antiderivative()(2.0) == 0

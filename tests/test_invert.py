@@ -96,3 +96,70 @@ def test_wrong_arguments():
         jrt.invert([1, 1], 1j)
     with pytest.raises(ValueError, match="do not broadcast"):
         jrt.invert(np.ones((3, 2)), np.ones((4, 1)))
+
+
+@pytest.mark.parametrize("dtype, width", [(np.float32, 1e6), (np.float64, 1e30)])
+def test_a_wide_interval_makes_no_end_a_solution(dtype, width):
+    ends, y = (dtype(0), dtype(width)), dtype([0.7, 1 - 1e-5, 1, 3])
+    x, status = jrt.invert(dtype([1, 1]), y, ends, return_status=True)
+    np.testing.assert_array_equal(x, [np.nan, np.nan, 0, 2])
+    assert status.tolist() == [Status.NOT_BRACKETED] * 2 + [Status.OK] * 2
+
+
+@given(seed=st.integers(0, 2**32), width=st.sampled_from([4, 1e8, np.inf]))
+def test_the_inverse_of_a_fraction_satisfies_its_equation(seed, width):
+    (poles, y), top = gaussian(seed, 2, 100, 1), np.array([1.0, 0, 1])
+    r = jrt.Monomial(top) / jrt.Monomial(np.c_[-poles, 1 + 0 * poles])
+    x, status = map(np.asarray, jrt.invert(r, 4 * y, (-width, width), return_status=True))
+    ok = status == Status.OK
+    assert (status[~ok] == Status.NOT_BRACKETED).all() and np.isnan(x[~ok]).all()
+    residual, terms = (
+        x * x + 1 - 4 * y * (x - poles),
+        x * x + 1 + 4 * abs(y) * (abs(x) + abs(poles)),
+    )
+    assert (abs(residual) <= 32 * EPS * terms)[ok].all()
+    beside = jrt.invert(r, r(poles + 0.5)[:, :1], (poles[:, 0] + 1e-3, poles[:, 0] + 0.5 + 1e-9))
+    np.testing.assert_allclose(r(beside), r(poles + 0.5), rtol=1e-12)
+
+
+def test_a_jump_is_judged_by_its_own_size():
+    spline = jrt.Piecewise(np.float32([0, 1, 2, 3]), np.float32([[0, 1], [2, 1], [3, 1e4]]))
+    x, status = jrt.invert(spline, np.float32([1.001, 1.5, 1, 2]), return_status=True)
+    assert status.tolist() == [Status.NOT_BRACKETED] * 2 + [Status.OK] * 2
+    np.testing.assert_allclose(spline(x[2:]), [1, 2], rtol=1e-6)
+
+
+NODES = np.linspace(-1, 1, 5)
+LINES = {
+    "lagrange": lambda a, b: jrt.Lagrange(NODES, a + b * NODES),
+    "newton": lambda a, b: jrt.Newton.from_values(NODES, a + b * NODES),
+    "bernstein": lambda a, b: jrt.Bernstein(a + b * NODES, (-1, 1)),
+    "hermite": lambda a, b: jrt.Hermite(NODES, a + b * NODES, b + 0 * NODES),
+    "chebyshev": lambda a, b: jrt.Chebyshev(jnp.array([a, b, 0, 0])),
+    "sum": lambda a, b: jrt.Monomial(jnp.array([a, b, 0.3])) - jrt.Chebyshev([0.15, 0, 0.15]),
+}
+
+
+@pytest.mark.cases_for_ci("newton", "hermite", "sum", "chebyshev")
+@pytest.mark.parametrize("line", LINES.values(), ids=LINES)
+@given(seed=st.integers(0, 2**32), width=st.sampled_from([1e12, np.inf]))
+def test_a_line_is_a_line_far_from_its_data(line, seed, width):
+    a, b = gaussian(seed, 2) + [0, 4]
+    x = np.array([0.3, -3, 40, 1e9])
+    np.testing.assert_allclose(jrt.invert(line(a, b), a + b * x, (-width, width)), x, rtol=1e-10)
+    found = jrt.extrema(line(a, b), (1e7, width))
+    np.testing.assert_allclose([found.min, found.max], a + b * np.array([1e7, width]), rtol=1e-12)
+
+
+@pytest.mark.ci
+def test_a_far_inverse_has_the_derivatives_of_the_true_degree():
+    inverse = jax.jit(lambda a, b: jrt.invert(LINES["lagrange"](a, b), 7e6, (None, None)))
+    np.testing.assert_allclose(jax.grad(inverse, (0, 1))(0.0, 0.7), [-1 / 0.7, -1e7 / 0.7])
+
+
+def test_a_series_that_overflows_keeps_its_sign():
+    x = np.array([-1e200, 1e200])
+    for p in jrt.Chebyshev([1, 2, 3, -4, 5, 6, 0]), jrt.Bernstein([1, 0, 3, 9]) * -1:
+        assert np.isinf(p(x)).all() and p(x)[0] == -p(x)[1]
+    np.testing.assert_allclose(jrt.Bernstein([1, 3])(x), 2 * x)
+    assert jrt.invert(np.ones(3), np.ones(0)).shape == (0,)

@@ -5,6 +5,7 @@ import jax.numpy as jnp
 import numpy as np
 import pytest
 import scipy.linalg
+import scipy.special
 from reference import gaussian, mismatch
 
 import jaxroots as jrt
@@ -113,3 +114,14 @@ def test_a_determinant_that_overflows_vanishes_or_is_lost_in_rounding():
     exact = np.r_[-1, -1, scipy.special.lambertw(-A @ B * np.e, np.arange(-30, 31)) - 1]
     assert swamped.status == Status.UNRESOLVED
     assert mismatch(swamped.eigenvalues, exact[abs(exact) < 60]) < 1e-12
+
+
+@pytest.mark.cases_for_ci("3")
+@pytest.mark.parametrize("order", [2, 3])
+def test_a_delay_equation_with_a_jordan_block(order):
+    """The companion matrix of (z + 1)^order, so each root of z + 1 + exp(-z) / 2 is repeated."""
+    a = scipy.linalg.companion(np.poly([-1] * order))
+    found = jrt.nonlinear_eig(lambda z: (z + jnp.exp(-z) / 2) * jnp.eye(order) - a, jrt.Disk(0, 3))
+    root = scipy.special.lambertw(-np.e / 2) - 1
+    assert found.status == Status.OK
+    assert mismatch(found.eigenvalues, np.repeat([root, root.conj()], order)) < 1e-6

@@ -1,4 +1,4 @@
-"""What was pickled with releases 4576b47 and 4e5bc62 still loads. Never write the files anew."""
+"""What was pickled with each release still loads. Never write the files anew."""
 
 import pickle
 from pathlib import Path
@@ -8,7 +8,7 @@ import pytest
 
 import jaxroots as jrt
 
-FILES = {"4576b47": "released.pickle", "4e5bc62": "released_4e5bc62.pickle"}
+FILES = {"4576b47": "released.pickle"} | {k: f"released_{k}.pickle" for k in ("4e5bc62", "a8bcff8")}
 
 
 def load(release):
@@ -31,8 +31,19 @@ def test_forms(stored):
     np.testing.assert_allclose(jrt.polyeigvals(forms["matrix"]), [1, 2])
 
 
-def test_the_forms_that_came_with_the_second_release():
-    stored = load("4e5bc62")
+def test_what_came_with_the_third_release():
+    stored = load("a8bcff8")
+    assert (stored["extrema"].min, repr(stored["rectangle"])) == (
+        -0.25,
+        repr(jrt.Rectangle(0, 1 + 1j)),
+    )
+    for name in ("factored", "derivative_of_basis", "derived_values", "newton"):
+        np.testing.assert_allclose(jrt.roots(stored["forms"][name]), [1, 2])
+
+
+@pytest.mark.parametrize("release", ["4e5bc62", "a8bcff8"])
+def test_the_forms_that_came_with_the_second_release(release):
+    stored = load(release)
     assert stored["spline"]([0.5, 1.75]).tolist() == [0.5, 0.25]
     forms = stored["forms"]
     assert (forms["bernstein"] - forms["hermite"] + forms["combination"])(4.0) == pytest.approx(6)

@@ -310,3 +310,22 @@ def test_repeated_and_nearly_repeated_eigenvalues_take_few_steps(split):
     z = np.asarray(solution.eigenvalues)
     assert solution.status == Status.OK and (z == np.sort(z.conj())).all()
     assert mismatch(z, exact) < 1e-14
+
+
+@pytest.mark.cases_for_ci("60")
+@pytest.mark.parametrize("degree, dtype", [(30, np.float32), (60, np.float64)])
+@pytest.mark.parametrize("structure", ["full", "singular lead", "raised"])
+def test_a_bernstein_form_keeps_the_eigenvalues_of_its_entries(degree, dtype, structure):
+    """The matrix is triangular, up to a rotation."""
+    a, b, c = gaussian(degree, 3, degree + 1)
+    if structure != "full":
+        t = np.arange(degree + 1) / degree
+        b = t * np.r_[0, b[:-1]] + (1 - t) * np.r_[b[:-1], 0]
+    if structure == "raised":
+        a, b, c = t - 0.25, t - 0.75, t
+    data = (np.array([[0.6, 0.8], [-0.8, 0.6]]) @ np.array([[a, 0 * a], [c, b]]).T).astype(dtype)
+    found = np.asarray(jrt.polyeigvals(jrt.Bernstein(data, matrix=True)))
+    expected = np.asarray(jrt.roots(jrt.Bernstein([a, b]))).ravel()
+    assert np.isfinite(found).sum() == np.isfinite(expected).sum()
+    near = expected[abs(expected - 0.5) < 1.5]
+    assert abs(near[:, None] - found[np.isfinite(found)]).min(axis=1).max() < 1e-3

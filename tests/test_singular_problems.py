@@ -104,3 +104,40 @@ def test_a_singular_quadratic_from_its_values_and_in_a_product():
     values = jrt.Lagrange(nodes, at(tall, nodes) @ at(middle, nodes), matrix=True)
     for form in values, values @ np.tri(3):
         assert mismatch(jrt.polyeigvals(form, singular=True), [2, -0.5]) < 1e-10
+
+
+def pencils(eigenvalues, count=100):
+    blocks = [regular_block(eigenvalues), right_block(1), right_block(2).mT]
+    return np.stack([mixed(blocks, 2 * k) for k in range(count)], axis=1)
+
+
+@pytest.mark.cases_for_ci("float32")
+@pytest.mark.parametrize(
+    "largest, dtype, most_in_doubt",
+    [(1e9, np.float64, 5), (4, np.float32, 2), (1e4, np.float32, 30)],
+)
+def test_no_eigenvalue_is_invented_beside_a_large_one(largest, dtype, most_in_doubt):
+    found = jrt.polyeig(*pencils([1, 2, 3, largest]).astype(dtype), singular=True)
+    counts, ok = np.asarray(found.valid).sum(axis=1), np.asarray(found.status) == Status.OK
+    assert (counts[ok] == 4).all() and (counts <= 4).all() and (~ok).sum() <= most_in_doubt
+
+
+def test_data_that_is_singular_only_to_some_decimals_gets_a_status():
+    exact = pencils([1, 2, 3, 4])
+    for decimals in (6, 10):
+        found = jrt.polyeig(*exact.round(decimals), singular=True)
+        assert (found.status == Status.UNCLEAR_RANK).all() and not found.valid.any()
+    found = jrt.polyeig(*exact.round(13), singular=True)
+    assert (found.status == Status.OK).all() and (found.valid.sum(axis=1) == 4).all()
+
+
+@pytest.mark.ci
+def test_a_rounded_plant_gains_no_zeros():
+    """Its transfer function is (2, -1) / (s^3 + 4 s^2 + 5 s + 2)."""
+    system = np.zeros((4, 5))
+    system[:2, 1:3], system[2], system[3, 0] = np.eye(2), [-2, -5, -4, 2, -1], 1
+    rotations = np.linalg.qr(gaussian(0, 100, 3, 3))[0]
+    left, right = ([scipy.linalg.block_diag(q, np.eye(k)) for q in rotations] for k in (1, 2))
+    systems = np.array([(np.array(left).mT @ system @ right).round(k) for k in (5, 6, 7, 16)])
+    found = jrt.polyeig(systems, -np.diag([1.0, 1, 1, 0, 0])[:4], singular=True)
+    assert not found.valid.any() and (found.status[-1] == Status.OK).all()

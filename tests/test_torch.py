@@ -221,3 +221,44 @@ def test_eigenvalues_and_their_gradients():
         np.testing.assert_allclose(ours, theirs, atol=1e-12)
     with pytest.raises(ValueError, match="singular=True"):
         polyeigvals(a[:, :1], a[:, 1:])
+
+
+@needs_torch
+def test_a_list_takes_the_precision_of_the_tensors_beside_it():
+    zero = torch.tensor(0.0, dtype=torch.float64)
+    assert abs(invert([1.0, 0, -0.1], zero, (0, 1)) - 0.1**0.5) < 1e-15
+    assert abs(real_roots([1.0, 0, -0.1], (zero, 1))[0] - 0.1**0.5) < 1e-15
+    assert abs(roots([torch.tensor(1.0), zero, -0.1])[1] - 0.1**0.5) < 1e-15
+    assert polyeigvals([[0.1]], -torch.eye(1, dtype=torch.float64)) == 0.1
+
+
+@needs_torch
+def test_no_levels_and_sparse_tensors():
+    coeffs = torch.ones(5, 4, requires_grad=True)
+    x = invert(coeffs, torch.ones(5, 0), (0, 1))
+    x.sum().backward()
+    assert x.shape == (5, 0) and not coeffs.grad.any()
+    for function in roots, wrap(jrt.roots), lambda a: polyeigvals(a, torch.eye(2)):
+        with pytest.raises(TypeError, match="sparse.*to_dense"):
+            function(torch.eye(2).to_sparse())
+
+
+@needs_torch
+def test_the_operators_stay_out_of_cuda_graphs_and_jax_leaves_memory_free():
+    for name in ("roots", "real_roots", "polyeigvals", "invert", "derivative"):
+        assert torch.Tag.cudagraph_unsafe in getattr(torch.ops.jaxroots, name).default.tags
+    name = "XLA_PYTHON_CLIENT_PREALLOCATE"
+    script = (
+        f"import os; del os.environ['{name}']; import jaxroots.torch; print(os.getenv('{name}'))"
+    )
+    assert subprocess.check_output([sys.executable, "-c", script]).strip() == b"false"
+
+
+@needs_torch
+def test_pinned_tensors_and_those_on_every_gpu():
+    if not torch.cuda.is_available():
+        pytest.skip("it needs a GPU")
+    coeffs = torch.tensor([1.0, -3, 2])
+    for x in coeffs.pin_memory(), *(coeffs.cuda(k) for k in range(torch.cuda.device_count())):
+        z = roots(x)
+        assert z.device == x.device and mismatch(z.cpu().numpy(), [1, 2]) < 1e-6

@@ -177,3 +177,16 @@ def test_zeros_in_a_batch_of_rectangles():
     assert np.isnan(found[2]).all()
     interpolated = jrt.zeros(jnp.sinh, jrt.Rectangle(-3 + 1j, 3 + 4j), degree=32)
     assert mismatch(interpolated, [1j * np.pi]) < 1e-14
+
+
+@pytest.mark.ci
+def test_a_zero_with_a_fractional_order_moves_with_its_place():
+    shapes = jnp.cbrt, lambda t: t * abs(t)
+
+    def first_zeros(a):
+        def f(x):
+            return jnp.stack([a * shapes[k](x[k] - a * a) for k in range(2)])
+
+        return jrt.zeros(f, jrt.Interval(jnp.zeros(2), 1.0), size=2)[:, 0]
+
+    np.testing.assert_allclose(jax.jacfwd(first_zeros)(0.6), 1.2, rtol=1e-7)

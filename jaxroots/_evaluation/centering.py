@@ -26,12 +26,11 @@ class Centered(NamedTuple):
     falling: Array
     center: Array
     unit: Array  # A power of two.
-    cancellation: Array  # The share of its terms that is left at the center; one if that is zero.
 
     @staticmethod
     def at_origin(rising: Array, falling: Array) -> "Centered":
         zero = jnp.zeros_like(rising[0].real)
-        return Centered(rising, falling, zero, zero + 1, zero + 1)
+        return Centered(rising, falling, zero, zero + 1)
 
 
 def about_centroid(schedule: Schedule, series: Centered, degree: Array) -> Centered:
@@ -52,7 +51,7 @@ def about_centroid(schedule: Schedule, series: Centered, degree: Array) -> Cente
 
     def shift(old: Centered) -> Centered:
         rising, unit = _taylor_shift(schedule, old.rising, center, degree)
-        new = Centered(rising, shift_down(rising[::-1], n - degree), center, unit, cancellation)
+        new = Centered(rising, shift_down(rising[::-1], n - degree), center, unit)
         in_range = (rising[0] != 0) & (new.falling[0] != 0) & jnp.isfinite(total(rising))
         return choose(crowded & in_range, new, old)
 

@@ -215,7 +215,7 @@ class Horner(Polynomial):
         return (z == 0) & (self.rising[0] == 0)
 
     def starting_points(self) -> Array:
-        rising, _, center, unit, _ = self.centered()
+        rising, _, center, unit = self.centered()
         return center + times(from_newton_polygon(self.schedule, rising, self.degree), unit)
 
     def in_double_words(self) -> Callable[[Jet], Jet]:
@@ -239,16 +239,16 @@ class Horner(Polynomial):
         return self._unguarded(single)
 
     def needs_better_basis(self) -> Array | None:
-        """The terms may cancel a hundred times more at a root than at the centroid."""
+        """Those that have been shifted to their centroid."""
         if jnp.iscomplexobj(self.rising):
             return None
-        return self.centered().cancellation < 2**12 * eps(self.rising)
+        return self.centered().center != 0
 
     def in_better_basis(self) -> BetterBasis:
         return BetterBasis(self._unguarded(lambda x: x), self.starting_points(), jnp.ones(1, bool))
 
     def _unguarded(self, rounded: Callable[[Array], Array]) -> Surrogate:
-        rising, falling, center, unit, _ = self.centered()
+        rising, falling, center, unit = self.centered()
         top = exponent(rising).max(axis=0)
         tables = [rounded(times(c, power_of_two(-top, c)))[::-1] for c in (rising, falling)]
         degree = self.degree.astype(real_type(tables[0]))

@@ -51,11 +51,11 @@ def _(form: Factored) -> Array:
     """In Leja order the partial products stay small, so little cancels.
 
     Roots that nearly repeat would all come last, in an order set by their tiny distances. So no
-    distance counts as less than 1 / n of the modulus, a fraction of the spacing on a circle.
+    distance counts as less than 4 / n of the modulus, about the spacing on a circle.
     """
     roots = form.roots
     if roots.shape[-1] > 1:
-        roots = jnp.take_along_axis(roots, leja_order(roots, blur=1 / roots.shape[-1]), axis=-1)
+        roots = jnp.take_along_axis(roots, leja_order(roots, blur=4 / roots.shape[-1]), axis=-1)
     is_factor = ~jnp.isnan(roots)
 
     def multiply(product: Array, factor: tuple[Array, ...]) -> tuple[Array, None]:

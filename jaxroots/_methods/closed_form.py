@@ -23,6 +23,7 @@ from .._execution.indexing import choose, repeat
 from .._numerics.complex import join, nan_like, norm_max, norm_squared, norm_sum, times
 from .._numerics.double_word import two_product
 from .._numerics.scaling import eps
+from .aberth.step import SET_ROUNDINGS
 
 
 def closed_form(polynomial: LowDegree) -> list[Array]:
@@ -191,7 +192,9 @@ def _newton(
     moved = join(z.real - step.real, jnp.where(z.imag == 0, 0, z.imag - step.imag))
     # The root is isolated if the step and its rounding error are far below the gap. The thousandth
     # is a safety margin, as are the 4 and the 8 above.
-    return moved, in_range & converged & (step_length + rounding_error < 1e-3 * gap)
+    is_isolated = step_length + rounding_error < 1e-3 * gap
+    suits_set = rounding_error < SET_ROUNDINGS * eps(z) * (2 * radius + gap)
+    return moved, in_range & converged & is_isolated & suits_set
 
 
 def _ascending(roots: Sequence[Array]) -> list[Array]:

@@ -33,7 +33,10 @@ def _split(a: Array) -> tuple[Array, Array]:
 
 @jax.jit
 def two_product(a: Array, b: Array) -> tuple[Array, Array]:
-    """The product of reals as the sum of two, the second a few ulps of the first."""
+    """The product of reals as the sum of two, the second a few ulps of the first.
+
+    The printers know it by its name, and use a fused multiply-add instead.
+    """
     (a1, a2), (b1, b2) = _split(a), _split(b)
     middle, error = two_sum(a1 * b2, a2 * b1)
     total = a1 * b1 + middle

@@ -1,7 +1,8 @@
 """The stage that rates the roots: backward errors, condition numbers and inclusion disks."""
 
 import jax.numpy as jnp
-from jax import Array
+import numpy as np
+from jax import Array, lax
 
 from .._evaluation.compensated import compensated
 from .._evaluation.polynomial import Polynomial
@@ -10,8 +11,16 @@ from .._execution import row
 from .._execution.indexing import count, largest, positions, total
 from .._grids import node_product
 from .._methods.method import Options
-from .._numerics.complex import join, times
-from .._numerics.scaling import Scaled, eps, inverse_power, modulus, real_type
+from .._numerics.complex import rough_cis, times
+from .._numerics.scaling import (
+    Scaled,
+    eps,
+    exponent,
+    inverse_power,
+    modulus,
+    power_of_two,
+    real_type,
+)
 from .._status import Status
 from .answer import Answer
 from .screen import at_roots
@@ -43,6 +52,41 @@ def _error_and_condition(polynomial: Polynomial, z: Array) -> tuple[Array, Array
 
 
 def _radii(polynomial: Polynomial, z: Array, rounded: bool) -> Array:
+    """Equal roots are spread on a ring, and their disks grow by its radius.
+
+    The disks of k such points are least if the ring is about as wide as they are, and grow as its
+    power 1 - k if it is narrower. So a first ring shows how wide a second should be.
+    """
+    own, exact = positions(len(z)), polynomial.is_known_root(z) & (not rounded)
+
+    def copies(j: Array, other: Array) -> tuple[Array, Array]:
+        return (other == z).astype(np.int32), ((other == z) & (j < own)).astype(np.int32)
+
+    k, rank = polynomial.schedule.sum(copies, z)
+    k, real = jnp.maximum(k, 1), real_type(z)
+    is_repeated, direction = (k > 1) & ~exact, rough_cis(rank.astype(real) / k.astype(real))
+
+    def on_ring(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+        _, width, trips = state
+        points = z + times(direction, width)
+        radius = _smith_radii(polynomial, points, exact, rounded)
+        # The members of a ring must agree on its width, so the widest disk decides.
+        excess = exponent(jnp.fmin(radius, jnp.finfo(real).max)) - exponent(width)
+        most, _ = polynomial.schedule.least(
+            lambda _, other, bits: jnp.where(other == z, -bits, 0), z, excess.astype(real)
+        )
+        wider = width * power_of_two((-most).astype(np.int32) // k, z)
+        return radius + modulus(points - z), wider, trips + 1
+
+    size = jnp.where(z == 0, polynomial.region().scale, modulus(z))
+    width = size * jnp.maximum(power_of_two(-2 * jnp.finfo(real).nmant // k, z), 4 * eps(z))
+    start = jnp.zeros_like(size), jnp.where(is_repeated, width, 0), jnp.int32(0)
+    return lax.while_loop(
+        lambda state: state[2] < 1 + is_repeated.any().astype(np.int32), on_ring, start
+    )[0]
+
+
+def _smith_radii(polynomial: Polynomial, z: Array, exact: Array, rounded: bool) -> Array:
     """n |p(z_i)| / |c prod(z_i - z_j)|, with c the leading coefficient and all errors allowed for.
 
     Smith, "Error bounds for zeros of a polynomial based upon Gerschgorin's theorems". At any point
@@ -50,14 +94,8 @@ def _radii(polynomial: Polynomial, z: Array, rounded: bool) -> Array:
     every basis. If the data was `rounded` on its way here, the disks allow for that too.
     """
     schedule, n, present = polynomial.schedule, len(z), ~jnp.isnan(z.real)
-    own, region = positions(n), polynomial.region()
-    exact = polynomial.is_known_root(z) & (not rounded)
-
-    repeats = schedule.count(lambda j, x: (j < own) & (x == z), z)
-    # Equal points are moved apart, and their disks grow by as much.
-    apart = jnp.where(exact, 0, repeats * (4 * eps(z)))
-    apart = apart.astype(z.real.dtype) * jnp.where(z == 0, region.scale, modulus(z))
-    points = jnp.where(present, z + join(0 * apart, apart), region.center)
+    region = polynomial.region()
+    points = jnp.where(present, z, region.center)
     extent = jnp.maximum(largest(modulus(points - region.center)), region.scale + region.focus)
     # Far out, unless canceled terms would take over there.
     has_excess = polynomial.cancels & (count(present) < polynomial.degree)
@@ -73,6 +111,6 @@ def _radii(polynomial: Polynomial, z: Array, rounded: bool) -> Array:
     unit = below.exponent[n]
     quotients = jnp.where(present & ~exact, above.relative_to(unit)[:n], 0)
     lead = below.mantissa[n] - total(quotients / modulus(everywhere[n] - points))
-    radius = count(present).astype(lead.dtype) * quotients / lead * (1 + 8 * n * eps(z)) + apart
+    radius = count(present).astype(lead.dtype) * quotients / lead * (1 + 8 * n * eps(z))
     radius = jnp.where((lead > 0) & ~jnp.isnan(radius), radius, jnp.inf)
     return jnp.where(present, jnp.where(exact, 0, radius), jnp.nan)

@@ -198,34 +198,25 @@ def test_matrices_and_their_derivative():
     np.testing.assert_allclose(form.derivative()(2.0), 3 * data[1], rtol=1e-14)
 
 
-# This is the example of the manual of release 4e5bc62, as it was written there.
-class Taylor(Basis):
-    """c[0] + c[1] (z - a) + c[2] (z - a)^2 + ..., with `center` of shape (..., 1)."""
+def test_every_verb_sees_the_present_value_of_a_variable():
+    settings = {"shift": 2.0, "table": np.ones(2), "power": 1}
 
-    _children = ("coeffs", "center")
+    class Line(Basis):
+        coeffs: jax.Array
 
-    def __init__(self, coeffs, center, *, matrix=False):
-        self._set_arrays(matrix, coeffs=coeffs, center=center)
+        def formula(self, z):
+            slope = (self.coeffs * settings["table"]).sum()
+            return slope * (z ** settings["power"] - settings["shift"])
 
-    def _at(self, z):
-        offset = z - self.center[0]
-        return z.fold(lambda p, c: p * offset + c, 0, self.coeffs[::-1])
+        def landmarks(self):
+            return 0, 9
 
-    def _landmarks(self):
-        return jnp.concatenate([self.center - 1, self.center + 1])
-
-    def _derivative(self):
-        powers = np.arange(1, self.coeffs.shape[-1], dtype=np.int32)
-        return self._with(coeffs=powers * self.coeffs[..., 1:])
-
-
-def test_the_released_example_evaluates():
-    assert Taylor([[-4, 0, 1], [-4, 2, 0]], center=[10]).derivative()([13.0]).tolist() == [[6], [2]]
-
-
-@pytest.mark.ci
-def test_the_released_example_has_its_roots_and_gradient():
-    p = Taylor([[-4, 0, 1], [-4, 2, 0]], center=[10])
-    np.testing.assert_array_equal(jrt.roots(p, polish=True).real, [[8, 12], [12, np.nan]])
-    gradient = jax.grad(lambda p: jrt.roots(p)[0, 1].real)(p)
-    assert gradient.coeffs[0].round(12).tolist() == [-0.25, -0.5, -1]
+    p, matrix = Line([1, 0]), Line(np.ones((2, 1, 1)), matrix=True)
+    for shift, slope in (2, 1), (5, 3):
+        settings["shift"], settings["table"][0] = float(shift), slope
+        assert p(shift + 1.0) == slope and p.derivative()(0.0) == slope
+        assert mismatch(jrt.roots(p), [shift]) < 1e-14
+        assert mismatch(jrt.polyeigvals(matrix), [shift]) < 1e-14
+        np.testing.assert_allclose(jrt.coefficients(2 * p), [2 * slope, -2 * slope * shift])
+    settings["power"] = 2
+    assert mismatch(jrt.roots(p), [-(5**0.5), 5**0.5]) < 1e-14

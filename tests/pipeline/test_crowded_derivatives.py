@@ -179,3 +179,14 @@ def test_a_repeated_eigenvalue_of_a_matrix_function():
         return jnp.exp(z[:3]).real.sum()
 
     assert jax.jit(jax.grad(trace))(0.0) == pytest.approx(np.trace(CHANGE), abs=1e-9)
+
+
+@pytest.mark.ci
+@pytest.mark.parametrize("members, spread", [(2, 0), (2, 1e-6), (3, 0), (4, 0)])
+def test_the_mean_of_a_cluster_has_its_hessian(members, spread):
+    z = np.random.default_rng(0).uniform(-3, 3, (100, 6))
+    z[:, :members] = z[:, :1] + spread * np.arange(members)
+    c, direction = np.array(list(map(np.poly, z))), gaussian(1, 100, 7)
+    means = lambda c: jrt.roots(c).real.mean(axis=1).sum(), lambda c: -(c[:, 1] / c[:, 0]).sum() / 6
+    found, expected = (jax.jvp(jax.grad(f), (c,), (direction,))[1] for f in means)
+    assert (abs(found - expected).max(axis=1) < 1e-3 * abs(expected).max(axis=1)).all()

@@ -116,6 +116,12 @@ def _power(build: Builder, x: View, y: View) -> View:
     return _same_type("pow", build, x, convert(build, y, x.dtype))
 
 
+def two_product(build: Builder, x: View, y: View) -> tuple[View, View]:
+    """A product that is rounded, even if a sum follows; and its error."""
+    product = _same_type("rounded_mul", build, x, y)
+    return product, _same_type("fma", build, x, y, _same_type("neg", build, product))
+
+
 def _family(rule: Callable[..., View], names: Any) -> dict[str, Callable[..., View]]:
     return {name: partial(rule, name) for name in names}
 

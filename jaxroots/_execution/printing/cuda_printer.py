@@ -43,7 +43,7 @@ _INFIX = {"add": "+", "sub": "-", "mul": "*", "div": "/", "rem": "%", "and": "&"
 _INFIX |= {"xor": "^", "eq": "==", "ne": "!=", "lt": "<", "le": "<=", "gt": ">", "ge": ">="}
 _EXPRESSIONS = {
     **{name: f"{{0}} {sign} {{1}}" for name, sign in _INFIX.items()},
-    **{name: name + "({all})" for name in LIBRARY_FUNCTIONS},
+    **{name: name + "({all})" for name in (*LIBRARY_FUNCTIONS, "fma", "rounded_mul")},
     **{name: name + "({0})" for name in ("sqrt", "floor", "ceil", "rint", "round")},
     "abs": "fabs({0})",
     "bitcast": "bitcast<{type}>({0})",
@@ -70,6 +70,8 @@ template <class To, class From> __device__ __forceinline__ To bitcast(From x) {
   memcpy(&y, &x, sizeof y);
   return y;
 }
+__device__ __forceinline__ float rounded_mul(float x, float y) { return __fmul_rn(x, y); }
+__device__ __forceinline__ double rounded_mul(double x, double y) { return __dmul_rn(x, y); }
 __device__ __forceinline__ double rough_reciprocal(double x) { return 1 / x; }
 __device__ __forceinline__ float rough_reciprocal(float x) {
 #ifdef __CUDA_ARCH__

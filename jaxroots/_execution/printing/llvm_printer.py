@@ -38,6 +38,7 @@ _FLOAT_INSTRUCTIONS = {
     "add": "fadd contract",
     "sub": "fsub contract",
     "mul": "fmul contract",
+    "rounded_mul": "fmul",
     "div": "fdiv",
     "neg": "fneg",
     **{test: f"fcmp o{test}" for test in ("eq", "lt", "le", "gt", "ge")},
@@ -56,7 +57,7 @@ _INTEGER_INSTRUCTIONS = {
 _BOOLEAN_INSTRUCTIONS = _INTEGER_INSTRUCTIONS | {t: f"icmp u{t}" for t in ("lt", "le", "gt", "ge")}
 _INSTRUCTIONS = {"f": _FLOAT_INSTRUCTIONS, "i": _INTEGER_INSTRUCTIONS, "b": _BOOLEAN_INSTRUCTIONS}
 _INTRINSICS = {
-    "f": {"abs": "fabs"} | {name: name for name in ("sqrt", "floor", "ceil", "rint", "round")},
+    "f": {"abs": "fabs"} | {name: name for name in "fma sqrt floor ceil rint round".split()},
     "i": {"max": "smax", "min": "smin"},
     "b": {},
 }

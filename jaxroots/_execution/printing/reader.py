@@ -127,6 +127,8 @@ def _expansion(name: str, dtypes: tuple[np.dtype, ...], power: int | None) -> An
 
 def _call(build: Builder, equation: Any, operands: list[Parts]) -> list[Parts]:
     parameters = equation.params
+    if parameters.get("name") == "two_product":
+        return [(x,) for x in arithmetic.two_product(build, *_flat(operands))]
     return _evaluate(build, parameters.get("jaxpr") or parameters["call_jaxpr"], operands)
 
 

@@ -21,6 +21,7 @@ from ..._numerics.scaling import eps, inverse_power
 from ..method import Iterates
 from .iteration import MAX_STEPS
 from .mirror import is_asymmetric
+from .multiple_roots import collapsed
 from .restart import restart_points
 from .step import careful_step
 from .sweeps import Rule, sweep_until_final
@@ -68,7 +69,15 @@ def rescued(
             may_lack = (plain.excess_degree > 0) & (count(in_noise) > plain.excess_degree)
             found = found._replace(roots=jnp.where(may_lack & in_noise, z, found.roots))
         steps = max_iter or MAX_STEPS + plain.size // 2
-        return _continued(plain, sample, found, rows, steps, condition if plain.cancels else None)
+        unknown = jnp.zeros_like(found.roots.real)
+        start = found._replace(condition=unknown if found.condition is None else found.condition)
+        again = _continued(plain, sample, start, rows, steps, condition)
+        may_move = rows & ~again.pending.any(axis=0) & ~plain.is_known_root(again.roots)
+        error = 4 * eps(unknown) ** 2 * (1 + math.sqrt(plain.size)) * again.condition
+        z = collapsed(plain, sample, again.roots, jnp.where(may_move, error, 0))
+        return again._replace(
+            roots=z, condition=None if found.condition is None else again.condition
+        )
 
     return polynomial.schedule.row_by_row(rows, rescue, (polynomial, rows), found)
 

@@ -13,16 +13,18 @@ from typing import Any, Literal, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array
 
 from ..._evaluation.polynomial import Polynomial, Surrogate
 from ..._execution import Schedule, Tile
-from ..._execution.indexing import choose, count
+from ..._execution.indexing import choose, count, repeat
 from ..._numerics.complex import norm_sum, times
 from ..._numerics.scaling import divide, eps, inverse_power, single, unit_of
 from ..method import Iterates
 from ..separation import nearest_distances
 from .rough import roughly
+from .step import SET_ROUNDINGS
 
 # Cold guesses come from the data, warm ones from the caller, and close ones from the step before.
 Guesses = Literal["cold", "warm", "close"]
@@ -73,7 +75,14 @@ def prepared(
             state, rough = Iterates(z, due, found.iterations), _rounded(better.surrogate)
             found, cut_short = roughly(tile.after_requeuing(requeued), rough, state, limit, is_cold)
             requeued |= cut_short
-        z, radius = _isolated(schedule, better.surrogate, found.roots, due)
+        # The roots of coefficients must also multiply back to them. So they need all the digits of
+        # the better basis, which takes a second step in double precision, and may hardly move.
+        must_multiply_back = polynomial.surrogate_changes_basis
+        steps = 1 + (must_multiply_back and found.roots.dtype == np.complex128)
+        z, radius, error = _isolated(schedule, better.surrogate, found.roots, due, steps)
+        if must_multiply_back:
+            tolerance = SET_ROUNDINGS * eps(z) * (norm_sum(z) + better.surrogate.unit)
+            radius = jnp.where(error < tolerance, jnp.minimum(radius, tolerance), 0)
         resolved = better.is_accurate & (((radius > 0) & ~found.pending) | ~due).all(axis=0)
         z, radius = choose(resolved & due, (z, radius), (found.roots, old.isolation_radius))
         return Prepared(found._replace(roots=z), radius, requeued, old.is_close)
@@ -99,9 +108,9 @@ def _rounded(surrogate: Surrogate) -> Surrogate:
 
 
 def _isolated(
-    schedule: Schedule, surrogate: Surrogate, z: Array, sought: Array
-) -> tuple[Array, Array]:
-    """The points after a Newton step on the surrogate, and their isolation radii.
+    schedule: Schedule, surrogate: Surrogate, z: Array, sought: Array, steps: int
+) -> tuple[Array, Array, Array]:
+    """The points after Newton's steps on the surrogate, their isolation radii and their errors.
 
     The disk of radius n |p / p'| about any point holds a root, so n disks that lie apart hold one
     each. A point whose disk may meet another gets the radius zero.
@@ -109,7 +118,14 @@ def _isolated(
     assert surrogate.bound is not None
     point = jnp.where(sought, surrogate.local(z), jnp.inf)
     gap = nearest_distances(schedule, point)
-    value, slope = surrogate.sample(schedule, point)
-    disk = len(z) * (norm_sum(value) + eps(z) * surrogate.bound(schedule, point)) / norm_sum(slope)
-    radius = jnp.where(2 * disk < gap, gap * surrogate.unit / 8, 0)
-    return z - times(divide(value, slope), surrogate.unit), radius
+    bound, unit = surrogate.bound(schedule, point), surrogate.unit
+
+    def newton(_: Array, state: tuple[Array, ...]) -> tuple[Array, ...]:
+        z, _, _, is_isolated = state
+        value, slope = surrogate.sample(schedule, surrogate.local(z))
+        step, noise = divide(value, slope), eps(z) * bound / norm_sum(slope)
+        is_isolated &= 2 * len(z) * (norm_sum(step) + noise) < gap
+        return z - times(step, unit), norm_sum(step), noise, is_isolated
+
+    z, length, noise, is_isolated = repeat(steps, newton, (z, gap, gap, gap > 0))
+    return z, jnp.where(is_isolated, gap * unit / 8, 0), (noise + length * (length / gap)) * unit

@@ -33,6 +33,9 @@ _STEPS_TO_NOISE = 80
 # An eigenvalue may repeat k times and yet be well conditioned. At worst a digit takes 1.15 k steps,
 # so these allow all sixteen digits up to k = 10.
 _STEPS_TO_REPEATED_EIGENVALUE = 200
+# Each root follows rounding errors of its own, so the errors of a cluster do not cancel in its sum.
+# A crowded root may be off by so many roundings of its size, which the sum then is too.
+SET_ROUNDINGS = 512
 FAR_AWAY = 1e30  # In single precision, an approximation this far away repels no other.
 
 
@@ -128,11 +131,11 @@ def careful_step(
     direction = join(_scatter(slot, 0.618, z), _scatter(slot, 0.414, z))
     aside = z + times(direction, sample.unit / 8)
     # A last step sharpens an isolated root, but in a cluster it would follow rounding errors.
-    longest_last_step = ISOLATED / 10
+    size, condition = norm_sum(point) + 1, sample.bound / norm_sum(sample.slope)
+    is_sensitive = (condition > SET_ROUNDINGS * size) & (crowding * size * size > n * n)
+    stays = is_final & ~(relative_squared < ISOLATED / 10)
     if from_nearby_roots is not None:
-        longest_last_step = jnp.where(from_nearby_roots, eps(z), longest_last_step)
-        longest_last_step = longest_last_step.astype(relative_squared.dtype)
-    stays = is_final & ~(relative_squared < longest_last_step)
+        stays |= is_final & from_nearby_roots & (is_sensitive | ~(relative_squared < eps(z)))
     moved = jnp.where(stays, z, jnp.where(is_finite, moved, aside))
 
     relative_squared = jnp.where(is_finite & (relative_squared < 1), relative_squared, 1)
@@ -141,7 +144,7 @@ def careful_step(
     roundings = sample.residual(z, 0)
     predicted = 2 * 4**2 * (1 + span) * (roundings * relative_squared) * roundings
     # Rounding can make a value zero by chance, so the step counts as no shorter than its noise.
-    uncertainty = norm_sum(step) + eps(z) / 4 * sample.bound / norm_sum(sample.slope)
+    uncertainty = norm_sum(step) + eps(z) / 4 * condition
     floor = uncertainty * uncertainty * crowding
     relative_squared = jnp.where(
         floor < relative_squared, relative_squared, jnp.where(floor < 1, floor, 1)
@@ -151,7 +154,12 @@ def careful_step(
     relative_squared = jnp.where(is_lost, 0, relative_squared)
     predicted = jnp.where((predicted > 0) & (relative_squared < SETTLED), predicted, jnp.inf)
     predicted = jnp.where(is_final, 0, predicted)
-    return Step(moved, relative_squared, predicted, relative_squared / (1 + span))
+    error_squared = relative_squared / (1 + span)
+    if not may_repeat:  # A sensitive root makes its row count as noisy.
+        relative_squared = jnp.where(
+            is_sensitive, jnp.maximum(relative_squared, SETTLED), relative_squared
+        )
+    return Step(moved, relative_squared, predicted, error_squared)
 
 
 def _into_cluster(
