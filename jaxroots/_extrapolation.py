@@ -26,21 +26,28 @@ from ._real_functions import RealFunction
 
 
 class Extrapolation(NamedTuple):
-    """The form holds between `low` and `high`, of shape (..., 1), and the series beyond them."""
+    """A form's series of its true degree. The lengths have shape (..., 1)."""
 
     series: Form
-    low: Array
-    high: Array
-    center: Array  # Of the data.
+    center: Array
+    half: Array  # Of the segment that holds the data. It is infinite if no term was dropped.
+    reach: Array  # Beyond this distance from the center, the form itself is of no use.
 
     def is_far(self, x: Array) -> Array:
-        return (x < self.low) | (x > self.high)
+        return abs(x - self.center) > self.reach
+
+    def within(self, distance: Array, x: Array) -> Array:
+        """The points, moved to within a distance of the center."""
+        return jnp.clip(x, self.center - distance, self.center + distance)
 
     def values(self, function: Any, x: Array) -> Array:
-        """Those of the form or the series. Each is kept from points where it might overflow."""
-        is_far, middle = self.is_far(x), self.center
-        far, near = jnp.where(is_far, x, middle), jnp.where(is_far, middle, x)
-        return jnp.where(is_far, self.series(far), function(near))
+        """Those of the series outside the data, but with the form's derivatives within reach."""
+        is_far, is_outside = self.is_far(x), abs(x - self.center) > self.half
+        # Each is kept from the points at which it might overflow.
+        own = function(jnp.where(is_far, self.center, x))
+        series = self.series(jnp.where(is_outside, x, self.center))
+        near = own + lax.stop_gradient(jnp.where(is_outside, series - own, 0))
+        return jnp.where(is_far, series, near)
 
 
 def may_extrapolate(function: RealFunction, ends: Array | None) -> bool:
@@ -67,9 +74,11 @@ def extrapolation_of(function: Any) -> Extrapolation:
     near = _of_polynomial(top)
     if bottom is None:
         return near
-    series, low, high, _ = _of_polynomial(bottom)
-    low, high = jnp.maximum(near.low, low), jnp.minimum(near.high, high)
-    return Extrapolation(near.series / series, low, high, near.center)
+    other = _of_polynomial(bottom)
+    # The distances are the lesser ones, as seen from the numerator's center.
+    offset = abs(other.center - near.center)
+    half, reach = (jnp.clip(b - offset, 0, a) for a, b in zip(near[2:], other[2:], strict=True))
+    return Extrapolation(near.series / other.series, near.center, half, reach)
 
 
 def extrapolated(function: Any, x: Array) -> Array:
@@ -105,4 +114,4 @@ def _of_polynomial(form: Form) -> Extrapolation:
     # At t = cosh(s) the dropped terms have gained e^(excess s) on the others. The form is kept
     # until that costs a quarter of the digits, as it is for the derivatives of roots.
     reach = half * jnp.cosh(np.log(eps(dtype) ** -0.25).item() / excess.astype(dtype))
-    return Extrapolation(series, center - reach, center + reach, center)
+    return Extrapolation(series, center, jnp.where(excess > 0, half, np.inf), reach)

@@ -91,7 +91,7 @@ def _both_ends(function: RealFunction, ends: Array | None) -> Array:
 def _near_and_far(function: RealFunction, ends: Array) -> tuple[Extrapolation, Array]:
     """The extrapolation, and the part of the interval in which the form itself holds."""
     beyond = extrapolation_of(function)
-    return beyond, jnp.clip(ends, beyond.low, beyond.high)
+    return beyond, beyond.within(beyond.reach, ends)
 
 
 def _critical_points(function: RealFunction, ends: Array) -> tuple[Array, Array]:
@@ -126,6 +126,7 @@ def _among(
     values = _limits(function, x)
     if beyond is not None:
         values = jnp.where(beyond.is_far(x), _limits(beyond.series, x), values)
+    values = jnp.where(is_candidate, values, values[..., :1])
 
     is_undefined = jnp.isnan(values).any(axis=-1) | ~is_candidate.any(axis=-1)
     if poles is not None:

@@ -70,9 +70,8 @@ def _with_true_degree(
     """Where an end lies far out, the series decides whether there is a solution."""
     beyond = extrapolation_of(function)
     far, status = solve_levels(beyond.series, y, low, high)
-    # Near its data the form itself is more accurate, if it changes sign there.
-    near_ends = (jnp.clip(end, beyond.low, beyond.high) for end in (low, high))
-    near, _ = solve_levels(function, y, *near_ends)
+    # Amid its data the form itself is more accurate, if it changes sign there.
+    near, _ = solve_levels(function, y, *(beyond.within(beyond.half, x) for x in (low, high)))
     x = jnp.where((status == Status.OK) & (low <= near) & (near <= high), near, far)
     is_far = beyond.is_far(low) | beyond.is_far(high)
     return jnp.where(is_far, x, found[0]), jnp.where(is_far, status, found[1])

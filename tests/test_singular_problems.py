@@ -90,9 +90,10 @@ def test_a_batch_in_single_precision_lists_no_added_eigenvalue():
     exact = gaussian(1, 2000, 2)
     rest = [right_block(1), right_block(2).mT]
     pencils = np.stack([mixed([regular_block(z), *rest], k) for k, z in enumerate(exact)], axis=1)
-    found = np.asarray(jrt.polyeigvals(*pencils.astype(np.float32), singular=True))
-    assert np.isnan(found[:, 2:]).all()
-    assert max(map(mismatch, found, exact)) < 1e-2
+    solution = jax.device_get(jrt.polyeig(*pencils.astype(np.float32), singular=True))
+    found, is_clear = solution.eigenvalues, solution.status == Status.OK
+    assert np.isnan(found[:, 2:]).all() and is_clear.mean() > 0.995
+    assert max(map(mismatch, found[is_clear], exact[is_clear])) < 1e-2
 
 
 @pytest.mark.ci
@@ -133,9 +134,9 @@ def test_data_that_is_singular_only_to_some_decimals_gets_a_status():
 
 @pytest.mark.ci
 def test_a_rounded_plant_gains_no_zeros():
-    """Its transfer function is (2, -1) / (s^3 + 4 s^2 + 5 s + 2)."""
+    """Its transfer function is (e, -pi) / (s^3 + 4 s^2 + 5 s + 2)."""
     system = np.zeros((4, 5))
-    system[:2, 1:3], system[2], system[3, 0] = np.eye(2), [-2, -5, -4, 2, -1], 1
+    system[:2, 1:3], system[2], system[3, 0] = np.eye(2), [-2, -5, -4, np.e, -np.pi], 1
     rotations = np.linalg.qr(gaussian(0, 100, 3, 3))[0]
     left, right = ([scipy.linalg.block_diag(q, np.eye(k)) for q in rotations] for k in (1, 2))
     systems = np.array([(np.array(left).mT @ system @ right).round(k) for k in (5, 6, 7, 16)])

@@ -40,6 +40,14 @@ class Cluster(NamedTuple):
         """Over the members, differentiably."""
         return _sums(schedule, self.label, *terms)
 
+    def is_greatest(self, schedule: Schedule, x: Array) -> Array:
+        """Which member is the first with the greatest x."""
+
+        def cost(_: Array, label: Array, other: Array) -> Array:
+            return jnp.where(label == self.label, -other, _FAR)
+
+        return schedule.least(cost, self.label, x)[1] == positions(len(x))
+
 
 def linked(schedule: Schedule, z: Array, reach: Array, eligible: Array) -> Cluster:
     """Two eligible roots are linked if either reaches the other."""
@@ -60,7 +68,7 @@ def linked(schedule: Schedule, z: Array, reach: Array, eligible: Array) -> Clust
     def member(j: Array, other: Array, other_label: Array) -> tuple[Array, ...]:
         belongs = other_label == label
         counts = (x.astype(np.int32) for x in (belongs, belongs & (j < own)))
-        return _if_member(other, other_label, label), *counts
+        return jnp.where(belongs, other, 0), *counts
 
     total, size, rank = schedule.sum(member, z, label)
     center = times(total, 1 / size.astype(real))

@@ -158,10 +158,10 @@ def _corrected(
     z += times(lever.conj(), tilts * share / jnp.where(tilts, inertia, 1)) * (second - own_second)
     z += times(first - cluster.sum(schedule, z - fixed)[0], share)
     # The shares add up to one only nearly, and a higher derivative is huge enough for that to show.
-    # So the first member takes what is left. In reverse mode, equal cotangents then cancel exactly.
-    is_first = due & (cluster.rank == 0)
-    (others,) = cluster.sum(schedule, jnp.where(is_first, 0, z - fixed))
-    z = jnp.where(is_first, fixed + (first - others), z)
+    # So the worst member takes what is left. In reverse mode, equal cotangents then cancel exactly.
+    is_worst = due & cluster.is_greatest(schedule, weight)
+    (others,) = cluster.sum(schedule, jnp.where(is_worst, 0, z - fixed))
+    z = jnp.where(is_worst, fixed + (first - others), z)
     return z, jnp.where(due, error + eps(z), state.shortfall)
 
 
