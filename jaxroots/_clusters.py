@@ -17,8 +17,8 @@ from jaxtyping import Complex, Float, Int
 from ._arguments import check_length
 from ._evaluation.compensated import compensated
 from ._evaluation.polynomial import Polynomial
-from ._execution import row
-from ._execution.indexing import pick, positions, rarely, repeat
+from ._execution import rarely, row
+from ._execution.indexing import pick, positions, repeat
 from ._forms.form import Form
 from ._methods.method import Options
 from ._numerics.complex import nan_like, times

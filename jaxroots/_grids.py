@@ -40,7 +40,7 @@ def barycentric_weights(schedule: Schedule, nodes: Array, live: Array) -> Scaled
     def chunk(x: Array, j: Array) -> Scaled:
         return node_product(schedule, x, nodes, live, j)
 
-    product, exponent = schedule.by_chunks(chunk, len(nodes), nodes, positions(len(nodes)))
+    product, exponent = schedule.by_chunks(chunk, nodes, positions(len(nodes)))
     usable = live & (product != 0)
     product = jnp.where(usable, product, 1)
     inverse = times(product.conj(), 1 / norm_squared(product))
@@ -117,7 +117,7 @@ def slopes_at_nodes(nodes: Array, values: Array, sizes: Array) -> tuple[Array, A
 
             return schedule.sum(terms, *columns)
 
-        return schedule.by_chunks(chunk, n, positions(n), *columns)
+        return schedule.by_chunks(chunk, positions(n), *columns)
 
     like = row(n, jnp.result_type(nodes, values)), row(n, sizes.dtype)
     slopes, sizes = map_rows(kernel, grid, values, sizes, like=like, size=n)

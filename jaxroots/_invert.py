@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from ._arguments import check_batches, describe, numeric, with_precision
-from ._execution.indexing import rarely
+from ._execution import rarely
 from ._extrapolation import extrapolated, extrapolation_of, leaves_data, may_extrapolate
 from ._pipeline.levels import solve_levels, value_and_slope
 from ._real_functions import RealFunction, ascending_ends, checked_function

@@ -9,15 +9,15 @@ from jaxtyping import Complex
 
 from ._evaluation.residues import residues_at
 from ._evaluation.source import batch_shape_of, data_type
-from ._execution import Work, direct, row
+from ._execution import direct, row
 from ._forms.form import Form
 from ._methods.method import Options
 from ._numerics.scaling import complex_type
 from ._pipeline.answer import Answer
 from ._pipeline.derivatives.roots import with_derivative
-from ._pipeline.problems import as_problem, checked_options, outline_of_sources, sources_of
+from ._pipeline.problems import as_problem, checked_options, sources_of
 from ._pipeline.screen import at_roots
-from ._pipeline.solve import find_roots, roots_of_fraction, work_of
+from ._pipeline.solve import find_roots, roots_of_fraction
 from ._settings import standard_rules
 from ._status import Status, flagged, warn_if_failed
 
@@ -56,12 +56,7 @@ def _called(
     solver: direct.Solver, r: Any, degree_tol: float | None, differentiate: Any = None
 ) -> Array:
     r, options = as_problem("r", r), checked_options("auto", degree_tol)
-
-    def work() -> Work:
-        _, bottom = outline_of_sources(r, options)
-        return Work(0) if bottom is None else work_of(bottom, False, options)
-
-    answer = direct.call(solver, r, options, work, differentiate=differentiate)
+    answer = direct.call(solver, r, options, differentiate=differentiate)
     warn_if_failed(answer.status)
     return answer.roots
 
@@ -79,8 +74,7 @@ def _poles(r: Form | Array, options: Options) -> Answer:
 
 def _derivative_of_poles(data: tuple[Form, Answer], options: Options) -> Answer:
     _, bottom = sources_of(data[0])
-    assert bottom is not None
-    return with_derivative(bottom, data[1], options)
+    return data[1] if bottom is None else with_derivative(bottom, data[1], options)
 
 
 def _residues(r: Form | Array, options: Options) -> Answer:

@@ -13,13 +13,12 @@ from jaxtyping import Complex
 
 from ._evaluation.matrix.determinant import MatrixSource
 from ._evaluation.source import data_type
-from ._execution import Work, direct
+from ._execution import direct
 from ._execution.library import spectral_norms
 from ._forms.basis_form import BasisForm
 from ._forms.form import Form
 from ._forms.monomial import Monomial
 from ._methods.aberth.options import Aberth
-from ._methods.choice import matrix_work
 from ._methods.matrix.determinant_iteration import dense_is_cheaper
 from ._methods.method import Options
 from ._numerics.complex import nan_like
@@ -40,7 +39,6 @@ from ._pipeline.matrix_problems import (
     balanced,
     checked_problem,
     differentiable_eigenvalues,
-    order_and_degree,
     source_of,
 )
 from ._pipeline.problems import checked_options
@@ -156,17 +154,15 @@ def _checked_options(method: Any, max_iter: int | None, polish: bool, singular: 
 
 
 def _called(solver: direct.Solver, problems: list[Any], options: Options) -> Any:
-    """Each problem is a form or a list of coefficients, and the first decides the work."""
-    p, is_basis = problems[0], lambda x: isinstance(x, BasisForm)
-    ranks = jax.tree.map(lambda x: x._ranks() if is_basis(x) else 2, problems, is_leaf=is_basis)
+    """Each problem is a form or a list of coefficients."""
 
-    def work() -> Work:
-        return matrix_work(
-            *order_and_degree(p), options.method, [*jax.tree.leaves(p), np.float32(0)]
-        )
+    def is_basis(x: Any) -> bool:
+        return isinstance(x, BasisForm)
 
-    again = _from_result(solver)
-    return direct.call(solver, problems, options, work, ranks=ranks, differentiate=again)
+    def ranks() -> Any:
+        return jax.tree.map(lambda x: x._ranks() if is_basis(x) else 2, problems, is_leaf=is_basis)
+
+    return direct.call(solver, problems, options, ranks=ranks, differentiate=_from_result(solver))
 
 
 def _without_vectors(problems: list[Any], options: Options, known: Answer | None = None) -> Answer:

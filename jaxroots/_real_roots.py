@@ -1,6 +1,5 @@
 """The real roots, on the line or in an interval."""
 
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,7 +16,7 @@ from ._methods.method import Options
 from ._pipeline.answer import Answer, resized
 from ._pipeline.pieces import roots_of_spline
 from ._pipeline.problems import as_problem, checked_options, run, sources_of
-from ._pipeline.real import real_roots_of, work_in_interval
+from ._pipeline.real import real_roots_of
 from ._regions import Interval
 from ._settings import standard_rules
 from ._status import warn_if_failed
@@ -72,8 +71,7 @@ def real_roots(
     else:
         p = as_problem("p", p)
         check_job(check_batches(p=batch_shape_of(p), interval=ends.shape[:-1]), size or 1)
-        work = partial(work_in_interval, options=options, is_open=is_open)
-        answer = run(_on_open_interval if is_open else _on_interval, p, ends, options, work)
+        answer = run(_on_open_interval if is_open else _on_interval, p, ends, options)
         answer = answer if size is None else resized(answer, size)
     if return_status:
         return answer.roots, answer.status

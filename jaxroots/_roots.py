@@ -6,15 +6,13 @@ from jax import Array
 from jaxtyping import Complex
 
 from ._arguments import numeric
-from ._evaluation.source import Source
-from ._execution import Work
 from ._forms.combination import Combination
 from ._forms.form import Form
 from ._methods.aberth.options import Aberth
 from ._methods.method import Options
 from ._pipeline.answer import Answer
 from ._pipeline.problems import as_problem, checked_guesses, checked_options, run, sources_of
-from ._pipeline.solve import roots_of_fraction, work_of
+from ._pipeline.solve import roots_of_fraction
 from ._settings import standard_rules
 from ._solution import Solution
 from ._status import warn_if_failed
@@ -36,7 +34,7 @@ def roots(
         p: a form, a `numpy.polynomial` series, or coefficients of shape `(..., n + 1)`, highest
             power first as in `np.roots`.
         method: `"aberth"` or an `Aberth`; `"qr"`, `"dqr"`, `"qz"` or `"dense"`. `"auto"` is
-            `"aberth"`, but first tries formulas or deflation on a real batch of some degrees.
+            `"aberth"`, but first tries formulas on real data of degree up to five.
         init: guesses of shape `(..., n)`. Root k is then the one that started from `init[k]`;
             methods that need no guesses give it the nearest root.
         polish: finish in twice the working precision, taking the data to be exact.
@@ -83,13 +81,9 @@ def solve(
     return Solution(roots=z, status=status, **details)
 
 
-def answer_for(p: Any, init: Any, options: Options, calls: int = 1) -> Answer:
+def answer_for(p: Any, init: Any, options: Options) -> Answer:
     init = None if init is None else numeric("init", init)
-
-    def work(source: Source) -> Work:
-        return work_of(source, init is not None, options)._replace(calls=calls)
-
-    return run(_solver, as_problem("p", p), init, options, work, may_pad=init is None)
+    return run(_solver, as_problem("p", p), init, options, may_pad=init is None)
 
 
 def _solver(data: tuple[Form | Array, Array | None], options: Options) -> Answer:

@@ -9,8 +9,6 @@ import numpy as np
 from jax import Array
 from jax.core import Tracer
 
-DEFERRED = -1  # Never returned: the row needs a path that its program left out.
-
 
 class Status(IntEnum):
     """The outcome of one problem. Wrong values cannot raise under `jit`, so they end up here.

@@ -70,7 +70,7 @@ def stream_roots(
         chunk = chunk if sharding is None else jax.device_put(chunk, sharding)
         p = chunk if form is None else form(chunk)
         options = checked_options(method, degree_tol, max_iter, polish=polish)
-        z, codes, _ = answer_for(p, None, options, calls=-(-rows // size))
+        z, codes, _ = answer_for(p, None, options)
         if z.shape != (size, *out.shape[1:]):
             raise ValueError(f"out must have shape {(rows, *z.shape[1:])}, got {out.shape}")
         if status is not None and status.shape != out.shape[:-1]:

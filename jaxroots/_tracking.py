@@ -143,7 +143,7 @@ def _along_path(batch: tuple[int, ...], source: Source, init: Any, options: Opti
         parts, has_begun = now
         here = [x if part is None else part for x, part in zip(leaves, parts, strict=True)]
         here = jax.tree.unflatten(structure, here)
-        z, status, _ = find_roots(here, trail.expected(), options, calls=len(index))
+        z, status, _ = find_roots(here, trail.expected(), options)
         return trail.extended(z, has_begun), (z, status)
 
     guesses = jnp.full((segments, *others, n), nan_like(jnp.zeros((), dtype)))

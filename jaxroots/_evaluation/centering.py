@@ -10,8 +10,8 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array
 
-from .._execution import Schedule
-from .._execution.indexing import choose, pick, positions, rarely, shift_down, total
+from .._execution import Schedule, rarely
+from .._execution.indexing import choose, pick, positions, shift_down, total
 from .._numerics.double_word import two_product, two_sum
 from .._numerics.scaling import Scaled, exponent, in_one_unit, power_of_two
 
@@ -74,7 +74,7 @@ def _taylor_shift(
         carried = tail * center + jnp.concatenate([0 * c[None], tail[:-1]])
         return raised, carried + (product_error + error)
 
-    head, tail = schedule.scan(step, (0 * coeffs, 0 * coeffs), coeffs[::-1])
+    head, tail = schedule.fold(step, (0 * coeffs, 0 * coeffs), coeffs[::-1])
     shifted = head + tail
     drop = exponent(shifted[0]) - exponent(pick(shifted, degree[None]))[0]
     stretch = (2 * drop + degree) // jnp.maximum(2 * degree, 1)

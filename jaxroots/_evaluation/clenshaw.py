@@ -192,7 +192,7 @@ class Clenshaw(Polynomial):
         alpha = Scaled.of(jnp.where(positions(self.size) < self.degree, self.alpha, 1))
         inverse = Scaled(1 / alpha.mantissa, -alpha.exponent)
         top = pick(self.coeffs, self.degree[None])[0].astype(data_type((self.coeffs, self.alpha)))
-        lead = self.schedule.scan(Scaled.times, Scaled.of(top), inverse)
+        lead = self.schedule.fold(Scaled.times, Scaled.of(top), inverse)
         return lead, modulus(lead.mantissa)
 
     def _terms_in_double_words(self) -> tuple[Jet, Jet, Jet]:
@@ -238,7 +238,7 @@ class Clenshaw(Polynomial):
         floor += np.float32(1 / self.size)
         lifted = largest(heights + floor * positions(self.size + 1).astype(np.float32))
         heights = jnp.where(positions(self.size + 1) == 0, lifted, heights)
-        hull = newton_polygon(self.schedule, heights, self.coeffs.real < 0, self.degree)
+        hull = newton_polygon(heights, self.coeffs.real < 0, self.degree)
         return region.point(polar(*hull, real_type(self.coeffs)))
 
 

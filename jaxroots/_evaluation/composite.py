@@ -3,7 +3,6 @@
 import operator
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import reduce
 from typing import ClassVar, NamedTuple, TypeVar
 
 import jax
@@ -82,9 +81,7 @@ class Composite(Polynomial):
         operands = [x for p in stacks for x in members((p.degree, p.is_zero), p, schedule.rows)]
         degree, is_zero = operation.on(operands, apply)
         size = operation.size([n for p in stacks for n in members(p.size, p, schedule.rows)])
-        masks = (x for p in stacks for x in members(p.deferred, p, schedule.rows))
-        deferred = reduce(operator.or_, masks)
-        common = {"size": size, "degree": degree, "is_zero": is_zero, "deferred": deferred}
+        common = {"size": size, "degree": degree, "is_zero": is_zero}
         return Composite(schedule=schedule, stacks=tuple(stacks), operation=operation, **common)
 
     def _operands(self, found: Sequence[Value]) -> list[Value]:

@@ -17,7 +17,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from .._execution import Schedule
+from .._execution import rarely
 from .._execution.indexing import count, first, largest, pick, positions, repeat, total
 from .._numerics.complex import norm_sum
 from .._numerics.scaling import Scaled, complex_type, eps, ldexp
@@ -46,7 +46,6 @@ class _Subset(NamedTuple):
 
 
 def nodes_of_true_degree(
-    schedule: Schedule,
     nodes: Array,
     weights: Scaled,
     values: Scaled,
@@ -70,7 +69,7 @@ def nodes_of_true_degree(
     shape = np.broadcast_shapes(values.mantissa.shape, suspect.shape)
     weights = Scaled(*(jnp.broadcast_to(x, shape) for x in weights))
     start = _Subset(jnp.ones(shape, bool), weights, suspect)
-    return schedule.until(lambda subset: subset.shrinking.any(), drop_one, start, 6).live
+    return lax.while_loop(lambda subset: subset.shrinking.any(), drop_one, start).live
 
 
 def circle_of(points: int, like: Array, offset: float = 0.0) -> Array:
@@ -120,11 +119,8 @@ def _on_ellipses(polynomial: Polynomial, degree: Array, tolerance: float) -> Arr
     return jnp.where((highest < 0) & is_nonzero, degree, highest)
 
 
-def true_degree(polynomial: Polynomial, tolerance: float) -> tuple[Array, Any]:
-    """It is less than `degree` if leading terms cancel, and -1 for the zero polynomial.
-
-    The second result is the deferred rows, as for any rare path.
-    """
+def true_degree(polynomial: Polynomial, tolerance: float) -> Array:
+    """It is less than `degree` if leading terms cancel, and -1 for the zero polynomial."""
     lead, bound = polynomial.leading()
     # The margin covers all that the ellipses count as noise.
     suspect = ~(norm_sum(lead.mantissa) > (8 + polynomial.size) * tolerance * bound)
@@ -134,4 +130,4 @@ def true_degree(polynomial: Polynomial, tolerance: float) -> tuple[Array, Any]:
         return jnp.where(suspect, _on_ellipses(polynomial, degree, tolerance), degree)
 
     degree = jnp.broadcast_to(degree, polynomial.schedule.rows)
-    return polynomial.schedule.rarely(suspect, lower, degree) if tolerance else (degree, False)
+    return rarely(suspect, lower, degree) if tolerance else degree

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from .._execution import SHORT, Schedule
+from .._execution import Schedule
 from .._execution.indexing import first, last, pick, positions, shift_down
 from .._numerics.complex import join, multiply_add, nan_like, norm_squared, norm_sum, times
 from .._numerics.double_word import DoubleWord
@@ -162,7 +162,7 @@ class Horner(Polynomial):
 
     def unguarded(self, z: Array) -> Sample:
         """With no reversal, while the powers of z and their sum keep within 3/4 of the range."""
-        if self.size >= SHORT:
+        if self.size > 40:  # Too many roots would then be out of range.
             return self.sample(z)
         sample, most = self._plainly(z), float(jnp.finfo(z.dtype).max) ** 0.75
         fits = (norm_sum(z) < most ** (1 / self.size)) & (sample.bound < most)
@@ -216,7 +216,7 @@ class Horner(Polynomial):
 
     def starting_points(self) -> Array:
         rising, _, center, unit = self.centered()
-        return center + times(from_newton_polygon(self.schedule, rising, self.degree), unit)
+        return center + times(from_newton_polygon(rising, self.degree), unit)
 
     def in_double_words(self) -> Callable[[Jet], Jet]:
         coeffs = Jet(DoubleWord.of(self.rising[::-1], self.shift))

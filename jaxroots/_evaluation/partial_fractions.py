@@ -4,13 +4,12 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, NamedTuple, Self
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from .._execution import Schedule
-from .._execution.indexing import choose, count, largest, pick, positions, rarely, repeat, total
+from .._execution import Schedule, rarely
+from .._execution.indexing import choose, count, largest, pick, positions, repeat, total
 from .._grids import Grid, barycentric_weights, node_product
 from .._numerics.complex import (
     join,
@@ -117,7 +116,7 @@ class PartialFractions(Polynomial):
         def search(_: Array | None = None) -> Array:
             return self.schedule.least(lambda _, x: norm_sum(point - x), nodes)[1]
 
-        if jnp.iscomplexobj(nodes) or not self.schedule.has_vector_loops or len(nodes) < _MANY:
+        if jnp.iscomplexobj(nodes) or len(nodes) < _MANY:
             return search()
         return rarely(~self.live, search, _nearest_by_bisection(self.nodes, point))
 
@@ -196,16 +195,14 @@ class PartialFractions(Polynomial):
 
         def lower(full: tuple[Array, ...]) -> tuple[Array, ...]:
             data = lax.stop_gradient((self.nodes, self.weights, self.values, self.sizes))
-            live = nodes_of_true_degree(self.schedule, *data, suspect, tolerance)
+            live = nodes_of_true_degree(*data, suspect, tolerance)
             weights = barycentric_weights(self.schedule, self.nodes, live)
             return choose(live.all(axis=0), full, (live, *in_one_unit(weights.times(self.values))))
 
         suspect = has_vanishing_lead(self.weights, self.values, self.sizes, tolerance)
         suspect, full = suspect & ~self.is_zero, (self.live, self.residues, self.shift)
-        with jax.named_scope("lower"):
-            (live, residues, shift), deferred = self.schedule.rarely(suspect, lower, full)
-        lowered = replace(self, live=live, residues=residues, shift=shift, degree=count(live) - 1)
-        return lowered.deferring(deferred)
+        live, residues, shift = rarely(suspect, lower, full)
+        return replace(self, live=live, residues=residues, shift=shift, degree=count(live) - 1)
 
     def drops_terms(self) -> bool:
         return True
@@ -231,10 +228,9 @@ class PartialFractions(Polynomial):
             return tuple(pick(x, order) for x in arrays)
 
         arrays = tuple(jnp.broadcast_arrays(self.nodes, self.spacing, self.residues))
-        (nodes, spacing, residues), deferred = self.schedule.rarely(~kept, kept_first, arrays)
+        nodes, spacing, residues = rarely(~kept, kept_first, arrays)
         live = own < count(kept)
-        reordered = replace(self, nodes=nodes, spacing=spacing, residues=residues, live=live)
-        return reordered.deferring(deferred)
+        return replace(self, nodes=nodes, spacing=spacing, residues=residues, live=live)
 
     def starting_points(self) -> Array:
         if jnp.iscomplexobj(self.nodes):

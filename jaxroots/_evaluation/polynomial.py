@@ -5,8 +5,8 @@ Arrays have shape (entries, rows), or (rows,) for one number a problem.
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
-from typing import Any, ClassVar, NamedTuple, Self
+from dataclasses import dataclass
+from typing import Any, ClassVar, NamedTuple
 
 import jax.numpy as jnp
 from jax import Array, lax
@@ -135,16 +135,11 @@ class Polynomial:
     degree: Array
     is_zero: Array  # Which rows vanish identically.
     excess_degree: Array | int = 0  # How much of the degree is owed to terms that cancel.
-    deferred: Any = False  # The rows that need a path which this program leaves out.
     cancels: ClassVar[bool] = False  # Whether there can be such an excess.
     has_nodes: ClassVar[bool] = False  # Whether a rounded root is as if the nodes had moved.
     # A determinant's roots may be equal yet well conditioned, and those that it lacks are infinite.
     is_determinant: ClassVar[bool] = False
     surrogate_changes_basis: ClassVar[bool] = False  # Whether `surrogate` is in that basis.
-
-    def deferring(self, rows: Any) -> Self:
-        """The same, with more rows that are left to another program."""
-        return replace(self, deferred=self.deferred | rows)
 
     def stable_multiplicity(self) -> int:
         """How many roots can be equal and yet well conditioned."""

@@ -4,7 +4,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from .._execution.indexing import pick, positions, rarely
+from .._execution import rarely
+from .._execution.indexing import pick, positions
 from .._numerics.complex import nan_like, norm_sum, times, unit_roots
 from .._numerics.scaling import divide, ldexp, modulus
 from .polynomial import Polynomial
@@ -31,7 +32,7 @@ def residues_at(p: Polynomial, q: Polynomial, z: Array, every: Array) -> Array:
         ratio = divide(above.value, jnp.where(multiple, 1, below.slope))
         return times(ldexp(ratio, j - k), below.unit), multiple
 
-    found, multiple = schedule.by_chunks(by_slope, max(p.size, q.size), at)
+    found, multiple = schedule.by_chunks(by_slope, at)
     multiple &= present
 
     def by_contour(found: Array) -> Array:
@@ -51,7 +52,7 @@ def _of_clusters(p: Polynomial, q: Polynomial, z: Array, every: Array) -> Array:
         return jnp.maximum(edges[0], inner), jnp.minimum(edges[1], outer)
 
     zero = jnp.zeros_like(at.real)
-    inner, outer = lax.stop_gradient(schedule.scan(visit, (zero, zero + jnp.inf), every))
+    inner, outer = lax.stop_gradient(schedule.fold(visit, (zero, zero + jnp.inf), every))
     region = q.region()
     radius = lax.stop_gradient(jnp.minimum(outer / 3, modulus(at - region.center) + region.scale))
     # More points make up for the part of p / q that is a polynomial.
@@ -64,7 +65,7 @@ def _of_clusters(p: Polynomial, q: Polynomial, z: Array, every: Array) -> Array:
         ratio = divide(above.value, jnp.where(below.value == 0, 1, below.value))
         return total + offset * ldexp(ratio, j - k)
 
-    integral = times(schedule.scan(add_point, jnp.zeros_like(z), turns), 1 / len(turns))
+    integral = times(schedule.fold(add_point, jnp.zeros_like(z), turns), 1 / len(turns))
     own = positions(len(z))
     earlier = schedule.count(lambda j, x: (j < own) & (modulus(at - x) <= inner), z)
     return jnp.where(inner < radius / 3, jnp.where(earlier > 0, 0, integral), nan_like(z))

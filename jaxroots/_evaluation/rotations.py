@@ -64,7 +64,7 @@ class _Rotations(Polynomial):
 
         zero = jnp.zeros(np.broadcast_shapes(z.shape, unit.shape, coeffs.shape[1:]), z.dtype)
         first = LastRow(zero + 1, zero, zero + coeffs[0], zero), Scaled.of(zero.real + 1)
-        row, pivots = self.schedule.scan(rotate, first, *self.dual.a, *self.dual.b, coeffs[1:])
+        row, pivots = self.schedule.fold(rotate, first, *self.dual.a, *self.dual.b, coeffs[1:])
         # The structured test of Theorem 3.10 measures gamma against the norms of U and V.
         norm = jnp.sqrt(total(norm_squared(coeffs))) + zero.real
         sample = Sample(row.entry, row.entry_slope, norm, unit)

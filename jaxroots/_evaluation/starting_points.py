@@ -50,14 +50,14 @@ class _Hull(NamedTuple):
     turns: Array
 
 
-def from_newton_polygon(schedule: Schedule, coeffs: Array, degree: Array) -> Array:
+def from_newton_polygon(coeffs: Array, degree: Array) -> Array:
     """Guesses for a power series with a nonzero constant term."""
-    hull = newton_polygon(schedule, rough_log2(coeffs), coeffs.real < 0, degree)
+    hull = newton_polygon(rough_log2(coeffs), coeffs.real < 0, degree)
     return polar(*hull, coeffs.dtype)
 
 
 def newton_polygon(
-    schedule: Schedule, heights: Array, negative: Array, degree: Array, copies: int = 1
+    heights: Array, negative: Array, degree: Array, copies: int = 1
 ) -> tuple[Array, Array]:
     """Polar coordinates on circles whose log radii are the slopes of the hull of (k, log |c_k|).
 
@@ -77,31 +77,17 @@ def newton_polygon(
         log_radius = (base - pick(heights, end)) / jnp.maximum(end - vertex, 1).astype(np.float32)
         return end, log_radius, pick(negative, vertex) == pick(negative, end)
 
-    def follow(hull: _Hull, end: Array, log_radius: Array, alike: Array) -> _Hull:
+    def wrap(hull: _Hull) -> _Hull:
+        end, log_radius, alike = edge_from(hull.vertex)
         phase = jnp.where(alike, np.float32(0.5), 0) + _TWIST
         members = (copies * (end - hull.vertex)).astype(np.float32)
         turns = ((slot - copies * hull.vertex).astype(np.float32) + phase) / members
         rest = choose(slot >= copies * hull.vertex, (log_radius, turns), hull[1:])
         return _Hull(jnp.maximum(end, hull.vertex + 1), *rest)
 
-    def visit(state: tuple[Array, Array], k: Array, end: Array) -> tuple[Array, Array]:
-        """The next vertex, and for each slot the last one that is not beyond it."""
-        vertex, start = state
-        start = jnp.where((vertex == k) & (slot >= copies * k), k, start)
-        return jnp.where(vertex == k, end, vertex), start
-
-    def wrap(hull: _Hull) -> _Hull:
-        return follow(hull, *edge_from(hull.vertex))
-
     blank = jnp.zeros((len(slot), heights.shape[1]), np.float32)
     hull = _Hull(jnp.zeros((1, heights.shape[1]), np.int32), blank, blank)
-    if schedule.writes_out(len(heights)):  # It is quicker there to find every edge at once.
-        edges = edge_from(power)
-        _, start = schedule.fold(visit, (hull.vertex, blank.astype(np.int32)), power, edges[0])
-        hull = follow(hull._replace(vertex=start), *(pick(x, start) for x in edges))
-    else:
-        guess = len(heights).bit_length()  # The hull of n random points has about log n.
-        hull = schedule.until(lambda hull: jnp.any(hull.vertex < degree), wrap, hull, guess)
+    hull = lax.while_loop(lambda hull: jnp.any(hull.vertex < degree), wrap, hull)
     return hull.log_radius, hull.turns
 
 

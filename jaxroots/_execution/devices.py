@@ -9,7 +9,7 @@ from jax import Array
 from jax.core import ShapedArray
 from jax.sharding import AxisType, NamedSharding
 
-from .tiles import batch_shape
+from .kernel import batch_shape
 
 
 def result_type(arguments: Sequence[Any], entries: int, dtype: Any) -> ShapedArray:

@@ -1,150 +1,114 @@
-"""Carrying out a plan outside a trace, where statuses can be read and shapes need not be fixed.
+"""A call outside a trace, which on a CPU compiles the rare paths only if a row needs one.
 
-Each pass of the plan is a program for a fixed number of rows, which is fed a chunk at a time. The
-rows that it defers go through the program of the next pass. Which programs a row meets depends only
-on itself and on the shapes of its call, so its bits do too.
+The rows that the first program refuses go through a second. Which of the two answers a row depends
+only on that row, so its bits do too.
 """
 
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import replace
-from functools import cache
+from collections.abc import Callable
+from functools import cache, partial
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 from jax.core import Tracer
-from jax.sharding import NamedSharding
+from jax.sharding import SingleDeviceSharding
 
-from .._limits import check_job
-from .._settings import standard_rules
-from .backends import engine_for
-from .chunks import Batch, in_device_chunks
-from .cpu import compiler_options
 from .jax_internals import is_staging, outside_transformations
-from .planner import Pass, Work, derivative_chunk, plan
+from .rowwise import collecting_refusals
 
-# From arrays and options with a field `only`, to a pytree with a `status` for each row.
-Solver = Callable[[Any, Any], Any]
+Solver = Callable[[Any, Any], Any]  # From a pytree of arrays and static options, to a pytree.
+
+_FEWEST_RETRIED = 16  # They fill a tile.
 
 
 def call(
     solver: Solver,
     data: Any,
     options: Any,
-    work: Callable[[], Work],
     *,
-    ranks: Any = None,
-    pad: Callable[[Any, int], Any] | None = None,
+    ranks: Callable[[], Any] | None = None,
+    outside_trace: Solver | None = None,
     differentiate: Solver | None = None,
 ) -> Any:
     """`solver(data, options)`, for one that treats each row alone.
 
     Args:
-        work: tells what a row involves. It is not called inside a trace.
-        ranks: for each leaf of `data`, how many of its last axes are no batch axes; one by default.
-        pad: `pad(data, size)` gives the data, as NumPy arrays, with more slots for roots, or None.
-            The results are cut back.
+        ranks: gives for each leaf of `data` how many of its last axes are no batch axes. By
+            default that is one.
+        outside_trace: a solver to take in its place, if the data can be read.
         differentiate: `differentiate((data, result), options)` gives a result that has been found
-            its derivatives. Without it, `grad` compiles the solver anew for each batch size.
+            its derivatives. Without it, `grad` compiles the whole solver.
     """
-    leaves = jax.tree.leaves(data)
-    ranks = [1] * len(leaves) if ranks is None else jax.tree.leaves(ranks)
-    is_transformed = any(isinstance(x, Tracer) for x in leaves)
+    is_transformed = any(isinstance(x, Tracer) for x in jax.tree.leaves(data))
     # Under `grad` alone, this uncovers the concrete values.
     values = lax.stop_gradient(data) if is_transformed and differentiate else data
-    shape = _batch_shape(leaves, ranks) if _can_be_read(values) else None
-    if shape is None or math.prod(shape) == 0 or (row_work := work()).size == 0:
+    if not _is_on_one_cpu(jax.tree.leaves(values)):
         return _program(solver)(data, options)
-    check_job(shape, 1)
+    solver = outside_trace or solver
     with outside_transformations():
-        result = _solved(solver, values, options, row_work, ranks, shape, pad)
-    if not is_transformed:
-        return result
-    assert differentiate is not None
-    ranks = [*ranks, *(x.ndim - len(shape) for x in jax.tree.leaves(result))]
-    program, chunk = _program(differentiate), derivative_chunk(row_work, math.prod(shape))
-    return in_device_chunks(lambda x: program(x, options), (data, result), ranks, shape, chunk)
+        result, refused = _without_rare_paths(solver)(values, options)
+        if (refused := np.asarray(refused)).any():
+            core = jax.tree.leaves(ranks() if ranks else jax.tree.map(lambda _: 1, values))
+            result = _retried(solver, values, options, tuple(core), result, refused)
+    return _program(differentiate)((data, result), options) if is_transformed else result
 
 
-def _solved(
-    solver: Solver, data: Any, options: Any, work: Work, ranks: Any, shape: Any, pad: Any
-) -> Any:
-    arrays = [x for x in jax.tree.leaves(data) if isinstance(x, Array)]
-    platform = _platform(arrays)
-    printed = engine_for(platform, work) is not None
-    _, passes, slots = plan(work, math.prod(shape), platform, traced=False, printed=printed)
-    if platform != "cpu":
-        # One program holds all the passes, so that nothing here waits to read a status.
-        program = _program(solver)
-        return in_device_chunks(lambda x: program(x, options), data, ranks, shape, passes[0].chunk)
-
-    home = next((x.sharding for x in arrays if x.committed), None)
-    data = jax.tree.map(np.asarray, data)
-    padded = pad(data, slots) if pad and slots > work.size else None
-    # The other threads do not inherit these settings, which may be this thread's own.
-    x64, device = jax.enable_x64.value, jax.default_device.value
-    device = device if home is None else next(iter(home.device_set))
-    may_optimize = not jax.config.read("jax_disable_most_optimizations")
-
-    @standard_rules
-    def solve(chunk: Any, how: Pass) -> Any:
-        program = _program(solver, unoptimized=not (may_optimize and how.optimized))
-        with (
-            jax.enable_x64(x64),
-            jax.default_device(device),
-            jax.transfer_guard_host_to_device("allow"),
-            jax.disable_jit(False),
-        ):
-            return jax.tree.map(np.asarray, program(chunk, replace(options, only=how)))
-
-    result = Batch(padded or data, ranks, shape).run(solve, passes)
-    if padded is not None:
-        result = jax.tree.map(lambda x: x[..., : work.size] if x.ndim > len(shape) else x, result)
-    return jax.device_put(result, home, may_alias=True)
-
-
-def own_compiler_options(data: Any) -> dict[str, Any] | None:
-    """The compiler options for a call outside a trace on a CPU, or else None."""
-    arrays = [x for x in jax.tree.leaves(data) if isinstance(x, Array)]
-    if not _can_be_read(data) or _platform(arrays) != "cpu":
-        return None
-    return compiler_options(jax.config.read("jax_disable_most_optimizations"))
-
-
-def _platform(arrays: Sequence[Array]) -> str:
-    """Where JAX would compute: committed data decides, or else the default device."""
-    committed = [device for x in arrays if x.committed for device in x.devices()]
-    device = committed[0] if committed else jax.default_device.value or jax.default_backend()
-    return getattr(device, "platform", device)
-
-
-def _can_be_read(data: Any) -> bool:
-    """Whether this is outside a trace and a mesh, with all the data on one device."""
-    leaves = jax.tree.leaves(data)
+def _is_on_one_cpu(leaves: list[Any]) -> bool:
+    """Whether JAX would compute there, outside any trace or mesh."""
     if any(isinstance(x, Tracer) for x in leaves) or is_staging():
         return False
-    arrays = [x for x in leaves if isinstance(x, Array)]
-    return (
-        jax.sharding.get_abstract_mesh().empty
-        and not any(isinstance(x.sharding, NamedSharding) or len(x.devices()) > 1 for x in arrays)
-        and len({x.sharding for x in arrays if x.committed}) <= 1
-    )
-
-
-def _batch_shape(leaves: Sequence[Any], ranks: Sequence[int]) -> tuple[int, ...] | None:
-    """None if the shapes are wrong, which the solver then explains."""
-    if any(x.ndim < rank for x, rank in zip(leaves, ranks, strict=True)):
-        return None
-    try:
-        return np.broadcast_shapes(*(x.shape[:-k] for x, k in zip(leaves, ranks, strict=True)))
-    except ValueError:
-        return None
+    placed = {x.sharding for x in leaves if isinstance(x, Array) and x.committed}
+    if len(placed) > 1 or not all(isinstance(x, SingleDeviceSharding) for x in placed):
+        return False
+    devices = [device for x in placed for device in x.device_set]
+    device = devices[0] if devices else jax.default_device.value or jax.default_backend()
+    return getattr(device, "platform", device) == "cpu" and jax.sharding.get_abstract_mesh().empty
 
 
 @cache
-def _program(solver: Solver, unoptimized: bool | None = None) -> Any:
-    """By default one that may become part of the caller's, and so takes no compiler options."""
-    options = None if unoptimized is None else compiler_options(unoptimized)
-    return jax.jit(solver, static_argnums=1, compiler_options=options)
+def _program(solver: Solver) -> Any:
+    return jax.jit(solver, static_argnums=1)
+
+
+@cache
+def _without_rare_paths(solver: Solver) -> Any:
+    def first_attempt(data: Any, options: Any) -> tuple[Any, Array]:
+        with collecting_refusals() as refusals:
+            result = solver(data, options)
+        return result, sum(refusals[1:], refusals[0]) if refusals else np.int32(0)
+
+    return jax.jit(first_attempt, static_argnums=1)
+
+
+def _retried(
+    solver: Solver, data: Any, options: Any, ranks: tuple[int, ...], result: Any, refused: Any
+) -> Any:
+    """The refused rows are repeated up to a power of four, so that few programs are needed."""
+    pairs = zip(jax.tree.leaves(data), ranks, strict=True)
+    shape = np.broadcast_shapes(*(x.shape[:-rank] for x, rank in pairs))
+    rows = np.flatnonzero(np.broadcast_to(refused[..., 0], shape)).astype(np.int32)
+    number = max(_FEWEST_RETRIED, 4 ** math.ceil(math.log(len(rows), 4)))
+    rows = np.resize(rows, min(number, math.prod(shape)))
+    with jax.transfer_guard_host_to_device("allow"):
+        return _second_attempt(solver, options, ranks, shape, data, result, rows)
+
+
+@partial(jax.jit, static_argnums=(0, 1, 2, 3))
+def _second_attempt(
+    solver: Solver, options: Any, ranks: Any, shape: Any, data: Any, result: Any, rows: Array
+) -> Any:
+    if not shape:
+        return solver(data, options)
+    index = jnp.unravel_index(rows, shape)
+
+    def chosen(x: Array, rank: int) -> Array:
+        core = x.shape[x.ndim - rank :]
+        is_shared = math.prod(x.shape[: x.ndim - rank]) == 1 < math.prod(shape)
+        return x.reshape(core) if is_shared else jnp.broadcast_to(x, shape + core)[index]
+
+    leaves, structure = jax.tree.flatten(data)
+    found = solver(jax.tree.unflatten(structure, map(chosen, leaves, ranks)), options)
+    return jax.tree.map(lambda old, new: old.at[index].set(new), result, found)

@@ -1,7 +1,6 @@
 """Index operations and loops along the first axis of a tile, shape (entries, rows).
 
-They use gathers, comparisons and slices only: a loop that sorts or scatters cannot be compiled
-into one CPU kernel.
+They use only the primitives that the printers have rules for.
 """
 
 from collections.abc import Callable
@@ -100,11 +99,6 @@ def shift_down(x: Array, by: Array) -> Array:
 def repeat(times: Array | int, body: Callable[[Array, State], State], state: State) -> State:
     """`fori_loop` from zero with a 32-bit counter, whatever JAX's default integer is."""
     return lax.fori_loop(np.int32(0), jnp.asarray(times, np.int32), body, state)
-
-
-def rarely(needed: Array, amend: Callable[[State], State], state: State) -> State:
-    """Run a slow path only if some entry of the tile needs it. It must leave the others alone."""
-    return lax.cond(jnp.any(needed), amend, lambda state: state, state)
 
 
 def walk(

@@ -1,13 +1,15 @@
-"""The parts of JAX that we use and that its authors may move. Each has a way to do without it."""
+"""The parts of JAX that we use and that its authors may move."""
 
 import contextlib
 from collections.abc import Callable, Sequence
+from functools import cache
 from typing import Any
 
 import jax
 import numpy as np
 from jax import core
 from jax.core import Tracer
+from jax.extend.core import get_opaque_trace_state
 from jax.interpreters import batching
 
 BatchingRule = Callable[..., tuple[Any, Any]]
@@ -18,12 +20,20 @@ def is_staging() -> bool:
 
     Then even an operation on a constant gives a tracer, which it does not under `grad` or `vmap`.
     """
+    if get_opaque_trace_state() == _no_trace():  # The usual case, and a quicker test.
+        return False
     return isinstance(jax.device_put(np.float32(0)), Tracer)
 
 
+@cache
+def _no_trace() -> Any:
+    with outside_transformations():
+        return get_opaque_trace_state()
+
+
 def outside_transformations() -> contextlib.AbstractContextManager[Any]:
-    """A context for work on concrete arrays under `grad`. Without it, each call is only slower."""
-    return getattr(core, "eval_context", contextlib.nullcontext)()
+    """A context for work on concrete arrays under `grad`."""
+    return core.eval_context()
 
 
 def is_exporting(context: Any) -> bool:

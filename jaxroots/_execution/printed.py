@@ -15,11 +15,14 @@ from jax import Array
 from jax.extend.backend import register_backend_cache
 
 from .fingerprint import fingerprint
-from .planner import Pass, plan, printed_schedule, useful_threads
+from .kernel import Kernel, batch_shape
 from .printing import Call, Engine, Signature, UnprintableError, fuse, read
+from .rare_paths import leaving_out_rare_paths
+from .schedule import Schedule
 from .threads import thread_count
-from .tiles import Kernel, Tile, batch_shape
 
+# So many pairs of roots take about 50 microseconds, and waking a thread takes 10 to 20.
+_PAIRS_OF_A_THREAD = 2**13
 # A bound on memory. A kernel that is forgotten is traced again, but not compiled.
 _MOST_KERNELS = 512
 
@@ -30,17 +33,14 @@ class _Request:
 
     kernel: Kernel = field(compare=False)
     identity: Hashable
-    passes: tuple[Pass, ...]
     rows: tuple[Any, ...]  # The shape and the type of one row of each argument.
     shared: tuple[bool, ...]
     engine: Engine
     x64: bool
 
 
-def run_printed(
-    arguments: Sequence[Array], kernel: Kernel, platform: str, engine: Engine
-) -> list[Array] | None:
-    """As `run_tiles`; or None, if the kernel cannot be printed."""
+def run_printed(arguments: Sequence[Array], kernel: Kernel, engine: Engine) -> list[Array] | None:
+    """As `run_as_xla`; or None, if the kernel cannot be printed."""
     shape = batch_shape(arguments)
     batch = math.prod(shape)
     outputs = [jnp.zeros((batch, *out.shape), out.dtype) for out in kernel.outputs]
@@ -50,8 +50,8 @@ def run_printed(
             math.prod(x.shape[:-1]) == 1 and (batch > 1 or x.ndim <= len(shape)) for x in arguments
         )
         rows = tuple(jax.ShapeDtypeStruct((x.shape[-1], 1), x.dtype) for x in arguments)
-        passes, x64 = _passes(kernel, batch, platform), jax.enable_x64.value
-        call = _compiled(_Request(kernel, _identity(kernel), passes, rows, shared, engine, x64))
+        request = _Request(kernel, _identity(kernel), rows, shared, engine, jax.enable_x64.value)
+        call = _compiled(request)
         if call is None:
             return None
         given = [
@@ -60,24 +60,16 @@ def run_printed(
             if _has_entries(x.shape[-1], x.dtype)
         ]
         wanted = [jax.ShapeDtypeStruct(x.shape, _passed_type(x.dtype)) for x in outputs if x.size]
-        # Outside a trace the chunks of a batch have a thread each already.
-        threads = 1 if kernel.only else min(thread_count(), useful_threads(kernel.work, batch))
+        useful = 1 + batch * max(kernel.work.size, 2) ** 2 // _PAIRS_OF_A_THREAD
+        threads = min(thread_count(), useful)
         found = iter(call(given, wanted, threads))
         outputs = [next(found).astype(x.dtype) if x.size else x for x in outputs]
     return [x.reshape(shape + x.shape[1:]) for x in outputs]
 
 
-def _passes(kernel: Kernel, batch: int, platform: str) -> tuple[Pass, ...]:
-    if kernel.only is None:
-        return plan(kernel.work, batch, platform, traced=True, printed=True).passes
-    # Beside a solve, a program may have kernels that have no shortcut of their own.
-    by_shortcut = kernel.only.by_shortcut and kernel.shortcut is not None
-    return (Pass(by_shortcut=by_shortcut, rare_paths=kernel.only.rare_paths),)
-
-
 def _identity(kernel: Kernel) -> Hashable:
     with suppress(TypeError):
-        return fingerprint((kernel.run, kernel.shortcut, kernel.outputs, kernel.work.size))
+        return fingerprint((kernel.run, kernel.outputs, kernel.work, kernel.may_refuse))
     return object()  # It equals no other, so this kernel is traced at every lowering.
 
 
@@ -98,18 +90,15 @@ def _as_rows(x: Array, shape: tuple[int, ...]) -> Array:
 @lru_cache(maxsize=_MOST_KERNELS)
 def _compiled(request: _Request) -> Call | None:
     """None if the kernel cannot be printed. An argument or output with no entries is left out."""
-    kernel, passes = request.kernel, request.passes
+    kernel = request.kernel
     given = [k for k, x in enumerate(request.rows) if _has_entries(len(x), x.dtype)]
     rows = [jax.ShapeDtypeStruct(x.shape, _passed_type(x.dtype)) for x in request.rows]
     shared = frozenset(position for position, k in enumerate(given) if request.shared[k])
     signature = Signature(len(given), sum(out.size > 0 for out in kernel.outputs), shared)
     try:
-        programs = []
-        for how in passes:
-            may_refuse = how is not passes[-1]
-            traced = jax.make_jaxpr(partial(_one_row, request, how, may_refuse, given))
-            programs.append(fuse(read(traced(*(rows[k] for k in given)), may_refuse)))
-        return request.engine.load(programs, signature)
+        with leaving_out_rare_paths(kernel.may_refuse):
+            traced = jax.make_jaxpr(partial(_one_row, request, given))(*(rows[k] for k in given))
+        return request.engine.load(fuse(read(traced, kernel.may_refuse)), signature)
     except UnprintableError as error:
         _log_once(str(error))
         return None
@@ -118,24 +107,19 @@ def _compiled(request: _Request) -> Call | None:
 register_backend_cache(_compiled, "jaxroots kernels")  # So `jax.clear_caches` empties it too.
 
 
-def _one_row(
-    request: _Request, how: Pass, may_refuse: bool, given: Sequence[int], *columns: Array
-) -> list[Array]:
-    """The outputs that have entries, and then perhaps whether the row is refused."""
+def _one_row(request: _Request, given: Sequence[int], *columns: Array) -> list[Array]:
+    """The outputs that have entries. The reader adds the one that tells of a refusal."""
     kernel, passed = request.kernel, dict(zip(given, columns, strict=True))
     tiles: list[Any] = [
         passed[k].astype(x.dtype) if k in passed else np.zeros(x.shape, x.dtype)
         for k, x in enumerate(request.rows)
     ]
-    schedule = printed_schedule(how, kernel.work, request.engine.lanes_of_a_row)
-    run = kernel.shortcut if how.by_shortcut and kernel.shortcut else kernel.run
-    found, refused = run(Tile(schedule, jnp.int32(0)), tiles)
-    outputs = [
+    found = kernel.run(Schedule(rows=1, points=request.engine.points), tiles)
+    return [
         jnp.broadcast_to(x, (*out.shape, 1)).astype(_passed_type(out.dtype))
-        for x, out in zip(found, kernel.outputs, strict=True)
+        for x, out in zip(found, kernel.outputs, strict=False)
         if out.size
     ]
-    return [*outputs, refused.any()] if may_refuse and refused is not None else outputs
 
 
 @cache

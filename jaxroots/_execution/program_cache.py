@@ -21,9 +21,8 @@ from jax.core import ShapedArray, Tracer, eval_jaxpr
 from jax.extend.core import ClosedJaxpr, Jaxpr, Literal, Var
 from jax.sharding import AbstractMesh, Mesh, NamedSharding, Sharding
 
-from .direct import own_compiler_options
 from .jax_internals import is_staging
-from .tiles import Kernel
+from .kernel import Kernel
 
 Function = Callable[[Array], Array]
 
@@ -55,8 +54,7 @@ class TracedFunction:
         if self._structure is None or not _is_on_one_device(jax.tree.leaves(arguments)):
             function = jax.jit(lambda z: self._function(z))  # A new identity, traced only once.
             return jax.jit(lambda x: solver(function, x, *static))(data)
-        options = own_compiler_options(arguments)
-        program = _program(solver, self._structure, static, tuple((options or {}).items()))
+        program = _program(solver, self._structure, static)
         with jax.transfer_guard_host_to_device("allow"):
             return program(*arguments)
 
@@ -112,12 +110,11 @@ def _program(
     solver: Callable[..., Any],
     structure: _Structure,
     static: tuple[Hashable, ...],
-    options: tuple[tuple[str, Any], ...],
 ) -> Callable[[Sequence[Array], Any], Any]:
     def program(constants: Sequence[Array], data: Any) -> Any:
         return solver(structure.function(constants), data, *static)
 
-    return jax.jit(program, compiler_options=dict(options) or None)
+    return jax.jit(program)
 
 
 def _separated(

@@ -5,14 +5,16 @@ derivative of a kernel is another kernel. Reverse mode thus stores only the argu
 """
 
 import gc
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import replace
 from functools import partial
 from typing import Any, TypeVar
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 from jax.core import ShapedArray
 from jax.extend.core import Primitive
@@ -22,15 +24,16 @@ from jax.sharding import AbstractMesh, AxisType
 from .._limits import check_job
 from .._settings import standard_rules
 from .backends import engine_for
-from .cpu import lowering
 from .devices import mesh_of, on_each_device, result_type
 from .jax_internals import is_exporting, register_batching
-from .planner import Pass, Work
+from .kernel import Kernel, Work, batch_shape
 from .printed import run_printed
 from .schedule import Schedule
-from .tiles import Kernel, OnTiles, Tile, batch_shape, run_tiles
+from .whole_arrays import run_as_xla
 
 Result = TypeVar("Result")
+
+_refusals: ContextVar[list[Array] | None] = ContextVar("refusals", default=None)
 
 
 def row(entries: int, dtype: Any) -> Any:
@@ -38,51 +41,48 @@ def row(entries: int, dtype: Any) -> Any:
     return jax.ShapeDtypeStruct((entries,), dtype)
 
 
-def map_rows(
-    function: Callable[..., Result],
-    *arguments: Any,
-    like: Result,
-    only: Pass | None = None,
-    **work: Any,
-) -> Result:
+def map_rows(function: Callable[..., Result], *arguments: Any, like: Result, **work: Any) -> Result:
     """Differentiably apply `function(schedule, *tiles)` to pytrees of (..., entries) arrays.
 
     `like` describes the result, and drops the parts that it has None for. The other keywords are
-    the fields of `Work`, and `only` is as for a `Kernel`.
+    the fields of `Work`.
     """
-
-    def run(tile: Tile, *tiles: Any) -> tuple[Result, None]:
-        return function(tile.schedule, *tiles), None
-
-    return solve_rows(run, *arguments, like=like, work=Work(**work), only=only)
+    return _bound(function, arguments, like, Work(**work), None)
 
 
 def solve_rows(
-    function: Callable[..., tuple[Result, Array | None]],
-    *arguments: Any,
-    like: Result,
-    work: Work,
-    shortcut: Callable[..., tuple[Result, Array]] | None = None,
-    only: Pass | None = None,
+    function: Callable[..., Result], *arguments: Any, like: Result, work: Work
 ) -> Result:
-    """As `map_rows`, for a `function(tile, *tiles)` that also returns its unfinished rows.
+    """As `map_rows`, for a kernel whose rows are the caller's problems, and may be solved again."""
+    return _bound(function, arguments, like, work, None if work.library else _refusals.get())
 
-    The `shortcut` is called in the same way, and returns the rows that it refuses.
-    """
+
+@contextmanager
+def collecting_refusals() -> Iterator[list[Array]]:
+    """Within it, `solve_rows` leaves out rare paths, and lists which rows needed one."""
+    token = _refusals.set(refusals := [])
+    try:
+        yield refusals
+    finally:
+        _refusals.reset(token)
+
+
+def _bound(function: Any, arguments: Any, like: Any, work: Work, refusals: Any) -> Any:
     leaves, structure = jax.tree.flatten(arguments)
     outputs, result_structure = jax.tree.flatten(like)
 
-    def on_leaves(function: Callable[..., Any]) -> OnTiles:
-        def run(tile: Tile, leaves: Sequence[Array]) -> tuple[list[Array], Array | None]:
-            result, unfinished = function(tile, *jax.tree.unflatten(structure, leaves))
-            kept = jax.tree.map(lambda x, out: None if out is None else x, result, like)
-            return jax.tree.leaves(kept), unfinished
+    def run(schedule: Schedule, leaves: Sequence[Array]) -> list[Array]:
+        result = function(schedule, *jax.tree.unflatten(structure, leaves))
+        return jax.tree.leaves(
+            jax.tree.map(lambda x, out: None if out is None else x, result, like)
+        )
 
-        return run
-
-    quick = None if shortcut is None else on_leaves(shortcut)
-    kernel = Kernel(on_leaves(function), quick, tuple(outputs), work, only)
-    return jax.tree.unflatten(result_structure, _rowwise.bind(*leaves, kernel=kernel))
+    may_refuse = refusals is not None
+    kernel = Kernel(run, (*outputs, *[row(1, np.int32)] * may_refuse), work, may_refuse)
+    results = _rowwise.bind(*leaves, kernel=kernel)
+    if may_refuse:
+        refusals.append(results[-1])
+    return jax.tree.unflatten(result_structure, results[: len(outputs)])
 
 
 def _eager(*arguments: Array, kernel: Kernel) -> list[Array]:
@@ -111,9 +111,9 @@ def _lower(context: Any, *operands: Any, kernel: Kernel, platform: str) -> Any:
     engine = None if is_exporting(context) else engine_for(platform, kernel.work)
 
     def run_batch(*arguments: Array) -> list[Array]:
-        if engine and (results := run_printed(arguments, kernel, platform, engine)):
+        if engine and (results := run_printed(arguments, kernel, engine)):
             return results
-        return run_tiles(*arguments, kernel=kernel, platform=platform)
+        return run_as_xla(arguments, kernel, platform)
 
     def run(*arguments: Array) -> list[Array]:
         return on_each_device(run_batch, mesh, arguments)
@@ -121,7 +121,7 @@ def _lower(context: Any, *operands: Any, kernel: Kernel, platform: str) -> Any:
     # The loops inside cannot tell which of their values vary across devices, and need not.
     same = jax.sharding.ManualAxisType()
     plain = [x.update(manual_axis_type=same) for x in context.avals_in]
-    with _garbage_collector_paused(), lowering(context):
+    with _garbage_collector_paused():
         return mlir.lower_fun(run)(context.replace(avals_in=plain), *operands)
 
 
@@ -168,32 +168,22 @@ def _substitute(items: Sequence[Any], places: Sequence[int], values: Sequence[An
     return [new.get(k, item) for k, item in enumerate(items)]
 
 
-def _derived(kernel: Kernel, derive: Callable[..., Any], outputs: Iterable[Any]) -> Kernel:
-    """The kernel of `derive(run, schedule, tiles)`, whose shortcut is derived in the same way."""
-
-    def derived(original: OnTiles) -> OnTiles:
-        return lambda tile, tiles: derive(partial(original, tile), tile.schedule, tiles)
-
-    shortcut = None if kernel.shortcut is None else derived(kernel.shortcut)
-    return replace(kernel, run=derived(kernel.run), shortcut=shortcut, outputs=tuple(outputs))
-
-
 @standard_rules
 def _jvp(primals: Sequence[Array], tangents: Sequence[Any], *, kernel: Kernel) -> Any:
     moving = [k for k, t in enumerate(tangents) if not isinstance(t, ad.Zero)]
     smooth = [k for k, out in enumerate(kernel.outputs) if jnp.issubdtype(out.dtype, jnp.inexact)]
     number = len(primals)
 
-    def derive(run: Any, schedule: Schedule, tiles: Sequence[Array]) -> Any:
-        def function(*values: Array) -> tuple[list[Array], Array | None]:
-            outputs, unfinished = run(_substitute(tiles[:number], moving, values))
-            return [outputs[k] for k in smooth], unfinished
+    def derivative(schedule: Schedule, tiles: Sequence[Array]) -> list[Array]:
+        def function(*values: Array) -> list[Array]:
+            outputs = kernel.run(schedule, _substitute(tiles[:number], moving, values))
+            return [outputs[k] for k in smooth]
 
         at = [schedule.spread(tiles[k]) for k in moving]
-        return jax.jvp(function, at, list(map(schedule.spread, tiles[number:])), has_aux=True)[1:]
+        return jax.jvp(function, at, list(map(schedule.spread, tiles[number:])))[1]
 
     results = _rowwise.bind(*primals, kernel=kernel)
-    linear = _derived(kernel, derive, (kernel.outputs[k] for k in smooth))
+    linear = Kernel(derivative, tuple(kernel.outputs[k] for k in smooth), kernel.work)
     changes = _rowwise.bind(*primals, *(tangents[k] for k in moving), kernel=linear)
     zeros = [ad.Zero(jax.typeof(x).to_tangent_aval()) for x in results]
     return results, _substitute(zeros, smooth, changes)
@@ -209,18 +199,18 @@ def _transpose(cotangents: Sequence[Any], *arguments: Any, kernel: Kernel) -> li
     if not given:
         return list(blank)
 
-    def derive(run: Any, schedule: Schedule, tiles: Sequence[Array]) -> Any:
+    def transpose(schedule: Schedule, tiles: Sequence[Array]) -> list[Array]:
         constants = _substitute(blank, known, tiles[: len(known)])
 
-        def function(*values: Array) -> tuple[list[Array], Array | None]:
-            outputs, unfinished = run(_substitute(constants, linear, values))
-            return [schedule.spread(outputs[k]) for k in given], unfinished
+        def function(*values: Array) -> list[Array]:
+            outputs = kernel.run(schedule, _substitute(constants, linear, values))
+            return [schedule.spread(outputs[k]) for k in given]
 
         origin = [jnp.zeros((*out.shape, schedule.rows), out.dtype) for out in outputs]
-        _, pull_back, unfinished = jax.vjp(function, *origin, has_aux=True)
-        return list(pull_back(list(map(schedule.spread, tiles[len(known) :])))), unfinished
+        _, pull_back = jax.vjp(function, *origin)
+        return list(pull_back(list(map(schedule.spread, tiles[len(known) :]))))
 
-    transposed = _derived(kernel, derive, outputs)
+    transposed = Kernel(transpose, tuple(outputs), kernel.work)
     operands = [arguments[k] for k in known] + [cotangents[k] for k in given]
     per_row = _rowwise.bind(*operands, kernel=transposed)
     return _substitute(blank, linear, list(map(_sum_to, per_row, wanted)))

@@ -1,14 +1,10 @@
-"""Sharing chunks among cores. XLA runs a program's loops on one, but releases the GIL."""
+"""How many threads a kernel may use."""
 
 import math
 import os
-from collections import deque
-from collections.abc import Callable, Sequence
 from contextlib import suppress
 from functools import cache
 from pathlib import Path
-from threading import Thread
-from typing import Any
 
 _LIMIT = "JAXROOTS_NUM_THREADS"
 _CONTROL_GROUP = Path("/sys/fs/cgroup")
@@ -37,36 +33,3 @@ def _quota(group: Path) -> int | None:
             if time > 0 and period > 0:
                 return math.ceil(time / period)
     return None
-
-
-def on_threads(visit: Callable[[Any], None], items: Sequence[Any]) -> None:
-    """In any order. After an error or an interrupt, no further item is begun.
-
-    An executor would refuse work once the main thread has ended, so these are plain threads. The
-    calling thread is one of them, and does all the work if no other can be started.
-    """
-    waiting, errors = deque(items), []
-
-    def work() -> None:
-        while not errors:
-            try:
-                item = waiting.popleft()
-            except IndexError:
-                return
-            try:
-                visit(item)
-            except BaseException as error:
-                errors.append(error)
-
-    others = [Thread(target=work) for _ in range(min(thread_count(), len(items)) - 1)]
-    try:
-        with suppress(RuntimeError):
-            for thread in others:
-                thread.start()
-        work()
-    finally:
-        waiting.clear()
-        for thread in filter(Thread.is_alive, others):
-            thread.join()
-    if errors:
-        raise errors[0]

@@ -11,8 +11,8 @@ from jaxtyping import Inexact
 
 from .._arguments import vectors
 from .._evaluation.partial_fractions import PartialFractions
-from .._execution import Schedule, map_rows, row
-from .._execution.indexing import pick, rarely
+from .._execution import Schedule, map_rows, rarely, row
+from .._execution.indexing import pick
 from .._grids import plain_weights
 from .._numerics.scaling import Scaled, complex_type, ldexp
 from .._settings import standard_rules
@@ -118,7 +118,7 @@ class Barycentric(Combinable):
                     ratio = ldexp(a / jnp.where(both, 1, b), p.shift - q.shift)
                     return top._exact_at_nodes(above, z, jnp.where(both, jnp.nan, ratio))
 
-                return schedule.by_chunks(chunk, p.size, z)
+                return schedule.by_chunks(chunk, z)
 
             # A node of weight zero is no part of the function, though its weight has a derivative.
             def without_idle_nodes(found: Array) -> Array:

@@ -135,19 +135,16 @@ class Series(BasisForm):
 
     def _padded(self, degree: int) -> Form:
         shorter = [k for k, offset in self._lengths.items() if offset]
-        terms = {k: lengthened(getattr(self, k), degree, repeating=True) for k in shorter}
-        return self._with(coeffs=lengthened(self.coeffs, degree + 1), **terms)
+        terms = {k: _lengthened(getattr(self, k), degree, "edge") for k in shorter}
+        return self._with(coeffs=_lengthened(self.coeffs, degree + 1, "constant"), **terms)
 
     def _affine(self, scale: Array, offset: Array) -> Form:
         constant = np.arange(self.coeffs.shape[-1]) == 0
         return self._with(coeffs=scale * self.coeffs + jnp.where(constant, offset, 0))
 
 
-def lengthened(x: Any, length: int, repeating: bool = False) -> np.ndarray:
-    """With zeros added on the last axis, or else copies of the last entry."""
-    longer = np.empty((*x.shape[:-1], length), x.dtype)
-    longer[..., : x.shape[-1]], longer[..., x.shape[-1] :] = x, x[..., -1:] if repeating else 0
-    return longer
+def _lengthened(x: Array, length: int, mode: str) -> Array:
+    return jnp.pad(x, [(0, 0)] * (x.ndim - 1) + [(0, length - x.shape[-1])], mode)
 
 
 def on_domain(coeffs: Any, domain: Any) -> dict[str, Any]:

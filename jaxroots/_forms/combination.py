@@ -16,9 +16,11 @@ from .._evaluation.composite import OPERATORS, Expression, Operation
 from .._evaluation.horner import Powers
 from .._evaluation.source import Source
 from .._evaluation.stack import Stack
-from .._execution import SHORT
 from .._settings import standard_rules
 from .form import Form, as_form
+
+# A long operand has enough points to fill the vectors, and a stack would interleave them.
+_LONGEST_STACKED = 40
 
 
 class Combinable(Form):
@@ -161,7 +163,7 @@ class _Polynomials(Combination):
 def _kind(p: Form) -> Any:
     """Forms of one class and shape can be stacked, unless they are too long for a wide tile."""
     leaves, structure = jax.tree.flatten(p)
-    return (structure, *map(jax.typeof, leaves)) if p._size < SHORT else p
+    return (structure, *map(jax.typeof, leaves)) if p._size <= _LONGEST_STACKED else p
 
 
 def _stacked(forms: list[Form]) -> Stack:

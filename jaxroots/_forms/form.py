@@ -103,7 +103,7 @@ class Form(Source, ABC):
         raise NotImplementedError
 
     def _padded(self, degree: int) -> "Form | None":
-        """The same with a higher nominal degree, if it can be. The leaves are NumPy's."""
+        """The same with a higher nominal degree, if it can be."""
         return None
 
     def _affine(self, scale: Array, offset: Array) -> "Form | None":
@@ -118,7 +118,7 @@ class Form(Source, ABC):
 
         def kernel(schedule: Schedule, source: Source, z: Array) -> Array:
             evaluate = source._evaluate if jnp.iscomplexobj(z) else source._evaluate_real
-            return schedule.by_chunks(partial(evaluate, schedule), self._size, schedule.spread(z))
+            return schedule.by_chunks(partial(evaluate, schedule), schedule.spread(z))
 
         source, m = self._source(), z.shape[-1]
         return map_rows(kernel, source, z, like=row(m, z.dtype), size=max(source._size, m))

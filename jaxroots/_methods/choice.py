@@ -43,7 +43,7 @@ def matrix_work(order: int, degree: int, method: Any, data: Any) -> Work:
     n, size = order * degree, equivalent_degree(order, degree)
     serial = order > SMALL
     if not serial and method != "dense":
-        return Work(size, has_matrices=order >= 8)
+        return Work(n)
     what = f"a matrix polynomial of order {order} and degree {degree}"
     check_memory(what, 4 * n * n, data_type(data), "use a sparse solver for a few eigenvalues")
     return Work(size, serial=serial, library=n, needs_eigensolver=method == "dense" and n > 0)

@@ -3,7 +3,6 @@
 import jax.numpy as jnp
 from jax import lax
 
-from .._execution import Tile
 from .._execution.indexing import last, pick, positions
 from .._numerics.complex import nan_like, times
 from .._numerics.scaling import Scaled, divide, ldexp
@@ -14,7 +13,7 @@ from .method import Iterates, Options, Outcome, Problem
 from .qr import contradicted
 
 
-def companion_qr(tile: Tile, problem: Problem, options: Options) -> Outcome:
+def companion_qr(problem: Problem, options: Options) -> Outcome:
     polynomial, degree = problem.quotient, problem.quotient.degree
     (rising, _), center, unit = polynomial.power_series()
     power, own = positions(len(rising)), positions(len(rising) - 1)

@@ -3,13 +3,12 @@
 import jax.numpy as jnp
 import numpy as np
 
-from .._execution import Tile
 from .._execution.indexing import pick, positions
 from .._numerics.complex import times
 from .method import Iterates, Options, Outcome, Problem
 
 
-def dense(tile: Tile, problem: Problem, options: Options) -> Outcome:
+def dense(problem: Problem, options: Options) -> Outcome:
     polynomial, known = problem.quotient, problem.known
     matrix, center, unit = polynomial.dense()
     sought = positions(len(known)) < polynomial.degree

@@ -9,7 +9,7 @@ import numpy as np
 from jax import Array
 
 from .._evaluation.polynomial import Polynomial
-from .._execution import Pass, Tile, Work
+from .._execution import Work
 from .._numerics.scaling import eps
 from .._status import Status
 from .aberth.options import Aberth
@@ -27,7 +27,6 @@ class Options:
     vectors: bool = False  # Whether the eigenvectors that a dense start has are wanted.
     tracking: bool = False  # Whether it is one step along a path, started from the step before.
     rounded: bool = False  # Whether the source's data may be an ulp off the caller's.
-    only: Pass | None = None  # Outside a trace, the one pass of the plan that this program is for.
 
     @property
     def aberth(self) -> Aberth | None:
@@ -75,23 +74,13 @@ class Outcome(NamedTuple):
     # The rows in which rounding errors, and not the roots, stopped some approximations. It is None
     # for a method whose roots are backward stable as a set, and are not tested one by one.
     noisy: Array | None = None
-    requeued: Array | None = None  # The rows that go back to the queue, to be started afresh.
     vectors: Any = None  # For one row, the right and left vectors of each slot, as far as known.
-    deferred: Any = False  # The rows that need a path which this program leaves out.
-
-    def finished(self) -> Array:
-        """The rows that the later stages should work on."""
-        return jnp.ones(1, bool) if self.requeued is None else ~self.requeued
-
-    def amended(self, found: Iterates, deferred: Any) -> "Outcome":
-        """With the two results of a rare path."""
-        return self._replace(found=found, deferred=self.deferred | deferred)
 
 
 class Method(NamedTuple):
     """An algorithm, and what the planner and the other stages must know of it."""
 
-    run: Callable[[Tile, Problem, Options], Outcome]
+    run: Callable[[Problem, Options], Outcome]
     work: Work
     deflates: bool = True  # Whether known roots may be divided out for it.
     keeps_slots: bool = False  # Whether each root ends in the slot of its guess.

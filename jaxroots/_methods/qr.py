@@ -4,7 +4,6 @@ import jax.numpy as jnp
 from jax import Array
 
 from .._evaluation.polynomial import Polynomial
-from .._execution import Tile
 from .._execution.indexing import largest, positions
 from .._numerics.complex import norm_sum, times
 from .._numerics.scaling import eps
@@ -28,7 +27,7 @@ def contradicted(polynomial: Polynomial, roots: Array, found: Array) -> Array:
     return jnp.any(fails & ~negligible, axis=0)
 
 
-def structured_qr(tile: Tile, problem: Problem, options: Options) -> Outcome:
+def structured_qr(problem: Problem, options: Options) -> Outcome:
     polynomial, known, unitary = problem.quotient, problem.known, options.method == "qr"
     (matrix, growth), center, unit = polynomial.comrade()
     found = eigenvalues(matrix, unitary, options.max_iter or MAX_STEPS)

@@ -5,7 +5,7 @@ from functools import partial
 import jax.numpy as jnp
 from jax import Array
 
-from .._execution import Tile
+from .._execution import rarely
 from .._execution.indexing import choose, largest, last, pick, positions, total
 from .._numerics.complex import nan_like, norm_max, norm_squared, times
 from .._numerics.scaling import complex_type, divide, eps, exponent, ldexp
@@ -15,7 +15,7 @@ from ..linalg._qz.qz_iteration import MAX_SWEEPS, eigenvalues
 from .method import Iterates, Options, Outcome, Problem
 
 
-def fast_qz(tile: Tile, problem: Problem, options: Options) -> Outcome:
+def fast_qz(problem: Problem, options: Options) -> Outcome:
     """Coefficients that are real to rounding get the real iteration, whatever their type."""
     polynomial = problem.quotient
     (rising, suitable), center, unit = polynomial.power_series()
@@ -28,15 +28,15 @@ def fast_qz(tile: Tile, problem: Problem, options: Options) -> Outcome:
     if jnp.iscomplexobj(falling):
         real = largest(jnp.abs(falling.imag)) <= 2 * eps(falling)
         found = solve(falling.real, jnp.where(real, degree, 0))
-        found, deferred = polynomial.schedule.rarely(
+        found = rarely(
             ~real, lambda f: choose(real, f, solve(falling, jnp.where(real, 0, degree))), found
         )
     else:
-        found, deferred = solve(falling, degree), False
+        found = solve(falling, degree)
     failed = ~suitable & (polynomial.degree > 0)
     found = Iterates(times(found.roots, unit) + center, found.pending | failed, found.iterations)
     failure = flagged(Status.NOT_CONVERGED, failed, Status.UNSUITABLE_NODES)
-    return Outcome(found, failure, deferred=deferred)
+    return Outcome(found, failure)
 
 
 def _solve(max_sweeps: int, falling: Array, degree: Array) -> Iterates:

@@ -5,16 +5,13 @@ they are ill conditioned. The real part of that polynomial is just as near, and 
 its roots can be found to full precision.
 """
 
-from dataclasses import replace
-from typing import Any
-
 import jax.numpy as jnp
 from jax import Array
 
 from .._evaluation.composite import Composite, Operation
 from .._evaluation.nested_products import NestedProducts
 from .._evaluation.starting_points import GOLDEN
-from .._execution import Schedule
+from .._execution import Schedule, rarely
 from .._execution.indexing import choose, count, positions
 from .._numerics.complex import nan_like, norm_sum, rough_cis, times
 from .._numerics.scaling import eps
@@ -22,11 +19,9 @@ from .aberth.iteration import MAX_STEPS, iterate_carefully
 from .method import Iterates
 
 
-def of_real_part(
-    schedule: Schedule, found: Iterates, asymmetry: Array, scale: Array
-) -> tuple[Iterates, Any]:
+def of_real_part(schedule: Schedule, found: Iterates, asymmetry: Array, scale: Array) -> Iterates:
     """A rare path that makes the roots symmetric to rounding, where `asymmetry` is more."""
-    schedule, z = replace(schedule, compact=True), found.roots
+    z = found.roots
     n, present = len(z), ~jnp.isnan(z.real)
     asymmetric = jnp.any(present & (asymmetry > eps(z) ** 0.75 * (norm_sum(z) + scale)), axis=0)
     asymmetric &= ~found.pending.any(axis=0)
@@ -43,4 +38,4 @@ def of_real_part(
         roots = jnp.where(present, solved.roots, nan_like(z))
         return choose(asymmetric, Iterates(roots, solved.pending, found.iterations), found)
 
-    return schedule.rarely(asymmetric, solve, found)
+    return rarely(asymmetric, solve, found)

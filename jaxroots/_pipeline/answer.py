@@ -10,7 +10,7 @@ from jax import Array
 from .._execution.indexing import positions
 from .._methods.method import Outcome, Problem
 from .._numerics.complex import nan_like
-from .._status import DEFERRED, Status, flagged
+from .._status import Status, flagged
 
 
 class Answer(NamedTuple):
@@ -26,7 +26,6 @@ def conclude(problem: Problem, outcome: Outcome) -> Answer:
     (z, pending, iterations, _), quotient = outcome.found, problem.quotient
     usable = problem.status == Status.OK
     status = flagged(problem.status, pending.any(axis=0), outcome.failure)
-    status = flagged(status, usable & (quotient.deferred | outcome.deferred), DEFERRED)
     z = jnp.where(pending, nan_like(z), z)
     if quotient.is_determinant:
         z = jnp.where(usable & (positions(len(z)) >= quotient.degree), jnp.inf, z)

@@ -14,15 +14,15 @@ import numpy as np
 from jax import Array, lax
 
 from .._evaluation.polynomial import Polynomial
-from .._evaluation.source import Source, data_type, finite_part
-from .._execution import Schedule, map_rows, row
+from .._evaluation.source import Source, data_type
+from .._execution import Schedule, row
 from .._execution.indexing import pick, positions
 from .._methods.method import Options
 from .._numerics.complex import nan_like, norm_sum, times
 from .._numerics.scaling import eps
-from .._status import DEFERRED, Status, flagged
+from .._status import Status, flagged
 from .answer import Answer
-from .screen import at_roots, status_of
+from .screen import at_roots
 from .sort import ascending
 
 # Unrelated points in the plane come this much nearer than their spacing once in thousands of times.
@@ -52,27 +52,6 @@ def cancel_common(
         return jnp.where(jnp.isnan(z), jnp.nan if x.dtype.kind == "f" else x.dtype.type(0), x)
 
     return Answer(z, flagged(cause, usable, answer.status), jax.tree.map(follow, answer.details))
-
-
-def unless_common(top: Source, bottom: Source, answer: Answer, options: Options) -> Answer:
-    """As `cancel_common` without the poles, deferring the rows in which one may be near a root."""
-    tolerance, margin = options.tolerance(answer.roots), eps(answer.roots) ** -0.25
-
-    def kernel(schedule: Schedule, top: Source, bottom: Source, z: Array) -> Array:
-        p, q = (finite_part(s)._polynomial(schedule).lowered(tolerance) for s in (top, bottom))
-        a, b = p.sample(z := schedule.spread(z)), q.sample(z)
-        root_error = margin * a.noise(z, p.size) / norm_sum(a.slope)  # It is in units of a.unit.
-        change_over_root_error = root_error * (a.unit / b.unit) * norm_sum(b.slope)
-        value_error = margin * b.noise(z, q.size) + change_over_root_error
-        clear = ((root_error < 1) & (norm_sum(b.value) > value_error)) | jnp.isnan(z)
-        usable = (status_of(bottom, q) == Status.OK) & jnp.logical_not(p.deferred | q.deferred)
-        return (clear.all(axis=0) & ~jnp.isnan(z[0]) & usable)[None]
-
-    needs = {"size": max(top._size, bottom._size), "only": options.only}
-    clear = map_rows(kernel, top, bottom, answer.roots, like=row(1, bool), **needs)[..., 0]
-    status = flagged(DEFERRED, clear & (answer.status == Status.OK), Status.OK)
-    answer = answer.arranged(lambda x: jnp.broadcast_to(x, (*status.shape, top._size)))
-    return answer._replace(status=status)
 
 
 def _nearest(schedule: Schedule, z: Array, others: Array) -> Array:

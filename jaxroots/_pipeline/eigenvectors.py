@@ -17,8 +17,8 @@ from jax import Array, lax
 from .._evaluation.matrix.balancing import Units
 from .._evaluation.matrix.determinant import MatrixSource
 from .._evaluation.source import finite_part
-from .._execution import Schedule, map_rows, row
-from .._execution.indexing import choose, rarely
+from .._execution import Schedule, map_rows, rarely, row
+from .._execution.indexing import choose
 from .._execution.library import factorized, on_groups, solve, spectral_norms
 from .._numerics.complex import join, nan_like, times
 from .._numerics.scaling import eps, exponent, inverse_power, ldexp, real_type

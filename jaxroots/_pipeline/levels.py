@@ -15,8 +15,8 @@ from jax import Array
 
 from .._evaluation.polynomial import Polynomial
 from .._evaluation.source import Source, for_each_row
-from .._execution import Schedule, map_rows, row
-from .._execution.indexing import choose, rarely
+from .._execution import Schedule, map_rows, rarely, row
+from .._execution.indexing import choose
 from .._forms.basis_form import BasisForm
 from .._forms.form import Form
 from .._forms.piecewise import Piecewise

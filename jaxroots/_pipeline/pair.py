@@ -11,8 +11,8 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from .._evaluation.polynomial import Polynomial
-from .._execution import Schedule
-from .._execution.indexing import choose, pick, positions, rarely, where_largest
+from .._execution import Schedule, rarely
+from .._execution.indexing import choose, pick, positions, where_largest
 from .._methods.aberth.mirror import is_asymmetric
 from .._methods.method import Iterates, Method, Outcome, Problem
 from .._methods.real_part import of_real_part
@@ -26,11 +26,11 @@ def pair(problem: Problem, outcome: Outcome, method: Method) -> Outcome:
     if problem.real and noisy is not None:  # The iteration has paired all but these rows.
         if polynomial.is_determinant:
             found, noisy = _with_repeated_pairs(polynomial, found, noisy)
-        rows = (noisy | found.pending.any(axis=0) | is_asymmetric(found.roots)) & outcome.finished()
-        return outcome.amended(*schedule.row_by_row(rows, _match_in_noise, polynomial, found))
-    if problem.real and not method.keeps_pairs:
-        return outcome.amended(*_as_a_set(schedule, found, polynomial.region().scale))
-    return outcome
+        rows = noisy | found.pending.any(axis=0) | is_asymmetric(found.roots)
+        found = rarely(rows, lambda old: choose(rows, _match_in_noise(polynomial, old), old), found)
+    elif problem.real and not method.keeps_pairs:
+        found = _as_a_set(schedule, found, polynomial.region().scale)
+    return outcome._replace(found=found)
 
 
 def _with_repeated_pairs(
@@ -55,15 +55,15 @@ def _with_repeated_pairs(
     return found._replace(roots=rarely(rows, paired, z)), noisy & ~rows
 
 
-def _as_a_set(schedule: Schedule, found: Iterates, scale: Array) -> tuple[Iterates, Any]:
+def _as_a_set(schedule: Schedule, found: Iterates, scale: Array) -> Iterates:
     """Pair roots that are backward stable as a set, in a way that keeps them so."""
     asymmetry, _ = _nearest_mirror(schedule, found.roots, ~jnp.isnan(found.roots.real), True)
-    found, deferred = of_real_part(schedule, found, asymmetry, scale)
+    found = of_real_part(schedule, found, asymmetry, scale)
     z, own = found.roots, positions(len(found.roots))
     partner, odd = _matching(schedule, z, True)
     mean = jnp.where(partner == own, z.real.astype(z.dtype), z / 2 + pick(z, partner).conj() / 2)
     pending = found.pending | pick(found.pending, partner) | odd
-    return found._replace(roots=jnp.where(jnp.isnan(z.real), z, mean), pending=pending), deferred
+    return found._replace(roots=jnp.where(jnp.isnan(z.real), z, mean), pending=pending)
 
 
 def _nearest_mirror(schedule: Schedule, z: Array, free: Array, may_be_real: Any) -> Sequence[Array]:

@@ -1,7 +1,8 @@
 """Before the stages: from the arguments of a scalar verb to checked problems and their sources."""
 
+import math
 import numbers
-from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 import jax
@@ -20,8 +21,7 @@ from .._arguments import (
 )
 from .._evaluation.horner import Powers
 from .._evaluation.source import Source, batch_shape_of, data_type
-from .._execution import Work, direct
-from .._forms.basis_form import lengthened
+from .._execution import direct
 from .._forms.form import Form
 from .._forms.monomial import Monomial
 from .._forms.numpy_series import as_form
@@ -35,6 +35,7 @@ from .answer import Answer
 from .derivatives.roots import with_derivative
 
 _METHODS = ("auto", "aberth", "qr", "dqr", "qz", "dense")
+_FEW_ROWS = 8  # They fit in one tile.
 
 
 def as_problem(name: str, p: Any) -> Form | Array:
@@ -99,30 +100,11 @@ def checked_guesses(init: Array | None, top: Source) -> Array | None:
 
 
 def run(
-    solver: direct.Solver,
-    p: Form | Array,
-    more: Any,
-    options: Options,
-    work: Callable[[Source], Work],
-    may_pad: bool = True,
-) -> Any:
-    """`solver((p, more), options)`, which finds roots of the numerator. `work` describes that."""
-    pad = _padded if may_pad and options.aberth else None
-
-    def of_numerator() -> Work:
-        return work(outline_of_sources(p, options)[0])
-
-    return direct.call(solver, (p, more), options, of_numerator, pad=pad, differentiate=_derivative)
-
-
-def outline_of_sources(p: Form | Array, options: Options) -> tuple[Source, Source | None]:
-    """As `sources_of`, for a caller who reads only shapes and types. Nothing is computed."""
-    if not isinstance(p, Form):
-        return sources_of(p)
-    return _traced_sources.eval_shape(p, not options.polish)
-
-
-_traced_sources = jax.jit(sources_of, static_argnums=1)
+    solver: direct.Solver, p: Form | Array, more: Any, options: Options, may_pad: bool = True
+) -> Answer:
+    """`solver((p, more), options)`, which finds roots of the numerator."""
+    alone = _padding(solver) if may_pad and options.aberth else None
+    return direct.call(solver, (p, more), options, outside_trace=alone, differentiate=_derivative)
 
 
 def _derivative(data: tuple[Any, Answer], options: Options) -> Answer:
@@ -130,7 +112,17 @@ def _derivative(data: tuple[Any, Answer], options: Options) -> Answer:
     return with_derivative(sources_of(p, absorb=not options.polish)[0], answer, options)
 
 
-def _padded(data: tuple[Any, Any], size: int) -> tuple[Any, Any] | None:
-    p, more = data
-    p = p._padded(size) if isinstance(p, Form) else lengthened(p[..., ::-1], size + 1)[..., ::-1]
-    return None if p is None else (p, more)
+@cache
+def _padding(solver: direct.Solver) -> direct.Solver:
+    """For a few rows only the compiling counts. So they get more slots, and share a kernel."""
+
+    def padded_solver(data: tuple[Any, Array | None], options: Options) -> Answer:
+        p, more = data
+        form = p if isinstance(p, Form) else Monomial(p[..., ::-1])
+        n, is_few = form._size, math.prod(form._batch_shape()) <= _FEW_ROWS
+        step = 2 ** max(3, n.bit_length() - 4)  # At a high degree it adds an eighth at most.
+        if not (n and is_few and (longer := form._padded(n + -n % step))):
+            return solver(data, options)
+        return solver((longer, more), options).arranged(lambda x: x[..., :n])
+
+    return padded_solver

@@ -1,6 +1,7 @@
 """The real roots in an interval: by isolation where that applies, or else from among all roots."""
 
 from functools import partial
+from typing import Any
 
 import jax.numpy as jnp
 import numpy as np
@@ -8,33 +9,25 @@ from jax import Array
 
 from .._evaluation.horner import Powers
 from .._evaluation.polynomial import Polynomial
-from .._evaluation.source import Source, data_type, for_each_row
-from .._execution import Shortcut, Tile, Work, row, solve_rows
+from .._evaluation.source import Source, data_type
+from .._execution import Schedule, row, solve_rows
 from .._execution.indexing import pick
 from .._methods.choice import method_for
 from .._methods.isolation import can_isolate, cosines, powers
-from .._methods.method import Method, Options
+from .._methods.method import Options
 from .._numerics.scaling import complex_type, real_type
-from .._status import DEFERRED, Status, flagged
+from .._status import Status, flagged
 from .answer import Answer
 from .screen import at_roots, screen, status_of
-from .solve import Find, find_roots, roots_of_fraction, solve_screened, work_of
-
-
-def work_in_interval(source: Source, options: Options, is_open: bool) -> Work:
-    """What the planner is told. An interval `is_open` if it is known to have an infinite end."""
-    work = work_of(source, False, options)
-    if is_open or not can_isolate(source._size, data_type(source), options):
-        return work
-    return work._replace(shortcut=Shortcut.ISOLATION)
+from .solve import Find, find_roots, roots_of_fraction, solve_screened
 
 
 def real_roots_of(
     top: Source, bottom: Source | None, ends: Array, options: Options, is_open: bool = False
 ) -> Answer:
-    """For a whole batch, differentiably."""
+    """For a whole batch, differentiably. The interval `is_open` if an end is known to be infinite."""
     ends = ends.astype(real_type(data_type(top)))
-    isolates = work_in_interval(top, options, is_open).shortcut is Shortcut.ISOLATION
+    isolates = not is_open and can_isolate(top._size, data_type(top), options)
     find = _by_isolation if isolates else _among_all
     if bottom is None:
         x, status, _ = roots_of_fraction(top, None, ends, options, find)
@@ -59,35 +52,29 @@ def _among_all(source: Source, ends: Array, options: Options) -> Answer:
 
 def _by_isolation(source: Source, ends: Array, options: Options) -> Answer:
     """The rows that isolation refuses go through the whole solve."""
-    x, status, _ = solve_rows(
-        partial(_solved_in_interval, method_for(source, options), options),
-        source,
-        ends,
-        like=Answer(row(source._size, ends.dtype), row(1, np.int32), {}),
-        work=work_in_interval(source, options, is_open=False),
-        shortcut=_isolated,
-        only=options.only,
-    )
+    method = method_for(source, options)
+
+    def isolated(schedule: Schedule, source: Source, ends: Array) -> tuple[Any, Array]:
+        if isinstance(source, Powers) and len(source.coeffs) - 1 <= powers.HIGHEST:
+            x, trusted = powers.isolate(source.coeffs[:: 1 if source.descending else -1], ends)
+        else:
+            polynomial = source._polynomial(schedule)
+            x, trusted = cosines.isolate(polynomial, ends)
+            trusted &= status_of(source, polynomial) == Status.OK
+        return (x, jnp.full_like(x[:1], Status.OK, np.int32)), ~trusted
+
+    def among_all(schedule: Schedule, source: Source, ends: Array) -> tuple[Array, Array]:
+        problem = screen(schedule, source, None, method, options)
+        z, status, _ = solve_screened(problem, method, options)
+        return _in_interval(problem.polynomial, ends, z), status
+
+    def kernel(schedule: Schedule, *data: Any) -> tuple[Array, Array]:
+        quick, full = (partial(way, schedule, *data) for way in (isolated, among_all))
+        return schedule.with_shortcut(quick, full)
+
+    like = row(source._size, ends.dtype), row(1, np.int32)
+    x, status = solve_rows(kernel, source, ends, like=like, work=method.work)
     return Answer(x, status[..., 0], {})
-
-
-def _isolated(tile: Tile, source: Source, ends: Array) -> tuple[Answer, Array]:
-    source = for_each_row(tile.schedule, source)
-    if isinstance(source, Powers) and len(source.coeffs) - 1 <= powers.HIGHEST:
-        x, trusted = powers.isolate(source.coeffs[:: 1 if source.descending else -1], ends)
-    else:
-        polynomial = source._polynomial(tile.schedule.in_turn())
-        x, trusted = cosines.isolate(polynomial, ends)
-        trusted &= status_of(source, polynomial) == Status.OK
-    return Answer(x, flagged(DEFERRED, trusted, Status.OK)[None], {}), ~trusted
-
-
-def _solved_in_interval(
-    method: Method, options: Options, tile: Tile, source: Source, ends: Array
-) -> tuple[Answer, Array | None]:
-    problem = screen(tile.schedule, source, None, method, options)
-    (z, status, _), requeued = solve_screened(tile, problem, method, options)
-    return Answer(_in_interval(problem.polynomial, ends, z), status, {}), requeued
 
 
 def _in_interval(polynomial: Polynomial, ends: Array, z: Array) -> Array:

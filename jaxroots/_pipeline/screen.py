@@ -11,7 +11,7 @@ from jax import Array
 from .._evaluation.degree import true_degree
 from .._evaluation.polynomial import Polynomial
 from .._evaluation.source import Source, data_type, finite_part, for_each_row
-from .._execution import Schedule, map_rows
+from .._execution import Schedule, Work, solve_rows
 from .._grids import Grid
 from .._methods.method import Method, Options, Problem
 from .._numerics.complex import nan_like
@@ -27,12 +27,12 @@ def screen(
     status, tolerance = status_of(source, polynomial), options.tolerance(dtype)
     polynomial = polynomial.lowered(tolerance)
     if polynomial.cancels:
-        degree, deferred = true_degree(polynomial, tolerance)
+        degree = true_degree(polynomial, tolerance)
         status = flagged(status, (status == Status.OK) & (degree < 0), Status.ZERO_POLYNOMIAL)
         excess_degree = jnp.where(degree < 0, 0, polynomial.degree - degree)
-        polynomial = replace(polynomial, excess_degree=excess_degree).deferring(deferred)
+        polynomial = replace(polynomial, excess_degree=excess_degree)
     quotient, known = polynomial.deflated() if method.deflates else (polynomial, None)
-    usable = (status == Status.OK) & jnp.logical_not(quotient.deferred)
+    usable = status == Status.OK
     quotient = replace(quotient, degree=jnp.where(usable, quotient.degree, 0))
     nothing = jnp.full((polynomial.size, 1), nan_like(jnp.zeros((), complex_type(dtype))))
     known = nothing if known is None else jnp.where(usable, known, nothing)
@@ -47,7 +47,7 @@ def of_true_degree(
     terms canceled. Leading zeros count in neither."""
     polynomial = finite_part(for_each_row(schedule, source))._polynomial(schedule)
     lowered = polynomial.lowered(tolerance := options.tolerance(data_type(source)))
-    degree = true_degree(lowered, tolerance)[0] if lowered.cancels else lowered.degree
+    degree = true_degree(lowered, tolerance) if lowered.cancels else lowered.degree
     full = jnp.maximum(polynomial.lowered(0).degree, degree)
     return lowered, *jnp.broadcast_arrays(degree, full)
 
@@ -79,4 +79,4 @@ def at_roots(
         return function(*polynomials, *map(schedule.spread, tiles))
 
     size = max(source._size for source in sources)
-    return map_rows(kernel, sources, *arrays, like=like, size=size, only=options.only)
+    return solve_rows(kernel, sources, *arrays, like=like, work=Work(size))

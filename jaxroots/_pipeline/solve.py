@@ -10,19 +10,20 @@ import numpy as np
 from jax import Array, lax
 
 from .._evaluation.source import Source, data_type, finite_part
-from .._execution import Tile, Work, row, solve_rows
+from .._execution import Schedule, row, solve_rows
 from .._methods.choice import method_for
+from .._methods.closed_form import closed_form, has_formula
 from .._methods.method import Method, Options, Problem
 from .._numerics.complex import nan_like
 from .._numerics.scaling import complex_type
+from .._status import Status
 from .answer import Answer, conclude
-from .cancel import cancel_common, unless_common
+from .cancel import cancel_common
 from .derivatives.roots import with_derivative
 from .diagnose import diagnose
 from .pair import pair
 from .refine import refine
 from .screen import screen, status_of
-from .shortcuts import applicable_shortcut, shortcut_kernel
 from .sort import sort
 from .trim import trim
 
@@ -30,58 +31,53 @@ Find = Callable[[Source, Any, Options], Answer]
 
 
 def solve_tile(
-    tile: Tile, source: Source, init: Array | None, method: Method, options: Options
-) -> tuple[Answer, Array | None]:
-    """The answer for one tile, and the rows that go back to the queue."""
-    problem = screen(tile.schedule, source, init, method, options)
-    answer, requeued = solve_screened(tile, problem, method, options)
-    answer = sort(problem, answer, method)
+    schedule: Schedule, source: Source, init: Array | None, method: Method, options: Options
+) -> Answer:
+    """The answer for one tile."""
+    problem = screen(schedule, source, init, method, options)
+    answer = sort(problem, solve_screened(problem, method, options), method)
     if options.vectors:
         # Each has a column for every entry, which only a tile of one row allows.
         unknown = jnp.full((source._size * source.order, 1), nan_like(answer.roots))  # pyright: ignore[reportAttributeAccessIssue]
         found = [x.reshape(-1, 1) for x in answer.details.get("vectors", ())]
         answer = answer._replace(details=answer.details | {"vectors": found or [unknown] * 2})
-    return answer, requeued
+    return answer
 
 
-def solve_screened(
-    tile: Tile, problem: Problem, method: Method, options: Options
-) -> tuple[Answer, Array | None]:
+def solve_screened(problem: Problem, method: Method, options: Options) -> Answer:
     """The stages between the screening and the sorting."""
-    outcome = method.run(tile, problem, options)
+    outcome = method.run(problem, options)
     outcome = refine(problem, outcome, options)
     outcome = pair(problem, outcome, method)
     outcome = trim(problem, outcome, options)
     answer = conclude(problem, outcome)
     if options.vectors and outcome.vectors:
         answer = answer._replace(details=answer.details | {"vectors": outcome.vectors})
-    return answer, outcome.requeued
+    return answer
 
 
-def work_of(source: Source, has_guesses: bool, options: Options) -> Work:
-    """What the planner is told of a solve. It reads only the shapes and types of the source."""
-    shortcut = applicable_shortcut(source, has_guesses, options)
-    return method_for(source, options).work._replace(shortcut=shortcut)
-
-
-def find_roots(source: Source, init: Array | None, options: Options, calls: int = 1) -> Answer:
+def find_roots(source: Source, init: Array | None, options: Options) -> Answer:
     """The answer for a whole batch, with a diagnosis if that is wanted. It has no derivative."""
     n, dtype, method = source._size, data_type(source), method_for(source, options)
-    work = work_of(source, init is not None, options)._replace(calls=calls)
     if options.aberth and options.aberth.correction == "pencil" and n > 0:
         source = source._by_rotations()
     details: dict[str, Any] = {"iterations": row(n, np.int32) if options.diagnose else None}
     if options.vectors:
         details["vectors"] = [row(n * source.order, complex_type(dtype))] * 2  # pyright: ignore[reportAttributeAccessIssue]
-    answer = solve_rows(
-        partial(solve_tile, method=method, options=options) if n else _status_of_constant,
-        source,
-        init,
-        like=Answer(row(n, complex_type(dtype)), row(1, np.int32), details),
-        work=work,
-        shortcut=shortcut_kernel(work, options, solve_tile),
-        only=options.only,
-    )
+    # A caller who names a method, or limits its steps, gets that method alone.
+    tries_formula = options.method == "auto" and options.max_iter is None and not options.polish
+    tries_formula &= init is None and source._suits_formulas and has_formula(n, dtype)
+
+    def kernel(schedule: Schedule, source: Source, init: Array | None) -> Answer:
+        if n == 0:
+            return _status_of_constant(schedule, source)
+        solve = partial(solve_tile, schedule, source, init, method, options)
+        if not tries_formula:
+            return solve()
+        return schedule.with_shortcut(partial(_by_formula, source, options), solve)
+
+    like = Answer(row(n, complex_type(dtype)), row(1, np.int32), details)
+    answer = solve_rows(kernel, source, init, like=like, work=method.work)
     answer = answer._replace(status=answer.status[..., 0])
     return diagnose(source, answer, options) if options.diagnose else answer
 
@@ -100,17 +96,22 @@ def roots_of_fraction(
     """
     fixed_top, bottom, more = lax.stop_gradient((top, bottom, more))
     answer = find(fixed_top, more, options)
-    if bottom is not None and options.only and not options.only.rare_paths:
-        answer = unless_common(fixed_top, bottom, answer, options)
-    elif bottom is not None:
+    if bottom is not None:
         plain = replace(options, method="aberth", diagnose=False, polish=False)
         poles, resort = find_roots(bottom, None, plain), more is None and find is find_roots
         answer = cancel_common(fixed_top, bottom, answer, poles, options, resort)
     return with_derivative(top, answer, options)
 
 
-def _status_of_constant(tile: Tile, source: Source, _: Any) -> tuple[Answer, None]:
+def _by_formula(source: Source, options: Options) -> tuple[Answer, Array]:
+    """The answer, and the rows that it is wrong for."""
+    z = jnp.stack(closed_form(source._low_degree(options.tolerance(data_type(source)))))
+    status, iterations = jnp.full_like(z[:1], Status.OK, np.int32), jnp.zeros(z.shape, np.int32)
+    return Answer(z, status, {"iterations": iterations}), jnp.isnan(z[0].real)
+
+
+def _status_of_constant(schedule: Schedule, source: Source) -> Answer:
     """A constant has no roots, so only its status is computed."""
-    status, none = status_of(source, finite_part(source)._polynomial(tile.schedule)), (0, 1)
+    status, none = status_of(source, finite_part(source)._polynomial(schedule)), (0, 1)
     z = jnp.zeros(none, complex_type(data_type(source)))
-    return Answer(z, status[None], {"iterations": jnp.zeros(none, np.int32)}), None
+    return Answer(z, status[None], {"iterations": jnp.zeros(none, np.int32)})

@@ -5,6 +5,7 @@ It comes after the search for all the roots, when each that the data determines 
 
 import jax.numpy as jnp
 
+from .._execution import rarely
 from .._methods.method import Iterates, Options, Outcome, Problem
 from .._numerics.complex import nan_like
 
@@ -15,8 +16,6 @@ def trim(problem: Problem, outcome: Outcome, options: Options) -> Outcome:
     if not polynomial.cancels:
         return outcome
     has_excess = jnp.asarray(polynomial.excess_degree) > 0
-    if outcome.found.condition is None:  # A shortcut, which leaves such rows to the iteration.
-        return outcome.amended(outcome.found, has_excess)
 
     def without_excess(found: Iterates) -> Iterates:
         z = found.roots
@@ -34,4 +33,4 @@ def trim(problem: Problem, outcome: Outcome, options: Options) -> Outcome:
         roots = jnp.where(dropped, nan_like(z), z)
         return found._replace(roots=roots, pending=found.pending & ~dropped)
 
-    return outcome.amended(*schedule.rarely(has_excess, without_excess, outcome.found))
+    return outcome._replace(found=rarely(has_excess, without_excess, outcome.found))

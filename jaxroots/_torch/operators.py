@@ -19,7 +19,7 @@ from .. import _invert, _polyeig, _real_roots, _roots
 from .._methods.aberth.options import Aberth
 from .._status import Status, warn_if_failed
 from .exchange import needs_x64, to_jax, to_torch
-from .programs import Program, Rule, form_of, in_chunks, matrices_of, program_of
+from .programs import Program, Rule, form_of, matrices_of, on_tensors, program_of
 
 
 def _batched_rule(operator: Any) -> Callable[..., Any]:
@@ -138,7 +138,7 @@ def invert(tensors: list[Tensor], options: str) -> list[Tensor]:
     if 0 in _batch(tensors) or tensors[1].shape[-1] == 0:
         return _shapes_of_inverse(tensors, options)
     keywords = json.loads(options)
-    x, status = in_chunks(_inversion(keywords["form"]), _broadcast(tensors))
+    x, status = on_tensors(_inversion(keywords["form"]), _broadcast(tensors))
     if not keywords["return_status"]:
         _warn_if_failed(status)
     return [x, status]
@@ -168,7 +168,7 @@ def _derivative(tensors: list[Tensor], rule: str) -> list[Tensor]:
         return [_broadcast(tensors)[0].clone(memory_format=torch.contiguous_format)]
     if 0 in _batch(tensors) or tensors[0].shape[-1] == 0:
         return [x.zero_() for x in _shapes_of_derivative(tensors, rule)]
-    return in_chunks(program_of(rule), _broadcast(tensors))
+    return on_tensors(program_of(rule), _broadcast(tensors))
 
 
 class _Differentiable(torch.autograd.Function):

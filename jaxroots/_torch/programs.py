@@ -1,4 +1,4 @@
-"""The JAX side of the operators: derivatives of any order, on chunks of a fixed number of rows.
+"""The JAX side of the operators: derivatives of any order.
 
 A derivative is named by a *rule*: the verb with its options, and a word for each differentiation.
 Its program takes the answer, which is already known, and then the arrays that it depends on. Every
@@ -6,21 +6,17 @@ array has shape (..., entries), and all have the same batch axes.
 """
 
 import json
-import math
 from collections.abc import Callable, Sequence
 from functools import cache, partial
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-import torch
 from jax import Array
 from torch import Tensor
 
 from .. import _invert
 from .._evaluation.horner import Powers
-from .._execution import Work
-from .._execution.planner import derivative_chunk
 from .._forms.bernstein import Bernstein
 from .._forms.chebyshev import Chebyshev
 from .._forms.monomial import Monomial
@@ -114,15 +110,6 @@ def form_of(coeffs: Array, options: dict[str, Any]) -> Any:
     return FORMS[options["form"]](coeffs) if options["form"] else Monomial(coeffs[..., ::-1])
 
 
-def in_chunks(program: Program, tensors: Sequence[Tensor]) -> list[Tensor]:
-    """The program's results for a batch that is not empty. A new batch size compiles nothing."""
-    batch = tensors[0].shape[:-1]
-    rows = math.prod(batch)
-    size = derivative_chunk(Work(max(x.shape[-1] for x in tensors)), rows)
-    flat = [x.reshape(rows, x.shape[-1]) for x in tensors]
-    # The last chunk is filled up with copies of the last row.
-    index = torch.arange(-(-rows // size) * size, device=flat[0].device).clamp(max=rows - 1)
+def on_tensors(program: Program, tensors: Sequence[Tensor]) -> list[Tensor]:
     with jax.enable_x64(needs_x64(tensors)):
-        results = [program(*to_jax([x[chunk] for x in flat])) for chunk in index.split(size)]
-        columns = zip(*map(to_torch, results), strict=True)
-    return [torch.cat(parts)[:rows].reshape(*batch, parts[0].shape[-1]) for parts in columns]
+        return list(to_torch(program(*to_jax(tensors))))

@@ -13,8 +13,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from ..._execution import Schedule, map_rows, row
-from ..._execution.indexing import choose, count, largest, rarely
+from ..._execution import Schedule, map_rows, rarely, row
+from ..._execution.indexing import choose, count, largest
 from ..._numerics.scaling import exponent, ldexp
 
 _LOG_2 = math.log(2)

@@ -7,12 +7,13 @@ and each multiplication has stood for an infinite eigenvalue, whatever the Jorda
 
 import functools
 import operator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from ..._execution import rarely
 from ..._execution.indexing import count, largest, positions, repeat, total, where_largest
 from ..._numerics.complex import norm_max, norm_squared, times
 from ..._numerics.scaling import divide, eps, real_type
@@ -34,8 +35,8 @@ class _Rows(NamedTuple):
     free: Array  # (m, rows): not yet a pivot row.
 
 
-def finite_eigenvalues(polynomial: MatrixPolynomial) -> tuple[Array, Any]:
-    """Their number, which is negative if the determinant vanishes; and the deferred rows."""
+def finite_eigenvalues(polynomial: MatrixPolynomial) -> Array:
+    """Their number, which is negative if the determinant vanishes."""
     m, rows = polynomial.order, polynomial.schedule.rows
 
     def is_regular(lead: Array, noise: Array) -> Array:
@@ -59,7 +60,7 @@ def finite_eigenvalues(polynomial: MatrixPolynomial) -> tuple[Array, Any]:
     def by_reduction(finite: Array) -> Array:
         return jnp.where(regular, finite, _on_ellipses(polynomial, ~regular))
 
-    return polynomial.schedule.rarely(~regular, by_reduction, finite)
+    return rarely(~regular, by_reduction, finite)
 
 
 def _precision(matrices: Array) -> float:

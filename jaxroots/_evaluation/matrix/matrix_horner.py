@@ -154,7 +154,7 @@ class MatrixHorner(MatrixPolynomial):
         index = positions(self.degree + 1) + zeros
         heights = jnp.where(index <= self.degree, rough_log2(pick(self.norms, index)), -jnp.inf)
         top = jnp.maximum(last(heights > -jnp.inf), 0)
-        log_radius, turns = newton_polygon(self.schedule, heights, heights != heights, top, m)
+        log_radius, turns = newton_polygon(heights, heights != heights, top, m)
         log_radius += self.stretch.astype(log_radius.dtype)
         slot = positions(m * self.degree) - m * zeros
         guesses = polar(pick(log_radius, slot), pick(turns, slot), self.norms.dtype)

@@ -2,7 +2,8 @@
 
 1. `reader` turns the kernel's jaxpr into `operations` on real arrays.
 2. `fusion` gathers those into loops over entries, the `statements` that both printers take.
-3. `llvm_printer` gives each row a lane of a vector, and `cuda_printer` a group of lanes of a warp.
+3. `llvm_printer` gives each row a lane of a vector, `long_rows` whole vectors, and `cuda_printer`
+   a group of a GPU's lanes.
 4. `engines` compiles the text, and hands it to XLA through its foreign function interface.
 """
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .operations import INT32, TYPES, Carry, Layout, Node, Operand, Region, UnprintableError
+from .operations import BOOL, INT32, TYPES, Carry, Layout, Node, Operand, Region, UnprintableError
 
 Shape = tuple[int, ...]
 
@@ -83,10 +83,12 @@ def _common_shape(*shapes: Shape) -> Shape:
 class Builder:
     """The operations so far. New ones go to the end of the innermost open region."""
 
-    def __init__(self) -> None:
+    def __init__(self, may_refuse: bool) -> None:
         self.body: list[Node | Region] = []
         self._recorded: dict[Any, Node] = {}
         self._constants: dict[Any, View] = {}
+        # Whether the row has reached a rare path that is left out, if the kernel leaves any out.
+        self.refused = self.constant(False, BOOL) if may_refuse else None
 
     def record(
         self, operation: str, dtype: np.dtype, size: int, *operands: Operand, detail: Any = None
@@ -189,7 +191,34 @@ class Builder:
         """`state = step(state)`, `if` or `while` the scalar `test(state)` holds."""
         return self._enclosed(Region(kind), test, step, start)
 
+    def refuse(self, condition: View) -> None:
+        assert self.refused is not None
+        self.refused = self.entrywise("or", BOOL, self.refused, condition)
+
     def _enclosed(self, region: Region, test: Any, step: Any, start: Sequence[View]) -> list[View]:
+        """The refusal is carried through the region too. A refused row takes no more branches."""
+        if (before := self.refused) is None:
+            return self._region(region, test, step, start)
+        may_change = False
+
+        def unless_refused(state: list[View]) -> View:
+            goes_on = self.entrywise("xor", BOOL, state[-1], self.constant(True, BOOL))
+            return self.entrywise("and", BOOL, test(state[:-1]), goes_on)
+
+        def with_refusal(state: list[View]) -> list[View]:
+            nonlocal may_change
+            self.refused = state[-1]
+            following = step(state[:-1])
+            may_change = self.refused != state[-1]
+            return [*following, self.refused]
+
+        *after, refused = self._region(
+            region, test and unless_refused, with_refusal, [*start, before]
+        )
+        self.refused = refused if may_change else before
+        return after
+
+    def _region(self, region: Region, test: Any, step: Any, start: Sequence[View]) -> list[View]:
         carries = {k: Carry(region, self.operand(x)) for k, x in enumerate(start) if x.size}
         region.carries = list(carries.values())
         inside, after = list(start), list(start)

@@ -1,10 +1,12 @@
 """The printer for NVIDIA GPUs: a program as CUDA C++, in which a group of lanes holds one row.
 
-The lanes of a group lie in one warp. They compute the row's scalars alike, and so branch alike.
-They share the trips of each parallel loop: trip e belongs to lane e % lanes. An array of which each
-lane touches only its own entries stays in that lane's registers. The others are in shared memory.
+A group lies in one warp, or for a long row is a whole block. Its lanes compute the row's scalars
+alike, and so branch alike. They share the trips of each parallel loop: trip e belongs to lane
+e % lanes. A short array of which each lane touches only its own entries stays in that lane's
+registers. The others are in shared memory if they fit, and otherwise in scratch memory.
 """
 
+import math
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 from itertools import count
@@ -12,7 +14,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .operations import BOOL, LIBRARY_FUNCTIONS, TYPES, UnprintableError
+from .operations import BOOL, LIBRARY_FUNCTIONS, TYPES
 from .ownership import private_lengths
 from .statements import (
     Address,
@@ -30,8 +32,12 @@ from .storage import allocate
 
 WARP = 32
 KERNEL = "solve"
-_SHARED_BYTES = 48 * 2**10  # What a block may use on any GPU without asking.
-_MOST_REGISTERS = 8  # Of one array in one lane. A longer array stays in the lane's local memory.
+# What a block may use on any GPU without asking, less the room in which its lanes join their sums.
+_SHARED_BYTES = 46 * 2**10
+# Blocks that need scratch memory take the rows in turn. There are as many as fit in these bytes,
+# but no fewer than a large GPU has multiprocessors.
+_SCRATCH_BYTES, _FEWEST_BLOCKS = 2**26, 128
+_MOST_REGISTERS = 8  # Of one array in one lane.
 # A block keeps its memory until its slowest row ends, so it is small. That six of them must fit in
 # a multiprocessor's 65,536 registers leaves a lane 168, with which hardly any are spilled.
 _WARPS_OF_A_BLOCK, _RESIDENT_BLOCKS = 2, 6
@@ -82,21 +88,15 @@ __device__ __forceinline__ float rough_reciprocal(float x) {
 #endif
 }"""
 
-_STAGE = """
-__device__ __forceinline__ bool stage{number}(
-    long long row, int lane, unsigned group, char* memory, {pointers}) {{"""
-
 _ENTRY = """
 extern "C" __global__ void __launch_bounds__({threads}, {blocks})
-{name}({pointers}, long long rows) {{
-  __shared__ double all_memory[{rows_per_block}][{row_words}];
-  const long long row = (long long)blockIdx.x * {rows_per_block} + threadIdx.x / {lanes};
-  if (row >= rows) return;
-  const int lane = threadIdx.x % {lanes};
-  const unsigned group = {lane_bits}u << (threadIdx.x % 32 - lane);
-  char* memory = (char*)all_memory[threadIdx.x / {lanes}];
-  {stages};
-}}"""
+{name}({pointers}, char* scratch, long long rows) {{
+  __shared__ double shared[{rows_per_block}][{shared_words}], board[{board_words}];
+  const int lane = threadIdx.x % {lanes}, place = threadIdx.x / {lanes};
+  const unsigned group = {lane_bits}u << (threadIdx.x - lane) % 32;
+  char* memory = {memory};
+  for (long long row = (long long)blockIdx.x * {rows_per_block} + place; row < rows;
+       row += (long long)gridDim.x * {rows_per_block}) {{"""
 
 
 class Source(NamedTuple):
@@ -105,47 +105,45 @@ class Source(NamedTuple):
     text: str
     threads: int  # Of a block.
     rows_per_block: int
+    scratch_bytes: int  # Of a block.
+
+    def scratch_shape(self, rows: int) -> tuple[int, int]:
+        """The number of blocks, and the bytes of each."""
+        blocks = math.ceil(rows / self.rows_per_block)
+        if self.scratch_bytes:
+            blocks = min(blocks, max(_SCRATCH_BYTES // self.scratch_bytes, _FEWEST_BLOCKS))
+        return blocks, self.scratch_bytes
 
 
-def print_kernel(programs: Sequence[Program], signature: Signature, lanes: int) -> Source:
-    """Each program gets the rows that the one before refuses.
-
-    A row gets more lanes than were asked for if the rows of a warp would not fit in shared memory.
-    """
-    inputs = [f"argument{k}" for k in range(signature.arguments)]
-    outputs = [f"output{k}" for k in range(signature.outputs)]
-    declared = [f"const void* __restrict__ {x}" for x in inputs]
-    pointers = ", ".join(declared + [f"void* __restrict__ {x}" for x in outputs])
-    parts, calls, row_bytes = [_PRELUDE], [], 8
-    for number, program in enumerate(programs):
-        printer = _Printer(number, program, lanes)
-        row_bytes = max(row_bytes, printer.declare_buffers(program, signature.shared))
-        printer.block(program.body)
-        refused = "false" if program.refusal is None else printer.use(program.refusal)
-        header = _STAGE.format(number=number, pointers=pointers)
-        parts += [*printer.tables, header, *printer.lines, f"return {refused};\n}}"]
-        calls.append(f"stage{number}(row, lane, group, memory, {', '.join(inputs + outputs)})")
-
+def print_kernel(program: Program, signature: Signature, lanes: int) -> Source:
+    """A row gets more lanes than were asked for if a warp's rows would not fit in shared memory."""
+    printer = _Printer(program, lanes)
+    row_bytes = max(8, printer.declare_buffers(program, signature.shared))
     # The rows of a warp then start in different ones of the 32 banks of 4 bytes.
     row_bytes += (max(4 * lanes, 8) - row_bytes) % 128
-    warps = min(_WARPS_OF_A_BLOCK, _SHARED_BYTES // (row_bytes * WARP // lanes))
-    if warps == 0 and lanes < WARP:
-        return print_kernel(programs, signature, 2 * lanes)
-    if warps == 0:
-        raise UnprintableError(f"a row needs {row_bytes} bytes of a GPU's shared memory")
-    threads = warps * WARP
+    rows_per_warp, fitting = max(WARP // lanes, 1), _SHARED_BYTES // row_bytes
+    if fitting < rows_per_warp and lanes < WARP:
+        return print_kernel(program, signature, 2 * lanes)
+    warps = min(_WARPS_OF_A_BLOCK, fitting // rows_per_warp)
+    threads = max(warps * WARP, lanes)
+    printer.block(program.body)
+
+    inputs = [f"const void* __restrict__ argument{k}" for k in range(signature.arguments)]
+    outputs = [f"void* __restrict__ output{k}" for k in range(signature.outputs)]
     entry = _ENTRY.format(
         name=KERNEL,
-        pointers=pointers,
+        pointers=", ".join(inputs + outputs),
         threads=threads,
-        blocks=_RESIDENT_BLOCKS,
+        blocks=max(1, _RESIDENT_BLOCKS * _WARPS_OF_A_BLOCK * WARP // max(threads, 2 * WARP)),
         rows_per_block=threads // lanes,
-        row_words=row_bytes // 8,
+        shared_words=row_bytes // 8 if fitting else 1,
+        board_words=lanes if lanes > WARP else 1,
         lanes=lanes,
-        lane_bits=2**lanes - 1,
-        stages=" && ".join(calls),
+        lane_bits=2 ** min(lanes, WARP) - 1,
+        memory="(char*)shared[place]" if fitting else f"scratch + blockIdx.x * {row_bytes}ll",
     )
-    return Source("\n".join([*parts, entry]), threads, threads // lanes)
+    text = "\n".join([_PRELUDE, *printer.tables, entry, *printer.lines, "}\n}"])
+    return Source(text, threads, threads // lanes, 0 if fitting else row_bytes)
 
 
 def _literal(value: Any) -> str:
@@ -165,13 +163,16 @@ def _table(name: str, entries: np.ndarray) -> str:
 
 
 class _Printer:
-    def __init__(self, number: int, program: Program, lanes: int) -> None:
-        self.number, self.lanes = number, lanes
+    def __init__(self, program: Program, lanes: int) -> None:
+        self.lanes, self.barrier = (
+            lanes,
+            "__syncthreads();" if lanes > WARP else "__syncwarp(group);",
+        )
         self.lines: list[str] = []
         self.tables: list[str] = []
         self.names: dict[Scalar | Buffer, str] = {}
         self.numbers = count()
-        self.private = private_lengths(program) if lanes > 1 else {}
+        self.private = private_lengths(program, _MOST_REGISTERS * lanes) if lanes > 1 else {}
         self.common: set[Buffer] = set()  # What several lanes may write or read.
         self.loop: Loop | None = None  # The parallel loop that is being printed.
 
@@ -189,7 +190,7 @@ class _Printer:
         """Returns the bytes of shared memory that a row takes."""
         sizes = {}
         for buffer in program.buffers:
-            kind, name = _TYPES[buffer.dtype], self.name(buffer, f"array{self.number}_")
+            kind, name = _TYPES[buffer.dtype], self.name(buffer, "array")
             if buffer.kind == "table":
                 self.tables.append(_table(name, buffer.detail))
             elif buffer.kind != "local":
@@ -247,9 +248,9 @@ class _Printer:
         """No lane may still be reading what the statement writes, or read it too soon."""
         written = {x.address.buffer for x in nested([statement]) if isinstance(x, Store)}
         is_needed = self.lanes > 1 and self.loop is None and not written.isdisjoint(self.common)
-        self.lines += ["__syncwarp(group);"] * is_needed
+        self.lines += [self.barrier] * is_needed
         yield
-        self.lines += ["__syncwarp(group);"] * is_needed
+        self.lines += [self.barrier] * is_needed
 
     def define(self, value: Scalar) -> None:
         if value.operation == "load":
@@ -303,13 +304,24 @@ class _Printer:
             self.join_lanes(self.use(result), operation, result.dtype)
 
     def join_lanes(self, total: str, operation: str, dtype: np.dtype) -> None:
+        joined, kind = self.expression(operation, dtype, total, "other"), _TYPES[dtype]
+        if (
+            self.lanes > WARP
+        ):  # Every lane joins all the parts in one order, and gets the same bits.
+            parts = f"(({kind}*)board)"
+            self.lines += [
+                f"__syncthreads(); {parts}[lane] = {total}; __syncthreads(); {total} = {parts}[0];",
+                "#pragma unroll 1",
+                f"for (int k = 1; k < {self.lanes}; k++) {{",
+                f"const {kind} other = {parts}[k]; {total} = {joined}; }}",
+            ]
+            return
         if dtype == BOOL:
             vote = {"or": "__any_sync", "and": "__all_sync"}[operation]
             self.lines.append(f"{total} = {vote}(group, {total});")
             return
-        joined = self.expression(operation, dtype, total, "other")
         for bit in range(self.lanes.bit_length() - 1):
-            other = f"const {_TYPES[dtype]} other = __shfl_xor_sync(group, {total}, {1 << bit});"
+            other = f"const {kind} other = __shfl_xor_sync(group, {total}, {1 << bit});"
             self.lines.append(f"{{ {other} {total} = {joined}; }}")
         if dtype.kind == "f":  # A fused product, or the sign of a zero, may differ between lanes.
             self.lines.append(f"{total} = __shfl_sync(group, {total}, 0, {self.lanes});")

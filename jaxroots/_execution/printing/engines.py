@@ -1,4 +1,4 @@
-"""The two ways from a kernel's programs to a call that XLA can make."""
+"""The two ways from a kernel's program to a call that XLA can make."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -13,7 +13,8 @@ from . import ffi_frame
 from .cuda_printer import KERNEL, print_kernel
 from .disk_cache import cached, digest
 from .launching import launch
-from .llvm_printer import print_stage
+from .llvm_printer import Printer
+from .long_rows import LongRowPrinter
 from .machine_code import Processor, check_library_calls, compile_module, host, register
 from .nvidia import OPTIONS, compile_cuda, load_kernel, nvrtc_version
 from .statements import Program, Signature
@@ -25,30 +26,32 @@ Call = Callable[[Sequence[Array], Sequence[Any], int], Sequence[Array]]
 
 @dataclass(frozen=True)
 class Vectors:
-    """On a CPU, with so many rows in a tile."""
+    """On a CPU. The lanes of a vector are the rows of a tile, or else the entries of one row."""
 
     processor: Processor
     lanes: int
-    lanes_of_a_row = 1
+    lanes_are_rows: bool = True
 
-    def module(self, programs: Sequence[Program], signature: Signature) -> tuple[str, int]:
+    @property
+    def rows(self) -> int:
+        return self.lanes if self.lanes_are_rows else 1
+
+    @property
+    def points(self) -> int:
+        """Of a row, at once. With two vectors of them, one need not wait for its own last step."""
+        return 1 if self.lanes_are_rows else 2 * self.lanes
+
+    def module(self, program: Program, signature: Signature) -> tuple[str, int]:
         """LLVM IR that lacks only its handler, and the bytes of scratch that a thread needs."""
-        names = [f"stage{k}" for k in range(len(programs))]
-        stages = [
-            print_stage(name, program, signature, self.lanes)
-            for name, program in zip(names, programs, strict=True)
-        ]
+        printer = Printer if self.lanes_are_rows else LongRowPrinter
+        tile = printer(program, self.lanes, signature.shared).tile(signature.arguments)
         buffers, bits = signature.arguments + signature.outputs + 1, self.processor.vectors[1]
-        parts = [
-            *{definition: None for stage in stages for definition in stage.definitions},
-            *(stage.text for stage in stages),
-            share_rows(names[0], names[-1], self.lanes, buffers, self.processor.architecture),
-            f'attributes #0 = {{ nounwind noinline "min-legal-vector-width"="{bits}" }}',
-        ]
-        return "\n".join(parts), max(64, *(stage.scratch_bytes for stage in stages))
+        sharing = share_rows(self.rows, buffers, self.processor.architecture)
+        attributes = f'attributes #0 = {{ nounwind noinline "min-legal-vector-width"="{bits}" }}'
+        return "\n".join([tile.text, sharing, attributes]), tile.scratch_bytes
 
-    def load(self, programs: Sequence[Program], signature: Signature) -> Call:
-        text, scratch_bytes = self.module(programs, signature)
+    def load(self, program: Program, signature: Signature) -> Call:
+        text, scratch_bytes = self.module(program, signature)
         check_library_calls(text)
         # The name rests on the code alone, so a program from JAX's cache finds it in any process.
         unnamed = ffi_frame.handler("", signature.arguments, signature.outputs + 1)
@@ -57,7 +60,7 @@ class Vectors:
         register(name, "cpu", lambda: cached(name, lambda: compile_module(text, self.processor)))
 
         def call(arguments: Sequence[Array], outputs: Sequence[Any], threads: int) -> Any:
-            tiles = -(-outputs[0].shape[0] // self.lanes)
+            tiles = -(-outputs[0].shape[0] // self.rows)
             scratch = jax.ShapeDtypeStruct((min(threads, tiles), scratch_bytes), np.uint8)
             return jax.ffi.ffi_call(name, [*outputs, scratch])(*arguments)[:-1]
 
@@ -69,11 +72,12 @@ class Cuda:
     """On an NVIDIA GPU."""
 
     architecture: str | None  # Such as sm_90. It is None in compiling for a device that is absent.
-    lanes_of_a_row: int
+    lanes: int  # Of one row.
+    points: int  # Of a row, at once.
 
-    def load(self, programs: Sequence[Program], signature: Signature) -> Call:
-        source = print_kernel(programs, signature, self.lanes_of_a_row)
-        arguments, outputs, _ = signature
+    def load(self, program: Program, signature: Signature) -> Call:
+        source = print_kernel(program, signature, self.lanes)
+        arguments, outputs = signature.arguments, signature.outputs + 1  # The last is scratch.
         name, architecture = "jaxroots_cuda_" + digest(source.text), self.architecture or "sm_80"
 
         def object_file() -> bytes:
@@ -84,7 +88,12 @@ class Cuda:
             return compile_module(text + ffi_frame.handler(name, arguments, outputs), host())
 
         register(name, "CUDA", object_file)
-        return lambda arguments, outputs, _: jax.ffi.ffi_call(name, outputs)(*arguments)
+
+        def call(arguments: Sequence[Array], outputs: Sequence[Any], _: int) -> Any:
+            scratch = jax.ShapeDtypeStruct(source.scratch_shape(outputs[0].shape[0]), np.uint8)
+            return jax.ffi.ffi_call(name, [*outputs, scratch])(*arguments)[:-1]
+
+        return call
 
 
 Engine = Vectors | Cuda

@@ -25,18 +25,14 @@ from .statements import (
     Scalar,
     Statement,
     Store,
+    constant,
 )
 
 
 def fuse(graph: Graph) -> Program:
     fusion = _Fusion(graph)
     body = fusion.block(graph.body)
-    refusal = graph.refusal and fusion.scalar(graph.refusal)
-    return Program(body, fusion.buffers, refusal)
-
-
-def _constant(number: object, dtype: np.dtype) -> Scalar:
-    return Scalar("constant", dtype, detail=dtype.type(number))
+    return Program(body, fusion.buffers)
 
 
 @dataclass(eq=False)
@@ -56,7 +52,7 @@ class _Draft:
 
     def with_constant(self, operation: str, index: Scalar, number: int) -> Scalar:
         if (key := (operation, index, number)) not in self.known:
-            self.known[key] = self.emit(operation, INT32, index, _constant(number, INT32))
+            self.known[key] = self.emit(operation, INT32, index, constant(number, INT32))
         return self.known[key]
 
     def own(self, buffer: Buffer) -> Address:
@@ -137,7 +133,7 @@ class _Fusion:
 
     def scalar(self, node: Node) -> Scalar:
         if node.operation == "constant" and node not in self.values:
-            self.values[node] = _constant(node.detail, node.dtype)
+            self.values[node] = constant(node.detail, node.dtype)
         return self.values[node]
 
     def terms(self, layout: Layout, draft: _Draft) -> tuple[tuple[Scalar, int], ...]:
@@ -162,11 +158,11 @@ class _Fusion:
         if self.homes.get(node) is draft:
             return self.values[node]
         if node.operation == "empty":
-            return _constant(0, node.dtype)
+            return constant(0, node.dtype)
         terms = self.terms(layout, draft) + more
         if node.operation != "iota":
             return draft.load(Address(self.storage(node), layout.offset, terms))
-        total = _constant(layout.offset, INT32) if layout.offset or not terms else None
+        total = constant(layout.offset, INT32) if layout.offset or not terms else None
         for index, stride in terms:
             term = index if stride == 1 else draft.with_constant("mul", index, stride)
             total = term if total is None else draft.emit("add", INT32, total, term)
@@ -259,7 +255,7 @@ class _Fusion:
         operation, trips = node.detail
         self.wait_for(node.operands[0])
         draft, result = self.draft(trips), Scalar("reduce", node.dtype)
-        start = _constant(neutral(operation, node.dtype), node.dtype)
+        start = constant(neutral(operation, node.dtype), node.dtype)
         term = self.read(node.operands[0], draft)
         draft.loop.reductions.append(Reduction(result, operation, start, term))
         self.values[node], self.homes[node] = result, draft

@@ -37,10 +37,9 @@ launch:
   store ptr %rows_at, ptr %last_at
   %stream_at = getelementptr %StreamRequest, ptr %request, i64 0, i32 3
   %stream = load ptr, ptr %stream_at
-  %last_row = sub i64 %rows, 1
-  %last_block = udiv i64 %last_row, {rows_per_block}
-  %last_block32 = trunc i64 %last_block to i32
-  %blocks = add i32 %last_block32, 1
+  ; The last result is scratch memory, with a row for each block.
+  %blocks64 = load i64, ptr %last_shape
+  %blocks = trunc i64 %blocks64 to i32
   %status = call i32 inttoptr (i64 {launcher} to ptr)(
     ptr inttoptr (i64 {kernel} to ptr), i32 %blocks, i32 1, i32 1, i32 {threads}, i32 1, i32 1,
     i32 0, ptr %stream, ptr %parameters, ptr null)
@@ -62,7 +61,6 @@ def launch(source: Source, buffers: int, launcher: int, kernel: int) -> str:
     return _LAUNCH.format(
         buffers=buffers,
         threads=source.threads,
-        rows_per_block=source.rows_per_block,
         launcher=launcher,
         kernel=kernel,
         is_loaded=int(kernel != 0),

@@ -21,7 +21,7 @@ def _inputs(node: Node) -> list[Node]:
 def needed_nodes(graph: Graph) -> set[Node]:
     """A carry is needed if its node `inside` is."""
     needed: set[Node] = set()
-    waiting = [*graph.outputs, graph.refusal]
+    waiting: list[Node | None] = list(graph.outputs)
     while waiting:
         node = waiting.pop()
         if node is None or node in needed:

@@ -23,7 +23,6 @@ from .statements import (
     Loop,
     Program,
     Scalar,
-    Signature,
     Statement,
     Store,
     nested,
@@ -62,35 +61,18 @@ _INTRINSICS = {
     "b": {},
 }
 _CONVERSIONS = {"fi": "fptosi", "if": "sitofp", "bf": "uitofp", "bi": "zext"}
+_OVERRUN = 128  # The bytes of the widest vector, which may begin at the last entry of an array.
 
 
-class Stage(NamedTuple):
-    """The function `i32 name(ptr buffers, ptr scratch, ptr rows, i1 may_postpone)`, for one tile.
+class Tile(NamedTuple):
+    """The function `i32 solve_tile(ptr buffers, ptr scratch, ptr rows, i1 may_postpone)`.
 
     `buffers` points to the addresses of the arguments and then the outputs, and `rows` to the
-    number of each lane's row. It returns the lanes that it refuses or postpones, as bits.
+    number of each lane's row. It returns the lanes that it postpones, as bits.
     """
 
-    text: str
-    definitions: dict[str, None]  # What it needs from the rest of its module, in a fixed order.
+    text: str  # With all that it needs from the rest of its module.
     scratch_bytes: int
-
-
-def print_stage(name: str, program: Program, signature: Signature, lanes: int) -> Stage:
-    printer = _Printer(name, program, lanes, signature.shared)
-    scratch_bytes = printer.place_buffers(program)
-    printer.block(program.body)
-    for buffer in program.buffers:
-        if buffer.kind == "output":
-            printer.transpose(buffer, signature.arguments + buffer.detail)
-    left = printer.postponed()
-    if program.refusal is not None:
-        left = printer.let(f"or <{lanes} x i1> {left}, {printer.use(program.refusal, True)}")
-    refused = printer.let(f"zext i{lanes} {printer.bits(left)} to i32")
-    parameters = "ptr %buffers, ptr %scratch, ptr %rows, i1 %may_postpone"
-    header = f"define internal i32 @{name}({parameters}) #0 {{\nstart:"
-    text = "\n".join([header, *printer.lines, f"ret i32 {refused}\n}}"])
-    return Stage(text, printer.definitions, scratch_bytes)
 
 
 def _number(value: Any) -> str:
@@ -110,12 +92,12 @@ def _is_slow_branch(guarded: Guarded) -> bool:
     return iterates and not guarded.repeats
 
 
-class _Printer:
-    def __init__(self, name: str, program: Program, lanes: int, shared: Collection[int]) -> None:
-        self.name, self.lanes = name, lanes
+class Printer:
+    def __init__(self, program: Program, lanes: int, shared: Collection[int]) -> None:
+        self.program, self.lanes, self.shared = program, lanes, shared
         self.varying = varying_values(program, shared)
         self.lines = [f"%postponed = alloca i{lanes}", f"store i{lanes} 0, ptr %postponed"]
-        self.definitions: dict[str, None] = {}
+        self.definitions = {"@first_row = private constant i64 0": None}  # In a fixed order.
         self.names: dict[Scalar | Buffer, str] = {}
         self.offsets: dict[Buffer, int] = {}  # Of the buffers that lie in scratch memory.
         self.wide_indices: dict[Scalar, str] = {}  # The index of each loop, in 64 bits.
@@ -123,6 +105,18 @@ class _Printer:
         self.label, self.numbers = "start", count()
         # For each enclosing `Guarded`, the lanes that are in it; or None if it excludes none.
         self.masks: list[str | None] = []
+
+    def tile(self, arguments: int) -> Tile:
+        scratch_bytes = self.place_buffers()
+        self.block(self.program.body)
+        for buffer in self.program.buffers:
+            if buffer.kind == "output":
+                self.transpose(buffer, arguments + buffer.detail, "%rows")
+        postponed = self.let(f"zext i{self.lanes} {self.bits(self.postponed())} to i32")
+        parameters = "ptr %buffers, ptr %scratch, ptr %rows, i1 %may_postpone"
+        header = f"define internal i32 @solve_tile({parameters}) #0 {{\nstart:"
+        parts = [*self.definitions, header, *self.lines, f"ret i32 {postponed}\n}}"]
+        return Tile("\n".join(parts), scratch_bytes + _OVERRUN)
 
     def let(self, instruction: str) -> str:
         name = f"%v{next(self.numbers)}"
@@ -182,30 +176,46 @@ class _Printer:
 
     # Memory.
 
-    def place_buffers(self, program: Program) -> int:
+    def fits_registers(self, buffer: Buffer) -> bool:
+        return buffer.kind == "local" and buffer.size == 1
+
+    def is_read_in_place(self, buffer: Buffer) -> bool:
+        return buffer.kind == "argument" and buffer.detail in self.shared
+
+    def access(self, address: Address) -> tuple[Address, bool]:
+        """Where to load or store, and whether that is a whole vector."""
+        return address, address.buffer in self.varying
+
+    def mask_for(self, buffer: Buffer) -> str | None:
+        """The lanes that may write to it, unless all may."""
+        return next(filter(None, reversed(self.masks[buffer.depth :])), None)
+
+    def place_buffers(self) -> int:
         """Name the address of each buffer, and fetch the arguments. Returns the size of scratch."""
         sizes = {}
-        for buffer in program.buffers:
-            dtype, is_vector = _stored_type(buffer.dtype), buffer in self.varying
+        for buffer in self.program.buffers:
             if buffer.kind == "table":
                 self.names[buffer] = self.table(buffer)
-            elif buffer.kind == "local" and buffer.size == 1:
-                self.names[buffer] = self.let(f"alloca {self.type(dtype, is_vector)}")
-            elif buffer.kind == "argument" and not is_vector:
+            elif self.fits_registers(buffer):
+                entry = self.type(_stored_type(buffer.dtype), buffer in self.varying)
+                self.names[buffer] = self.let(f"alloca [{buffer.size} x {entry}]")
+            elif self.is_read_in_place(buffer):
                 self.names[buffer] = self.data(buffer.detail)
             else:  # Whole lines of the cache, so that no vector straddles two.
                 sizes[buffer] = -(-buffer.size * self.entry_bytes(buffer) // 64) * 64
-        self.offsets, total = allocate(program, sizes)
+        self.offsets, total = allocate(self.program, sizes)
         for buffer in self.offsets:
             self.names[buffer] = "%scratch"
             if buffer.kind == "argument":
-                self.transpose(buffer, buffer.detail)
+                rows = "@first_row" if buffer.detail in self.shared else "%rows"
+                self.transpose(buffer, buffer.detail, rows)
         return total
 
     def table(self, buffer: Buffer) -> str:
         entries = -buffer.detail.astype(INT32) if buffer.dtype == BOOL else buffer.detail
-        name, text = f"@{self.name}.table{next(self.numbers)}", entries.tobytes().hex("\\")
-        constant = f'[{entries.nbytes} x i8] c"\\{text}"'
+        name, data = f"@table{next(self.numbers)}", entries.tobytes() + bytes(_OVERRUN)
+        text = data.hex("\\")
+        constant = f'[{len(data)} x i8] c"\\{text}"'
         self.definitions[f"{name} = private constant {constant}, align 8"] = None
         return name
 
@@ -216,14 +226,14 @@ class _Printer:
     def entry_bytes(self, buffer: Buffer) -> int:
         return _stored_type(buffer.dtype).itemsize * (self.lanes if buffer in self.varying else 1)
 
-    def transpose(self, buffer: Buffer, position: int) -> None:
+    def transpose(self, buffer: Buffer, position: int, rows: str) -> None:
         """Copy an argument from its rows to the lanes, or an output the other way."""
         direction = "in" if buffer.kind == "argument" else "out"
         word = f"i{8 * buffer.dtype.itemsize}"
         source, target = ("%in_row", "%in_tile") if direction == "in" else ("%in_tile", "%in_row")
         fields = {"word": word, "lanes": self.lanes, "source": source, "target": target}
         self.definitions[_TRANSPOSE.format(direction=direction, **fields)] = None
-        places = f"ptr {self.pointer(Address(buffer))}, ptr {self.data(position)}, ptr %rows"
+        places = f"ptr {self.pointer(Address(buffer))}, ptr {self.data(position)}, ptr {rows}"
         self.lines.append(f"call void @copy_{direction}.{word}({places}, i64 {buffer.size})")
 
     def pointer(self, address: Address) -> str:
@@ -258,7 +268,7 @@ class _Printer:
         return self.let(f"getelementptr {entry}, ptr {self.pointer(address)}, {integers} {total}")
 
     def load(self, address: Address) -> str:
-        dtype = _stored_type(address.buffer.dtype)
+        (address, is_vector), dtype = self.access(address), _stored_type(address.buffer.dtype)
         if pointers := self.scattered(address):
             kind = self.type(dtype, True)
             function = f"llvm.masked.gather.{self.suffix(dtype, True)}.v{self.lanes}p0"
@@ -266,18 +276,18 @@ class _Printer:
             places = f"<{self.lanes} x ptr>", pointers
             value = self.call(kind, function, places, ("i32", "4"), every, (kind, "poison"))
         else:
-            kind = self.type(dtype, address.buffer in self.varying)
+            kind = self.type(dtype, is_vector)
             value = self.let(f"load {kind}, ptr {self.pointer(address)}, align 4")
         is_mask = address.buffer.dtype == BOOL
         return self.let(f"icmp slt {kind} {value}, zeroinitializer") if is_mask else value
 
     def store(self, address: Address, scalar: Scalar) -> None:
         buffer, truths = address.buffer, f"<{self.lanes} x i1>"
-        dtype, is_vector = _stored_type(buffer.dtype), buffer in self.varying
+        (address, is_vector), dtype = self.access(address), _stored_type(buffer.dtype)
         kind, value = self.type(dtype, is_vector), self.use(scalar, is_vector)
         if buffer.dtype == BOOL:
             value = self.let(f"sext {self.type(BOOL, is_vector)} {value} to {kind}")
-        mask = next(filter(None, reversed(self.masks[buffer.depth :])), None)
+        mask = self.mask_for(buffer)
         if pointers := self.scattered(address):
             function = f"llvm.masked.scatter.{self.suffix(dtype, True)}.v{self.lanes}p0"
             places, chosen = (f"<{self.lanes} x ptr>", pointers), (truths, mask or "splat (i1 1)")
@@ -289,7 +299,7 @@ class _Printer:
             value = self.let(f"select {truths} {mask}, {kind} {value}, {kind} {old}")
         # LLVM would turn a selection between new and old into a masked store, which is several
         # times slower on AMD's processors. It leaves a volatile store alone.
-        store = "store" if buffer.kind == "local" and buffer.size == 1 else "store volatile"
+        store = "store" if self.fits_registers(buffer) else "store volatile"
         self.lines.append(f"{store} {kind} {value}, ptr {pointer}, align 4")
 
     # Arithmetic.

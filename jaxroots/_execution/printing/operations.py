@@ -94,4 +94,3 @@ class Graph(NamedTuple):
 
     body: list[Node | Region]
     outputs: list[Node]
-    refusal: Node | None  # For a shortcut, the scalar that tells whether it refuses the row.

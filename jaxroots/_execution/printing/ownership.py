@@ -7,15 +7,15 @@ from typing import TypeGuard
 from .statements import Address, Buffer, Loop, Program, Statement, address_of, nested
 
 
-def private_lengths(program: Program) -> dict[Buffer, int]:
-    """Each such array, with the number of trips that all the loops over it have."""
+def private_lengths(program: Program, longest: int) -> dict[Buffer, int]:
+    """Each such array of at most `longest` entries, with the number of trips that all the loops over it have."""
     lengths: dict[Buffer, set[int | None]] = defaultdict(set)
     for loop, address in _accesses(program.body):
         lengths[address.buffer].add(loop.trips if loop and _is_own_entry(address, loop) else None)
     return {
         buffer: length
         for buffer, (length, *others) in lengths.items()
-        if buffer.kind == "local" and length and not others
+        if buffer.kind == "local" and length and not others and buffer.size <= longest
     }
 
 

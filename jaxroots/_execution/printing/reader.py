@@ -10,6 +10,7 @@ from typing import Any
 
 import jax
 import numpy as np
+from jax.core import ShapedArray
 from jax.extend.core import Literal
 
 from . import arithmetic, movement
@@ -28,21 +29,22 @@ _LINEAR = {"add", "add_any", "sub", "neg", "select_n", *movement.RULES} - {
 }
 
 
-def read(traced: Any, has_refusal: bool = False) -> Graph:
-    """Read a closed jaxpr. With `has_refusal`, its last result tells whether the row is refused.
+def read(traced: Any, may_refuse: bool = False) -> Graph:
+    """Read a closed jaxpr. If it `may_refuse`, one more output tells whether it refuses the row.
 
     The arguments and the outputs lie in memory as XLA has them, with complex parts interleaved.
     """
-    build, arguments = Builder(), []
+    build, arguments = Builder(may_refuse), []
     for position, variable in enumerate(traced.jaxpr.invars):
         shape, dtype = variable.aval.shape, variable.aval.dtype
         size = variable.aval.size * _number_of_parts(dtype)
         node = build.record("argument", _real_type(dtype), size, detail=position)
         arguments.append(_interleaved(node, shape, dtype))
-    results = _evaluate(build, traced, arguments)
-    refusal = build.scalar(results.pop()[0]).node if has_refusal else None
+    results = list(zip(_evaluate(build, traced, arguments), traced.out_avals, strict=True))
+    if build.refused is not None:
+        results.append(((arithmetic.convert(build, build.refused, INT32),), ShapedArray((), INT32)))
     outputs = []
-    for position, (parts, aval) in enumerate(zip(results, traced.out_avals, strict=False)):
+    for position, (parts, aval) in enumerate(results):
         size = aval.size * len(parts)
         for x, place in zip(
             parts, _interleaved(parts[0].node, aval.shape, aval.dtype), strict=True
@@ -52,7 +54,7 @@ def read(traced: Any, has_refusal: bool = False) -> Graph:
                 outputs.append(
                     build.record("output", x.dtype, size, build.operand(x), detail=detail)
                 )
-    return Graph(build.body, outputs, refusal)
+    return Graph(build.body, outputs)
 
 
 def _number_of_parts(dtype: np.dtype) -> int:
@@ -153,6 +155,11 @@ def _complex(_: Builder, equation: Any, operands: list[Parts]) -> list[Parts]:
     return [tuple(x.broadcast(equation.outvars[0].aval.shape) for (x,) in operands)]
 
 
+def _refuse(build: Builder, _: Any, operands: list[Parts]) -> list[Parts]:
+    build.refuse(operands[0][0])
+    return []
+
+
 def _flat(values: Sequence[Parts]) -> list[View]:
     return [x for parts in values for x in parts]
 
@@ -240,6 +247,7 @@ _RULES: dict[str, Callable[[Builder, Any, list[Parts]], list[Parts]]] = {
     "convert_element_type": _convert,
     "imag": lambda _, __, operands: [operands[0][1:]],
     "iota": _iota,
+    "jaxroots_refuse": _refuse,
     "real": lambda _, __, operands: [operands[0][:1]],
     "scan": _scan,
     "while": _while,

@@ -37,6 +37,10 @@ class Scalar:
     detail: Any = None
 
 
+def constant(number: object, dtype: np.dtype) -> Scalar:
+    return Scalar("constant", dtype, detail=dtype.type(number))
+
+
 class Address(NamedTuple):
     """The entry at `offset` plus the sum of each term's index times its stride."""
 
@@ -89,7 +93,6 @@ Statement = Scalar | Store | Loop | Guarded
 class Program(NamedTuple):
     body: list[Statement]
     buffers: list[Buffer]
-    refusal: Scalar | None  # For a shortcut, whether the row is left to the next program.
 
 
 class Signature(NamedTuple):

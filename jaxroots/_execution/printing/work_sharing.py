@@ -1,7 +1,7 @@
 """Sharing the rows of a call among XLA's threads, as LLVM IR.
 
-The calling thread and its helpers take runs of tiles from one counter. Each keeps the rows that the
-first stage refuses or postpones until they fill a tile for the last. XLA may start a helper late,
+The calling thread and its helpers take runs of tiles from one counter. Each keeps the rows that are
+postponed until they fill a tile of their own. XLA may start a helper late,
 so the caller waits only for those at work, and the last one to leave frees the job.
 """
 
@@ -28,7 +28,7 @@ declare i32 @llvm.cttz.i32(i32, i1)
 define internal void @solve_tiles(ptr %job, ptr %scratch) #0 {{
 start:
   %tile_rows = alloca {integers}
-  %refused_rows = alloca {integers}
+  %postponed_rows = alloca {integers}
   %waiting_at = alloca i64
   store i64 0, ptr %waiting_at
   %rows_at = getelementptr %Job, ptr %job, i64 0, i32 4
@@ -57,19 +57,19 @@ solve:
   %first_in_all = shufflevector {integers} %first_in_one, {every_lane}
   %numbers = add {integers} %first_in_all, %steps
   store {integers} %numbers, ptr %tile_rows
-  %all_refused = call i32 @{first}(ptr %buffers, ptr %scratch, ptr %tile_rows, i1 {may_postpone})
-  br label %each_refusal
-each_refusal:
-  %refused = phi i32 [%all_refused, %solve], [%others, %note], [%others, %solve_refused]
-  %lane32 = call i32 @llvm.cttz.i32(i32 %refused, i1 false)
+  %all_postponed = call i32 @solve_tile(ptr %buffers, ptr %scratch, ptr %tile_rows, i1 1)
+  br label %each_postponed
+each_postponed:
+  %postponed = phi i32 [%all_postponed, %solve], [%others, %note], [%others, %solve_postponed]
+  %lane32 = call i32 @llvm.cttz.i32(i32 %postponed, i1 false)
   %lane = zext i32 %lane32 to i64
-  %any_refused = icmp ne i32 %refused, 0
+  %any_postponed = icmp ne i32 %postponed, 0
   %is_a_row = icmp slt i64 %lane, %rows_left
-  %is_due = and i1 %any_refused, %is_a_row
+  %is_due = and i1 %any_postponed, %is_a_row
   br i1 %is_due, label %note, label %tile_done
 note:
   %lowest = shl i32 1, %lane32
-  %others = xor i32 %refused, %lowest
+  %others = xor i32 %postponed, %lowest
   ; The row fills all the lanes from its own on, in case no other follows it.
   %waiting = load i64, ptr %waiting_at
   %row = add i64 %first_row, %lane
@@ -78,17 +78,17 @@ note:
   %waiting_in_one = insertelement {integers} poison, i64 %waiting, i32 0
   %waiting_in_all = shufflevector {integers} %waiting_in_one, {every_lane}
   %is_taken = icmp slt {integers} {lane_numbers}, %waiting_in_all
-  %earlier = load {integers}, ptr %refused_rows
+  %earlier = load {integers}, ptr %postponed_rows
   %listed = select {truths} %is_taken, {integers} %earlier, {integers} %row_in_all
-  store {integers} %listed, ptr %refused_rows
+  store {integers} %listed, ptr %postponed_rows
   %one_more = add i64 %waiting, 1
   %still_waiting = urem i64 %one_more, {lanes}
   store i64 %still_waiting, ptr %waiting_at
   %is_full = icmp eq i64 %still_waiting, 0
-  br i1 %is_full, label %solve_refused, label %each_refusal
-solve_refused:
-  call i32 @{last}(ptr %buffers, ptr %scratch, ptr %refused_rows, i1 0)
-  br label %each_refusal
+  br i1 %is_full, label %solve_postponed, label %each_postponed
+solve_postponed:
+  call i32 @solve_tile(ptr %buffers, ptr %scratch, ptr %postponed_rows, i1 0)
+  br label %each_postponed
 tile_done:
   %next_tile = add i64 %tile, 1
   %run_done = icmp eq i64 %next_tile, %end_tile
@@ -98,7 +98,7 @@ finish:
   %none_waits = icmp eq i64 %left_waiting, 0
   br i1 %none_waits, label %end, label %solve_rest
 solve_rest:
-  call i32 @{last}(ptr %buffers, ptr %scratch, ptr %refused_rows, i1 0)
+  call i32 @solve_tile(ptr %buffers, ptr %scratch, ptr %postponed_rows, i1 0)
   br label %end
 end:
   ret void
@@ -226,13 +226,9 @@ declare void @llvm.aarch64.set.fpcr(i64)""",
 ARCHITECTURES = frozenset(_CONTROL)
 
 
-def share_rows(first: str, last: str, lanes: int, buffers: int, architecture: str) -> str:
-    """`execute` for the stages of these names, which are the same if there is no shortcut."""
+def share_rows(lanes: int, buffers: int, architecture: str) -> str:
+    """`execute`, for a `solve_tile` of so many rows."""
     return _SHARING.format(
-        first=first,
-        last=last,
-        # A row that a shortcut postponed would get the other stage's answer, and other bits.
-        may_postpone=int(first == last),
         lanes=lanes,
         integers=f"<{lanes} x i64>",
         truths=f"<{lanes} x i1>",

@@ -15,6 +15,7 @@ from jax import Array
 
 from ..._evaluation.compensated import compensated
 from ..._evaluation.polynomial import Polynomial, Sample
+from ..._execution import rarely
 from ..._execution.indexing import choose, count
 from ..._numerics.complex import norm_sum, times
 from ..._numerics.scaling import eps, inverse_power
@@ -44,13 +45,12 @@ def polished(plain: Polynomial, found: Iterates, rows: Array, real: bool) -> Ite
     return choose(rows, _continued(plain, sample, found, rows & ~copied, _POLISH_STEPS), found)
 
 
-def rescued(
-    polynomial: Polynomial, found: Iterates, rows: Array, max_iter: int | None
-) -> tuple[Iterates, Any]:
-    """For the given rows alone, at no cost if there are none. It is a rare path."""
+def find_missed_roots(
+    plain: Polynomial, found: Iterates, rows: Array, max_iter: int | None
+) -> Iterates:
+    """For the given rows alone, at no cost if there are none."""
 
-    def rescue(context: tuple[Polynomial, Array], found: Iterates) -> Iterates:
-        plain, rows = context
+    def rescue(found: Iterates) -> Iterates:
         absolute = compensated(plain, with_slope=True)
 
         def sample(z: Array) -> Sample:
@@ -79,7 +79,7 @@ def rescued(
             roots=z, condition=None if found.condition is None else again.condition
         )
 
-    return polynomial.schedule.row_by_row(rows, rescue, (polynomial, rows), found)
+    return rarely(rows, lambda old: choose(rows, rescue(old), old), found)
 
 
 def _continued(

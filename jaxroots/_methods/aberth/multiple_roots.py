@@ -16,7 +16,8 @@ import numpy as np
 from jax import Array
 
 from ..._evaluation.polynomial import Polynomial, Sample
-from ..._execution.indexing import rarely, repeat
+from ..._execution import rarely
+from ..._execution.indexing import repeat
 from ..._numerics.complex import norm_sum, times
 from ..._numerics.scaling import divide, exponent, power_of_two
 

@@ -9,72 +9,53 @@ be told apart in its own basis, and among those is one beside every well-conditi
 data. If the careful phase then accepts them all where they are, none has been missed.
 """
 
-from typing import Any, Literal, NamedTuple
+from typing import Literal
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from ..._evaluation.polynomial import Polynomial, Surrogate
-from ..._execution import Schedule, Tile
+from ..._execution import Schedule, rarely
 from ..._execution.indexing import choose, count, repeat
 from ..._numerics.complex import norm_sum, times
 from ..._numerics.scaling import divide, eps, inverse_power, single, unit_of
 from ..method import Iterates
 from ..separation import nearest_distances
-from .rough import roughly
+from .rough import sweep_roughly
 from .step import SET_ROUNDINGS
 
 # Cold guesses come from the data, warm ones from the caller, and close ones from the step before.
 Guesses = Literal["cold", "warm", "close"]
 
 
-class Prepared(NamedTuple):
-    points: Iterates
-    # How far each may move and still stand for the same root of the nearby polynomial. It is zero
-    # in a row that has no such polynomial, or whose roots could not be told apart.
-    isolation_radius: Array | None
-    requeued: Array  # The rows that were cut short, and go back to the queue.
-    is_close: Array  # The rows whose points are all close to well-conditioned roots.
-    deferred: Any = None  # The rows that need a better basis, if this program leaves that out.
+def prepare_starting_points(
+    polynomial: Polynomial, start: Iterates, limit: int, guesses: Guesses, may_change_basis: bool
+) -> tuple[Iterates, Array | None]:
+    """The points, and their isolation radii if the basis may be changed.
 
-
-def prepared(
-    tile: Tile,
-    polynomial: Polynomial,
-    start: Iterates,
-    limit: int,
-    guesses: Guesses,
-    may_change_basis: bool,
-) -> Prepared:
-    """Unless the guesses are cold, each point goes on standing for the same root."""
-    schedule, sought, is_cold = tile.schedule, start.pending, guesses == "cold"
-    # The rough phase is not worth compiling for little work, nor running for one close row.
-    skips_rough = schedule.compact or (guesses == "close" and schedule.rows == 1)
-    surrogate = None if skips_rough else polynomial.surrogate()
-    # Nor is a better basis worth compiling for a few rows of coefficients, which are seldom noisy.
-    may_change_basis &= polynomial.has_nodes or not (schedule.compact and schedule.rows == 1)
+    Unless the guesses are cold, each point goes on standing for the same root. Its radius is how
+    far it may move and still stand for the same root of the nearby polynomial. That is zero in a
+    row that has no such polynomial, or whose roots could not be told apart.
+    """
+    schedule, sought, is_cold = polynomial.schedule, start.pending, guesses == "cold"
+    surrogate = None if guesses == "close" else polynomial.surrogate()
     rows = polynomial.needs_better_basis() if may_change_basis else None
     rows = None if rows is None else rows & (count(sought) > 1)
     basis_is_changed = surrogate is not None and polynomial.surrogate_changes_basis
-
-    none = jnp.zeros(schedule.rows, bool)
-    result, deferred = Prepared(start, None, none, none | (guesses == "close")), False
     if surrogate is not None:
         own = sought if rows is None or basis_is_changed else sought & ~rows
-        points, requeued = roughly(tile, surrogate, start._replace(pending=own), limit, is_cold)
-        result = Prepared(points, None, requeued, ~points.pending.any(axis=0) & surrogate.usable)
+        start = sweep_roughly(schedule, surrogate, start._replace(pending=own), limit, is_cold)
+    if rows is None:
+        return start._replace(pending=sought), None
 
-    def in_better_basis(old: Prepared) -> Prepared:
-        assert rows is not None
-        better, found, requeued = polynomial.in_better_basis(), old.points, old.requeued
+    def in_better_basis(old: tuple[Iterates, Array]) -> tuple[Iterates, Array]:
+        better, found = polynomial.in_better_basis(), old[0]
         due = sought & rows & better.surrogate.usable
         if not basis_is_changed:
             z = jnp.where(due, better.guesses, found.roots) if is_cold else found.roots
             state, rough = Iterates(z, due, found.iterations), _rounded(better.surrogate)
-            found, cut_short = roughly(tile.after_requeuing(requeued), rough, state, limit, is_cold)
-            requeued |= cut_short
+            found = sweep_roughly(schedule, rough, state, limit, is_cold)
         # The roots of coefficients must also multiply back to them. So they need all the digits of
         # the better basis, which takes a second step in double precision, and may hardly move.
         must_multiply_back = polynomial.surrogate_changes_basis
@@ -84,16 +65,11 @@ def prepared(
             tolerance = SET_ROUNDINGS * eps(z) * (norm_sum(z) + better.surrogate.unit)
             radius = jnp.where(error < tolerance, jnp.minimum(radius, tolerance), 0)
         resolved = better.is_accurate & (((radius > 0) & ~found.pending) | ~due).all(axis=0)
-        z, radius = choose(resolved & due, (z, radius), (found.roots, old.isolation_radius))
-        return Prepared(found._replace(roots=z), radius, requeued, old.is_close)
+        z, radius = choose(resolved & due, (z, radius), (found.roots, old[1]))
+        return found._replace(roots=z), radius
 
-    if rows is not None:
-        no_radius = jnp.zeros_like(start.roots.real)
-        result = result._replace(isolation_radius=no_radius, is_close=result.is_close & ~rows)
-        with jax.named_scope("change_basis"):
-            result, deferred = schedule.rarely(rows, in_better_basis, result)
-    pending = sought & ~(result.requeued | deferred)
-    return result._replace(points=result.points._replace(pending=pending), deferred=deferred)
+    start, radius = rarely(rows, in_better_basis, (start, jnp.zeros_like(start.roots.real)))
+    return start._replace(pending=sought), radius
 
 
 def _rounded(surrogate: Surrogate) -> Surrogate:

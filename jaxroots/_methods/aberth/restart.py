@@ -10,6 +10,7 @@ from jax import Array
 
 from ..._evaluation.polynomial import Polynomial, Region
 from ..._evaluation.starting_points import GOLDEN
+from ..._execution import rarely
 from ..._execution.indexing import choose, count
 from ..._numerics.complex import rough_cis, times
 from ..method import Iterates, Outcome
@@ -20,18 +21,17 @@ from .step import ISOLATED
 def restarted(polynomial: Polynomial, outcome: Outcome, limit: int) -> Outcome:
     """For the noisy rows alone, at no cost if there are none."""
 
-    def restart(polynomial: Polynomial, found: Iterates) -> Iterates:
+    def restart(found: Iterates) -> Iterates:
         state = restart_points(polynomial, found)
         again, _ = iterate_carefully(polynomial, state, limit)
         again = again._replace(iterations=found.iterations + again.iterations)
-        return choose(again.pending.any(axis=0), found._replace(pending=state.pending), again)
+        again = choose(again.pending.any(axis=0), found._replace(pending=state.pending), again)
+        return choose(rows, again, found)
 
     assert outcome.noisy is not None
     rows = ~outcome.found.pending.any(axis=0) & outcome.noisy
     rows &= _in_noise(polynomial, outcome.found).any(axis=0)
-    return outcome.amended(
-        *polynomial.schedule.row_by_row(rows, restart, polynomial, outcome.found)
-    )
+    return outcome._replace(found=rarely(rows, restart, outcome.found))
 
 
 def _in_noise(polynomial: Polynomial, found: Iterates) -> Array:

@@ -5,13 +5,11 @@ It only improves the starting points, which it holds in single precision.
 
 from functools import partial
 
-import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
 
 from ..._evaluation.polynomial import Surrogate
-from ..._execution import Tile
+from ..._execution import Schedule
 from ..._numerics.complex import norm_sum, times
 from ..._numerics.scaling import eps, single
 from ..method import Iterates
@@ -21,10 +19,10 @@ from .sweeps import Rule, sweep_until_final
 _ROUGH_STEPS = 20  # About seven to come close, and log(1 / eps) / 2 = 8 more to a multiple root.
 
 
-def roughly(
-    tile: Tile, surrogate: Surrogate, start: Iterates, limit: int, is_cold: bool
-) -> tuple[Iterates, Array]:
-    """Better starting points, and the rows that were cut short and must be handed back.
+def sweep_roughly(
+    schedule: Schedule, surrogate: Surrogate, start: Iterates, limit: int, is_cold: bool
+) -> Iterates:
+    """Better starting points. Those that have not settled are pending.
 
     In a row that single precision cannot resolve, a point may stray to another root. That matters
     unless the start `is_cold`, so the new points of such a row are then discarded.
@@ -35,14 +33,11 @@ def roughly(
     sought = start.pending & usable
     state = Iterates(jnp.where(sought, z, np.complex64(FAR_AWAY)), sought, start.iterations)
 
-    schedule, steps = tile.schedule.in_turn(), min(_ROUGH_STEPS, limit - 1)
     # Convergence is cubic, so after steps this short one careful step reaches rounding level.
     settled = eps(start.roots) ** (2 / 9) / 6
     sample = partial(surrogate.sample, schedule)
-    rule = Rule(sample, rough_step, settled, predicts_errors=False, typical_sweeps=7)
-    with jax.named_scope("rough"):
-        found, _ = sweep_until_final(schedule, rule, state, steps, tile.max_requeued)
-    requeued = jnp.any(found.pending & (found.iterations < steps), axis=0)
+    rule = Rule(sample, rough_step, settled, predicts_errors=False)
+    found, _ = sweep_until_final(schedule, rule, state, min(_ROUGH_STEPS, limit - 1))
     moved = times(found.roots.astype(start.roots.dtype), surrogate.unit) + surrogate.center
     adopt = usable if is_cold else usable & ~found.pending.any(axis=0)
-    return found._replace(roots=jnp.where(adopt & sought, moved, start.roots)), requeued
+    return found._replace(roots=jnp.where(adopt & sought, moved, start.roots))

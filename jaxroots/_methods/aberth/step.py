@@ -17,6 +17,7 @@ from jax import Array
 
 from ..._evaluation.polynomial import Sample
 from ..._execution import Schedule
+from ..._execution.reciprocal import rough_reciprocal
 from ..._numerics.complex import join, nan_like, norm_squared, norm_sum, times
 from ..._numerics.scaling import divide, eps, exponent, inverse_power, power_of_two
 
@@ -66,7 +67,7 @@ def rough_step(schedule: Schedule, sample: tuple[Array, Array], moving: Moving) 
 
     def terms(j: Array, x: Array, y: Array) -> tuple[Array, ...]:
         dx, dy = z.real - x, y - z.imag
-        inverse = schedule.reciprocal_estimate(dx * dx + (dy * dy + _infinite_if(j == slot, dy)))
+        inverse = rough_reciprocal(dx * dx + (dy * dy + _infinite_if(j == slot, dy)))
         return dx * inverse, dy * inverse, inverse
 
     *repulsion, crowding = schedule.sum(terms, *others)

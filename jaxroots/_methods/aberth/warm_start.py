@@ -1,12 +1,13 @@
 """Starting from the caller's guesses, so that each root stays in its guess's slot."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
 from ..._evaluation.polynomial import Polynomial
+from ..._execution import rarely
 from ..._execution.indexing import pick, positions, repeat, where_largest
 from ..._numerics.complex import norm_sum, times
 from ..._numerics.scaling import eps
@@ -35,7 +36,6 @@ class WarmStart(NamedTuple):
     points: Array
     sought: Array  # The slots of those points.
     known: Array  # The known and the missing roots, in the other slots.
-    deferred: Any  # The rows with unusable guesses, if this program cannot mend them.
 
 
 def warm_start(polynomial: Polynomial, known: Array, init: Array) -> WarmStart:
@@ -61,5 +61,4 @@ def warm_start(polynomial: Polynomial, known: Array, init: Array) -> WarmStart:
         beside = init + times(cold - init, 2.0**-7)
         return jnp.where(unusable, jnp.where(finite, beside, cold), start)
 
-    points, deferred = schedule.rarely(unusable, mend, init)
-    return WarmStart(points, sought, pick(known, source), deferred)
+    return WarmStart(rarely(unusable, mend, init), sought, pick(known, source))

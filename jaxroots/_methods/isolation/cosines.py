@@ -17,8 +17,8 @@ from jax import Array, lax
 
 from ..._evaluation.interpolation import Interpolant, chebyshev_interpolant
 from ..._evaluation.polynomial import Polynomial
-from ..._execution import Schedule
-from ..._execution.indexing import choose, largest, pick, positions, put, rarely, repeat, total
+from ..._execution import Schedule, rarely
+from ..._execution.indexing import choose, largest, pick, positions, put, repeat, total
 from ..._numerics.scaling import eps, single
 from .cubics import SLOPE_ERROR, VALUE_ERROR, Cubics
 
@@ -129,7 +129,7 @@ def _roots_in(
     schedule, n = polynomial.schedule, polynomial.size
     guesses, parts = jnp.where(brackets.decided, brackets.guesses, -1), brackets.parts
     before = schedule.count_before(guesses >= 0)
-    chunk, number = schedule.roots, before[-1] + (guesses[-1] >= 0)
+    chunk, number = schedule.points, before[-1] + (guesses[-1] >= 0)
     rank = jnp.where(guesses >= 0, before, -1)
 
     def solve(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:

@@ -7,7 +7,6 @@ import jax.numpy as jnp
 
 from ..._evaluation.matrix.determinant import Determinant
 from ..._evaluation.matrix.elimination import SMALL
-from ..._execution import Tile
 from ..._execution.indexing import pick, positions
 from ..._numerics.complex import nan_like
 from ..aberth.iteration import MAX_STEPS, iterate
@@ -28,9 +27,9 @@ def dense_is_cheaper(order: int, degree: int) -> bool:
     return order > SMALL and degree**2 <= 20 * order
 
 
-def on_determinant(tile: Tile, problem: Problem, options: Options) -> Outcome:
+def on_determinant(problem: Problem, options: Options) -> Outcome:
     determinant: Any = problem.quotient
-    schedule, name, real = tile.schedule, options.method, problem.real
+    schedule, name, real = determinant.schedule, options.method, problem.real
     m, d = determinant.matrix.order, determinant.matrix.degree
     # An eigenvalue of multiplicity k may be approached as slowly as at the rate (k - 1) / (k + 1).
     limit = options.max_iter or MAX_STEPS + 25 * m
@@ -39,21 +38,13 @@ def on_determinant(tile: Tile, problem: Problem, options: Options) -> Outcome:
         return Outcome(start._replace(pending=start.pending & ~jnp.isfinite(start.roots)))
     if name == "auto" and schedule.has_eigensolver and dense_is_cheaper(m, d):
         start, vectors = _dense_start(determinant, real, checked=True)
-        return iterate(tile, determinant, start, limit, "close", real)._replace(vectors=vectors)
+        return iterate(determinant, start, limit, "close", real)._replace(vectors=vectors)
 
     variant = options.aberth or Aberth()
-    start, requeued = (
-        _cold_start(determinant, variant.start == "annuli"),
-        jnp.zeros(schedule.rows, bool),
-    )
-    # Up to order four, a careful step costs no more than the scalar ones that `compact` is for.
-    # A variant that is named takes all its steps itself.
-    interpolates = m <= SMALL and not (schedule.compact and m <= 4) and variant == Aberth()
-    if interpolates:
-        start, requeued = by_interpolation(tile, determinant, start, limit)
-    tile, guesses = tile.after_requeuing(requeued), "close" if interpolates else "cold"
-    outcome = restarted(determinant, iterate(tile, determinant, start, limit, guesses, real), limit)
-    return outcome._replace(requeued=requeued | ~outcome.finished())
+    start = _cold_start(determinant, variant.start == "annuli")
+    if m <= SMALL and variant == Aberth():  # A variant that is named takes all its steps itself.
+        start = by_interpolation(determinant, start, limit)
+    return restarted(determinant, iterate(determinant, start, limit, "close", real), limit)
 
 
 def _cold_start(determinant: Determinant, in_annuli: bool) -> Iterates:

@@ -14,12 +14,12 @@ from jax import Array, lax
 
 from ..._evaluation.matrix.determinant import Determinant
 from ..._evaluation.polynomial import Surrogate
-from ..._execution import Schedule, Tile
-from ..._execution.indexing import count, positions
+from ..._execution import Schedule
+from ..._execution.indexing import positions
 from ..._grids import barycentric_weights
 from ..._numerics.complex import norm_squared, norm_sum, times
 from ..._numerics.scaling import Scaled, eps, in_one_unit, inverse_power, single, unit_of
-from ..aberth.rough import roughly
+from ..aberth.rough import sweep_roughly
 from ..aberth.step import FAR_AWAY
 from ..method import Iterates
 
@@ -29,21 +29,13 @@ _NUDGE = 1 + (3 + 4j) * 2.0**-14  # Moves a point off its node, where the formul
 class _Round(NamedTuple):
     found: Iterates
     due: Array
-    requeued: Array
     number: Array
 
 
-def by_interpolation(
-    tile: Tile, determinant: Determinant, start: Iterates, limit: int
-) -> tuple[Iterates, Array]:
-    """The new points, and the rows that were cut short and must be handed back."""
+def by_interpolation(determinant: Determinant, start: Iterates, limit: int) -> Iterates:
     # On a circle the roots lose up to two bits a degree, and a round wins back about twenty.
     rounds, region = 2 + determinant.size // 8, determinant.region()
     extra = determinant.schedule.spread(region.point(region.scale[None] * (0.71 + 1.13j)))
-
-    def may_give_up(state: _Round) -> Array:
-        """Half of the rows that the tile may still hand back, leaving some for later phases."""
-        return tile.after_requeuing(state.requeued).max_requeued // 2
 
     def once(state: _Round) -> _Round:
         old, pending = state.found, start.pending & state.due
@@ -53,27 +45,18 @@ def by_interpolation(
         )
         surrogate = Surrogate(interpolant.sample, region.center, unit_of(region.scale), state.due)
         nudged = region.center + (old.roots - region.center) * _NUDGE
-        new, requeued = roughly(
-            tile._replace(max_requeued=may_give_up(state)),
-            surrogate,
-            Iterates.of(nudged, pending),
-            limit,
-            True,
+        new = sweep_roughly(
+            determinant.schedule, surrogate, Iterates.of(nudged, pending), limit, True
         )
         z = jnp.where(pending, new.roots, old.roots)
         inaccurate = pending & (
             new.pending | interpolant.is_inaccurate(_scaled(determinant, z), eps(z))
         )
-        due = inaccurate.any(axis=0) & ~requeued & (state.number + 1 < rounds)
-        return _Round(old._replace(roots=z), due, state.requeued | requeued, state.number + 1)
+        due = inaccurate.any(axis=0) & (state.number + 1 < rounds)
+        return _Round(old._replace(roots=z), due, state.number + 1)
 
-    def goes_on(state: _Round) -> Array:
-        return count(state.due) > may_give_up(state) * (state.number > 0)
-
-    due = start.pending.any(axis=0)
-    end = lax.while_loop(goes_on, once, _Round(start, due, jnp.zeros_like(due), jnp.int32(0)))
-    requeued = end.requeued | end.due
-    return end.found._replace(pending=start.pending & ~requeued), requeued
+    first = _Round(start, start.pending.any(axis=0), jnp.int32(0))
+    return lax.while_loop(lambda state: state.due.any(), once, first).found
 
 
 def _scaled(determinant: Determinant, z: Array) -> Array:

@@ -11,8 +11,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from ..._execution import row
-from ..._execution.indexing import choose, rarely
+from ..._execution import rarely, row
+from ..._execution.indexing import choose
 from ..._execution.library import on_groups
 from ..._numerics.scaling import eps
 from ..._settings import standard_rules

@@ -9,14 +9,15 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
 from ..._evaluation.polynomial import Region
-from ..._execution import Schedule
+from ..._execution import Schedule, rarely
 from ..._execution.cotangents import finite_cotangents
-from ..._execution.indexing import count, rarely
+from ..._execution.indexing import count
 from ..._numerics.complex import norm_squared, norm_sum, times
 from ..._numerics.scaling import eps
 from .contours import WORST_ERROR, Logarithm, best_contour, moments
@@ -79,13 +80,13 @@ def with_true_moments(
 ) -> Array:
     """The same roots, with better derivatives in the rows that need them. `data` is of tiles."""
 
-    def amend(schedule: Schedule, tiles: tuple[Array, Crowding, Any], z: Array) -> Array:
-        fixed, crowding, data = tiles
+    def amend(z: Array) -> Array:
         return _in_rounds(schedule, logarithm_of(schedule, data), crowding, fixed, z)
 
     fixed, present = lax.stop_gradient(z), jnp.isfinite(z)
-    tiles = fixed, crowding, data
-    moved = schedule.each_row(crowding.needs_moments(fixed), amend, tiles, jnp.where(present, z, 0))
+    # The checkpoint keeps reverse mode from filling the residuals of a path that is skipped.
+    needed, rare_path = crowding.needs_moments(fixed), jax.checkpoint(amend, prevent_cse=False)
+    moved = rarely(needed, rare_path, jnp.where(present, z, 0))
     return jnp.where(present, moved, fixed)
 
 

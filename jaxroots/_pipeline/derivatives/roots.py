@@ -16,8 +16,8 @@ from jax.dtypes import float0
 
 from ..._evaluation.polynomial import Polynomial, Sample
 from ..._evaluation.source import Source, data_type, finite_part
-from ..._execution import Schedule, Shortcut, Tile, Work, row, solve_rows
-from ..._execution.indexing import choose, rarely
+from ..._execution import Schedule, map_rows, rarely, row
+from ..._execution.indexing import choose
 from ..._methods.method import Options
 from ..._numerics.complex import times
 from ..._numerics.scaling import complex_type, divide, eps, inverse_power, real_type
@@ -49,17 +49,15 @@ def _(tolerance: float, primals: Any, tangents: Any) -> tuple[Array, Array]:
     source, z = primals[0], _differentiable(tolerance, *primals)
     changes = [None if isinstance(t, SymbolicZero) else t for t in jax.tree.leaves(tangents[0])]
     # The shortcut saves all but the evaluation, which is no gain where that is most of the work.
-    work = Work(z.shape[-1], Shortcut.SEPARATED_ROOTS if source._evaluates_quickly else None)
-    return z, solve_rows(
-        partial(_tangent, tolerance=tolerance),
-        source,
-        changes,
-        z,
-        _further_orders(z),
-        like=row(work.size, z.dtype),
-        work=work,
-        shortcut=_tangent_if_separated,
-    )
+    has_shortcut, n = source._evaluates_quickly, z.shape[-1]
+
+    def kernel(schedule: Schedule, *tiles: Any) -> Array:
+        tangent = partial(_tangent, schedule, *tiles, tolerance)
+        if not has_shortcut:
+            return tangent()
+        return schedule.with_shortcut(partial(_tangent_if_separated, schedule, *tiles[:3]), tangent)
+
+    return z, map_rows(kernel, source, changes, z, _further_orders(z), like=row(n, z.dtype), size=n)
 
 
 @jax.custom_jvp
@@ -103,7 +101,7 @@ class _Data(NamedTuple):
 
         def evaluate(moved: dict[int, Array]) -> tuple[Array, tuple[Sample, Array]]:
             function = partial(evaluator, _polynomial(schedule, self.with_leaves(moved)))
-            sample, power = schedule.by_chunks(function, len(z), jnp.where(jnp.isnan(z), 0, z))
+            sample, power = schedule.by_chunks(function, jnp.where(jnp.isnan(z), 0, z))
             return sample.value, (sample, power)
 
         _, change, found = jax.jvp(evaluate, (self.moving,), (self.changes,), has_aux=True)
@@ -112,10 +110,9 @@ class _Data(NamedTuple):
 
 
 def _tangent_if_separated(
-    tile: Tile, source: Source, changes: Sequence[Array | None], roots: Array, _: Array
+    schedule: Schedule, source: Source, changes: Sequence[Array | None], roots: Array
 ) -> tuple[Array, Array]:
     """The tangent for the rows in which no roots crowd, and the mask of the other rows."""
-    schedule = tile.schedule
     data, z = _Data.of(schedule, source, changes), _as_complex(schedule, roots)
     at = data.at(schedule, z, lambda p, z: (p.unguarded(z), None), apart=True)
     scale = scale_around(_polynomial(schedule, source).region(), z)
@@ -124,14 +121,14 @@ def _tangent_if_separated(
 
 
 def _tangent(
-    tile: Tile,
+    schedule: Schedule,
     source: Source,
     changes: Sequence[Array | None],
     roots: Array,
     further_orders: Array,
     tolerance: float,
-) -> tuple[Array, None]:
-    schedule, n = tile.schedule, len(roots)
+) -> Array:
+    n = len(roots)
     data, z = _Data.of(schedule, source, changes), _as_complex(schedule, roots)
     polynomial = _polynomial(schedule, source)
     gap, scale, absent = gaps(schedule, z), scale_around(polynomial.region(), z), jnp.isnan(z)
@@ -151,7 +148,7 @@ def _tangent(
     if polynomial.drops_terms():
         at = rarely(may_be_swamped, with_degree_held, at)
     if n == 1:
-        return _like(roots, at.newton(at.sample.slope, ~absent)), None
+        return _like(roots, at.newton(at.sample.slope, ~absent))
     slope, crowding = best_slopes(polynomial, z, at, at_probes, gap, scale)
     crowding = crowding.of_higher_order(lax.stop_gradient(further_orders))
 
@@ -159,7 +156,7 @@ def _tangent(
         return with_true_moments(schedule, z, crowding, _logarithm, data.with_leaves(moved))
 
     dz = at.newton(slope, ~absent & ~crowding.is_multiple)
-    return _like(roots, jax.jvp(corrected, (data.moving, z), (data.changes, dz))[1]), None
+    return _like(roots, jax.jvp(corrected, (data.moving, z), (data.changes, dz))[1])
 
 
 def _polynomial(schedule: Schedule, source: Source) -> Polynomial:
@@ -178,7 +175,7 @@ def _logarithm(schedule: Schedule, source: Source) -> Logarithm:
     polynomial = _polynomial(schedule, source)
 
     def logarithm(z: Array, due: Array) -> tuple[Array, Array]:
-        sample, _ = schedule.by_chunks(polynomial.absolute, len(z), z)
+        sample, _ = schedule.by_chunks(polynomial.absolute, z)
         value = jnp.where(due, sample.value, 1)
         return log_change(value), times(divide(sample.slope, value), inverse_power(sample.unit))
 

@@ -110,7 +110,7 @@ def _products(polynomial: Polynomial, z: Array, probed: Perturbed) -> tuple[Scal
     def over_roots(points: Array) -> Scaled:
         return _product(schedule, points, z, radius)
 
-    both = schedule.by_chunks(over_roots, n, jnp.concatenate([z, probe_points(polynomial)]))
+    both = schedule.by_chunks(over_roots, jnp.concatenate([z, probe_points(polynomial)]))
     own, at_probes = (Scaled(*(x[k] for x in both)) for k in (slice(n), slice(n, None)))
     leading = Scaled.of(divide(sample.value, at_probes.mantissa), power - at_probes.exponent)
     digits = lax.stop_gradient(norm_sum(sample.value) / sample.bound)

@@ -91,7 +91,7 @@ def _by_hyman(schedule: Schedule, m: Signed, z: Array) -> tuple[Array, Array]:
         zero = jnp.zeros_like(z)
         rows = m._replace(below=jnp.where(positions(len(z)) == 0, 1, m.below))
         start = _Vector(zero + 1, zero, zero, zero, zero.real)
-        end = schedule.scan(step, start, Signed(*(x[::-1] for x in rows)))
+        end = schedule.fold(step, start, Signed(*(x[::-1] for x in rows)))
         return end.entry, end.norm
 
     value, slope, norm = jax.jvp(determinant, (z,), (jnp.ones_like(z),), has_aux=True)

@@ -13,7 +13,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from ..._execution.indexing import choose, largest, last, pick, positions, rarely
+from ..._execution import rarely
+from ..._execution.indexing import choose, largest, last, pick, positions
 from ..._numerics.complex import norm_max, norm_sum, rough_cis, times
 from ..._numerics.rotation import square_root
 from ..._numerics.scaling import complex_type, eps, exponent, power_of_two
