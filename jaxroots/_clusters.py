@@ -15,7 +15,6 @@ from jax import Array, lax
 from jaxtyping import Complex, Float, Int
 
 from ._arguments import check_length
-from ._evaluation.compensated import compensated
 from ._evaluation.polynomial import Polynomial
 from ._execution import rarely, row
 from ._execution.indexing import pick, positions, repeat
@@ -184,7 +183,7 @@ def _first_moment(polynomial: Polynomial, z: Array, center: Array, radius: Array
     By the argument principle, it is the contour integral of (x - center) (p'(x) / p(x) - sum(1 / (x
     - z))) over 2 pi i.
     """
-    precise, schedule = compensated(polynomial, with_slope=True), polynomial.schedule
+    precise, schedule = polynomial.compensated(with_slope=True), polynomial.schedule
     turns = jnp.asarray(np.exp(2j * np.pi * (np.arange(_POINTS) + 0.5) / _POINTS), z.dtype)
 
     def add_point(k: Array, moment: Array) -> Array:

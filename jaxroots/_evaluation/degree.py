@@ -18,11 +18,14 @@ import numpy as np
 from jax import Array, lax
 
 from .._execution import rarely
-from .._execution.indexing import count, first, largest, pick, positions, repeat, total
+from .._execution.indexing import count, entry, first, largest, pick, positions, repeat, total
 from .._numerics.complex import norm_sum
 from .._numerics.scaling import Scaled, complex_type, eps, ldexp
 from .polynomial import Polynomial
 from .starting_points import polar, rough_log2
+
+# The ellipses that are tried, by log2 of their radius over the region's own.
+_OUTWARD, _INWARD = (0, 0.5, 1, 2, 4, 8, 16, 32), (-1, -4, -16)
 
 
 def has_vanishing_lead(weights: Scaled, values: Scaled, sizes: Scaled, tolerance: Any) -> Array:
@@ -77,11 +80,20 @@ def circle_of(points: int, like: Array, offset: float = 0.0) -> Array:
     return jnp.asarray(np.exp(2j * np.pi * turns), complex_type(like))
 
 
-def values_on(polynomial: Polynomial, z: Array) -> tuple[Array, Array]:
-    """The values and their bounds, in one unit for each row."""
+def values_on(polynomial: Polynomial, z: Array) -> tuple[Array, Array, Array]:
+    """The values and their bounds in one unit for each row, and the exponent of that unit."""
     sample, exponent = polynomial.absolute(z)
     unit = Scaled.of(sample.bound, exponent).top()
-    return ldexp(sample.value, exponent - unit), ldexp(sample.bound, exponent - unit)
+    return ldexp(sample.value, exponent - unit), ldexp(sample.bound, exponent - unit), unit
+
+
+class _Search(NamedTuple):
+    highest: Array
+    index: Array  # Of the next ellipse.
+    is_nonzero: Array
+    level: Array  # Of the last ellipse, as is log2 of its noise.
+    noise: Array
+    helps: Array  # Whether a wider ellipse could show more.
 
 
 def _on_ellipses(polynomial: Polynomial, degree: Array, tolerance: float) -> Array:
@@ -90,31 +102,44 @@ def _on_ellipses(polynomial: Polynomial, degree: Array, tolerance: float) -> Arr
     circle, base = circle_of(2 * n + 2, region.scale), rough_log2(region.scale)
     # The first ellipse is so large that the leading term shows, unless it has canceled.
     reach = jnp.finfo(circle.dtype).maxexp // 2
-    levels = jnp.asarray([reach, 0, 0.5, 1, 2, 4, 8, 16, 32, -1, -4, -16], np.float32)
+    levels = jnp.asarray([reach, *_OUTWARD, *_INWARD], np.float32)
 
-    def on_one_ellipse(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-        highest, i, is_nonzero = state
-        radius = polar(base + levels[i], jnp.float32(0), circle.dtype).real
-        radius = jnp.maximum(jnp.where(levels[i] == 0, region.scale, radius), region.focus)
+    def on_one_ellipse(state: _Search) -> _Search:
+        highest, i, is_nonzero, last_level, last_noise, helps = state
+        level = entry(levels, i)
+        radius = polar(base + level, jnp.float32(0), circle.dtype).real
+        radius = jnp.maximum(jnp.where(level == 0, region.scale, radius), region.focus)
         z = region.point(circle * radius)
-        values, bounds = values_on(polynomial, z)
+        values, bounds, power = values_on(polynomial, z)
         shift_error = n * norm_sum(values) * (norm_sum(z) / radius)  # From rounding the points.
         noise = tolerance * total(bounds + shift_error / 8)
 
+        counts = helps | (level < 0)
+
         def coefficient(k: Array, highest: Array) -> Array:
             wave = pick(circle, (positions(len(circle)) * k) % len(circle)).conj()
-            stands = (norm_sum(total(values * wave)) > noise) & (k < degree)
+            stands = (norm_sum(total(values * wave)) > noise) & (k < degree) & counts
             return jnp.where(stands, jnp.maximum(highest, k), highest)
 
         is_nonzero |= (norm_sum(values) > (8 + n) * tolerance * bounds).any(axis=0)
         highest = jnp.where((i == 0) & (total(norm_sum(values)) > 2 * noise), degree, highest)
-        return repeat(jnp.where(i == 0, 0, n), coefficient, highest), i + 1, is_nonzero
+        highest = repeat(jnp.where(i == 0, 0, n), coefficient, highest)
+        # The noise is log-convex in the radius. So once it outgrows the next term, it always will.
+        log_noise = rough_log2(noise) + power.astype(np.float32)
+        next_term = (highest + 1).astype(np.float32) * (level - last_level)
+        helps &= (level <= 0) | (log_noise - last_noise < next_term) | (highest < 0)
+        following = jnp.where(helps.any(), i + 1, jnp.maximum(i, len(_OUTWARD)) + 1)
+        return _Search(highest, following, is_nonzero, level, log_noise, helps)
 
-    def unsettled(state: tuple[Array, Array, Array]) -> Array:
-        return jnp.any(state[0] < degree - (state[1] > 0)) & (state[1] < len(levels))
+    def unsettled(state: _Search) -> Array:
+        """A segment has no ellipse within it."""
+        has_more = (state.index <= len(_OUTWARD)) | (region.focus < region.scale)
+        is_open = state.highest < degree - (state.index > 0)
+        return jnp.any(is_open & has_more) & (state.index < len(levels))
 
-    start = 0 * degree - 1, jnp.int32(0), jnp.zeros(degree.shape, bool)
-    highest, _, is_nonzero = lax.while_loop(unsettled, on_one_ellipse, start)
+    nowhere, no_noise = jnp.zeros(degree.shape, bool), jnp.zeros(degree.shape, np.float32)
+    start = _Search(0 * degree - 1, jnp.int32(0), nowhere, jnp.float32(0), no_noise, ~nowhere)
+    highest, _, is_nonzero, *_ = lax.while_loop(unsettled, on_one_ellipse, start)
     # At graded nodes the errors of some values hide all others in a sum, which then says nothing.
     return jnp.where((highest < 0) & is_nonzero, degree, highest)
 

@@ -28,6 +28,7 @@ from .._numerics.scaling import (
     unit_of,
 )
 from .centering import Centered, about_centroid
+from .compensated import compensated_horner
 from .low_degree import LowDegree, of_powers
 from .polynomial import (
     SURROGATE_RANGE,
@@ -221,6 +222,14 @@ class Horner(Polynomial):
     def in_double_words(self) -> Callable[[Jet], Jet]:
         coeffs = Jet(DoubleWord.of(self.rising[::-1], self.shift))
         return lambda z: z.fold(lambda p, c: p * z + c, 0, coeffs)
+
+    def compensated(self, with_slope: bool) -> Callable[[Array], tuple[Sample, Array]]:
+        def absolute(z: Array) -> tuple[Sample, Array]:
+            z = self.schedule.spread(z)
+            sample, power = compensated_horner(self.schedule, self.rising[::-1], z, with_slope)
+            return sample, power + self.shift
+
+        return absolute
 
     def power_series(self) -> Linearized:
         zero = jnp.zeros((), real_type(self.rising))

@@ -14,8 +14,9 @@ from jax import Array, lax
 from .._execution import Schedule
 from .._execution.indexing import choose
 from .._numerics.complex import norm_sum, times
+from .._numerics.double_word import DoubleWord
 from .._numerics.jet import Jet
-from .._numerics.scaling import Scaled, complex_type, divide, eps, inverse_power, modulus
+from .._numerics.scaling import Scaled, complex_type, divide, eps, exponent, inverse_power, modulus
 
 # The data of a surrogate may span so many bits. A value at a root is 24 bits smaller still, and a
 # step squares it, which just fits the 126 bits that single precision has below one.
@@ -246,6 +247,22 @@ class Polynomial:
     def in_double_words(self) -> Callable[[Jet], Jet]:
         """A function of the variable in double words, which takes the data to be exact."""
         raise NotImplementedError
+
+    def compensated(self, with_slope: bool) -> Callable[[Array], tuple[Sample, Array]]:
+        """As `absolute`, in twice the precision and with the bound of its smaller errors.
+
+        The plain slope is enough to sharpen a root that is already isolated.
+        """
+        evaluate = self.in_double_words()
+
+        def absolute(z: Array) -> tuple[Sample, Array]:
+            (_, slope, bound, unit), power = self.absolute(z)
+            jet = evaluate(Jet.variable(DoubleWord.of(self.schedule.spread(z)), with_slope))
+            if jet.slope is not None:
+                slope = jet.slope.rounded(power - exponent(unit))
+            return Sample(jet.value.rounded(power), slope, eps(z) * bound, unit), power
+
+        return absolute
 
     def dual_basis(self) -> DualBasis:
         """For `correction="pencil"`."""

@@ -207,7 +207,7 @@ def _transpose(cotangents: Sequence[Any], *arguments: Any, kernel: Kernel) -> li
             return [schedule.spread(outputs[k]) for k in given]
 
         origin = [jnp.zeros((*out.shape, schedule.rows), out.dtype) for out in outputs]
-        _, pull_back = jax.vjp(function, *origin)
+        pull_back = jax.linear_transpose(function, *origin)
         return list(pull_back(list(map(schedule.spread, tiles[len(known) :]))))
 
     transposed = Kernel(transpose, tuple(outputs), kernel.work)

@@ -4,7 +4,6 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from .._evaluation.compensated import compensated
 from .._evaluation.polynomial import Polynomial
 from .._evaluation.source import Source
 from .._execution import row
@@ -102,7 +101,7 @@ def _smith_radii(polynomial: Polynomial, z: Array, exact: Array, rounded: bool) 
     far = jnp.minimum(jnp.where(has_excess, 4 * extent, 2**20 * extent), jnp.finfo(z.dtype).max / 2)
     everywhere = jnp.concatenate([points, (region.center + far)[None].astype(z.dtype)])
 
-    sample, power = compensated(polynomial, with_slope=False)(everywhere)
+    sample, power = polynomial.compensated(with_slope=False)(everywhere)
     noise = (4 * (n + 1) ** 2 * eps(z) + 2 * rounded) * sample.bound
     product = node_product(schedule, everywhere, points, present, positions(n + 1))
     size = modulus(sample.value)

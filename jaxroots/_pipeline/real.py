@@ -25,7 +25,7 @@ from .solve import Find, find_roots, roots_of_fraction, solve_screened
 def real_roots_of(
     top: Source, bottom: Source | None, ends: Array, options: Options, is_open: bool = False
 ) -> Answer:
-    """For a whole batch, differentiably. The interval `is_open` if an end is known to be infinite."""
+    """For a whole batch, differentiably. If `is_open`, an end is known to be infinite."""
     ends = ends.astype(real_type(data_type(top)))
     isolates = not is_open and can_isolate(top._size, data_type(top), options)
     find = _by_isolation if isolates else _among_all

@@ -38,8 +38,8 @@ class Vectors:
 
     @property
     def points(self) -> int:
-        """Of a row, at once. With two vectors of them, one need not wait for its own last step."""
-        return 1 if self.lanes_are_rows else 2 * self.lanes
+        """Of a row, at once."""
+        return 1 if self.lanes_are_rows else self.lanes
 
     def module(self, program: Program, signature: Signature) -> tuple[str, int]:
         """LLVM IR that lacks only its handler, and the bytes of scratch that a thread needs."""

@@ -46,6 +46,15 @@ class LongRowPrinter(Printer):
     def mask_for(self, buffer: Buffer) -> str | None:
         return self.has_trip and self.names[self.has_trip]
 
+    def load(self, address: Address) -> str:
+        """An integer may be an index or a divisor, so spare lanes get that of the first lane."""
+        value, dtype = super().load(address), address.buffer.dtype
+        if not (self.has_trip and dtype.kind == "i" and self.access(address)[1]):
+            return value
+        vector, order = f"{self.type(dtype, True)} {value}", self.type(INT32, True)
+        first = self.let(f"shufflevector {vector}, {vector}, {order} zeroinitializer")
+        return self.compute("select", dtype, True, self.names[self.has_trip], value, first)
+
     def define(self, value: Scalar) -> str:
         causes = [x for x, _ in value.detail.terms] if value.operation == "load" else value.operands
         if any(cause in self.varying for cause in causes):

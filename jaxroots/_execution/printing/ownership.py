@@ -8,7 +8,7 @@ from .statements import Address, Buffer, Loop, Program, Statement, address_of, n
 
 
 def private_lengths(program: Program, longest: int) -> dict[Buffer, int]:
-    """Each such array of at most `longest` entries, with the number of trips that all the loops over it have."""
+    """Each such array of up to `longest` entries, with the trips of all the loops over it."""
     lengths: dict[Buffer, set[int | None]] = defaultdict(set)
     for loop, address in _accesses(program.body):
         lengths[address.buffer].add(loop.trips if loop and _is_own_entry(address, loop) else None)

@@ -13,7 +13,6 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array
 
-from ..._evaluation.compensated import compensated
 from ..._evaluation.polynomial import Polynomial, Sample
 from ..._execution import rarely
 from ..._execution.indexing import choose, count
@@ -32,7 +31,7 @@ _POLISH_STEPS = 12  # A cap. An isolated root takes one or two.
 
 def polished(plain: Polynomial, found: Iterates, rows: Array, real: bool) -> Iterates:
     """For rows whose roots are isolated. Of an exactly conjugate pair, one is enough."""
-    absolute, n = compensated(plain, with_slope=False), plain.size
+    absolute, n = plain.compensated(with_slope=False), plain.size
 
     def sample(z: Array) -> Sample:
         """With the bound raised to what one more step is sure to remove, which saves a sweep."""
@@ -51,7 +50,7 @@ def find_missed_roots(
     """For the given rows alone, at no cost if there are none."""
 
     def rescue(found: Iterates) -> Iterates:
-        absolute = compensated(plain, with_slope=True)
+        absolute = plain.compensated(with_slope=True)
 
         def sample(z: Array) -> Sample:
             value, slope, bound, unit = absolute(z)[0]

@@ -17,11 +17,14 @@ def with_symmetry(schedule: Schedule, found: Iterates, noisy: Array) -> Iterates
     z = found.roots
     re, im = z.real, z.imag
 
-    def nearer(best: tuple[Array, ...], x: Array, y: Array) -> tuple[Array, ...]:
-        gap = jnp.abs(x - re) + jnp.abs(y + im)
-        return choose(gap < best[0], (gap, x, y), best)
+    def nearest_image(a: Array, b: Array) -> tuple[Array, ...]:
+        def nearer(best: tuple[Array, ...], x: Array, y: Array) -> tuple[Array, ...]:
+            gap = jnp.abs(x - a) + jnp.abs(y + b)
+            return choose(gap < best[0], (gap, x, y), best)
 
-    _, x, y = schedule.fold(nearer, (2 * jnp.abs(im), re, im), re, im)
+        return schedule.fold(nearer, (2 * jnp.abs(b), a, b), re, im)[1:]
+
+    x, y = schedule.by_chunks(nearest_image, re, im)
     paired = join(jnp.where(im < 0, x, re), jnp.where(y == im, 0, jnp.where(im < 0, -y, im)))
     return found._replace(roots=jnp.where(noisy | found.pending.any(axis=0), z, paired))
 

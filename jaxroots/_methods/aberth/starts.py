@@ -98,7 +98,7 @@ def from_power_method(polynomial: Polynomial) -> Array:
     steps = max(16, min(n, 200))
 
     def estimate(_: Array, radius: Array) -> Array:
-        f, _ = values_on(polynomial, region.center + x * radius)
+        f, _, _ = values_on(polynomial, region.center + x * radius)
         row = divide(f * x, total(f * x))
 
         def multiply(k: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:

@@ -133,7 +133,7 @@ def careful_step(
     aside = z + times(direction, sample.unit / 8)
     # A last step sharpens an isolated root, but in a cluster it would follow rounding errors.
     size, condition = norm_sum(point) + 1, sample.bound / norm_sum(sample.slope)
-    is_sensitive = (condition > SET_ROUNDINGS * size) & (crowding * size * size > n * n)
+    is_sensitive = condition > SET_ROUNDINGS * size
     stays = is_final & ~(relative_squared < ISOLATED / 10)
     if from_nearby_roots is not None:
         stays |= is_final & from_nearby_roots & (is_sensitive | ~(relative_squared < eps(z)))
@@ -156,7 +156,8 @@ def careful_step(
     predicted = jnp.where((predicted > 0) & (relative_squared < SETTLED), predicted, jnp.inf)
     predicted = jnp.where(is_final, 0, predicted)
     error_squared = relative_squared / (1 + span)
-    if not may_repeat:  # A sensitive root makes its row count as noisy.
+    if not may_repeat:  # One that is closer to another than even spacing makes its row noisy.
+        is_sensitive &= crowding * size * size > n * n
         relative_squared = jnp.where(
             is_sensitive, jnp.maximum(relative_squared, SETTLED), relative_squared
         )

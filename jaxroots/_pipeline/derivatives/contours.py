@@ -86,7 +86,7 @@ def moments(
         return (sums[0] - term, sums[1] - t * term), None
 
     zero, steps = jnp.zeros_like(cluster.center), np.arange(_POINTS, dtype=np.int32)
-    sums = lax.scan(jax.checkpoint(add, prevent_cse=False), (zero, zero), steps)[0]
+    sums = lax.scan(add, (zero, zero), steps)[0]
     factor = jnp.where(due, radius / (_POINTS * cluster.size).astype(radius.dtype), 0)
     first, second = (times(x, factor) for x in cluster.sum(schedule, *sums))
     return first, second

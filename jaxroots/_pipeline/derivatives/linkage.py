@@ -38,7 +38,18 @@ class Cluster(NamedTuple):
 
     def sum(self, schedule: Schedule, *terms: Array) -> tuple[Array, ...]:
         """Over the members, differentiably."""
-        return _sums(schedule, self.label, *terms)
+
+        def sums(label: Array, *terms: Array) -> tuple[Array, ...]:
+            def of_member(_: Array, other_label: Array, *entries: Array) -> tuple[Array, ...]:
+                # The zero depends on the other root. Reverse mode would move a constant one out
+                # of a loop over blocks of roots, and store it for every pair in a block.
+                zero, belongs = 0 * other_label, other_label == label
+                return tuple(jnp.where(belongs, x, zero.astype(x.dtype)) for x in entries)
+
+            return schedule.sum(of_member, label, *terms)
+
+        # Reverse mode would otherwise store a mask for every pair of roots.
+        return jax.checkpoint(sums, prevent_cse=False)(self.label, *terms)
 
     def is_greatest(self, schedule: Schedule, x: Array) -> Array:
         """Which member is the first with the greatest x."""
@@ -82,23 +93,3 @@ def linked(schedule: Schedule, z: Array, reach: Array, eligible: Array) -> Clust
 
     width, clearance = (abs(schedule.least(cost, z, label)[0]) for cost in (inward, outward))
     return Cluster(label, size, rank, center, width, clearance)
-
-
-def _if_member(x: Array, other_label: Array, label: Array) -> Array:
-    """Another root's term if it has the same label, and otherwise zero.
-
-    That zero depends on the other root. When JAX differentiates a loop over blocks of roots, it
-    would move a constant zero out of the loop, and store it for every pair in a block.
-    """
-    return jnp.where(other_label == label, x, (0 * other_label).astype(x.dtype))
-
-
-def _sums(schedule: Schedule, label: Array, *terms: Array) -> tuple[Array, ...]:
-    def sums(label: Array, terms: tuple[Array, ...]) -> tuple[Array, ...]:
-        def of_member(_: Array, other_label: Array, *entries: Array) -> tuple[Array, ...]:
-            return tuple(_if_member(x, other_label, label) for x in entries)
-
-        return schedule.sum(of_member, label, *terms)
-
-    # Reverse mode would otherwise store a mask for every pair of roots.
-    return jax.checkpoint(sums, prevent_cse=False)(label, terms)

@@ -6,7 +6,6 @@ What the members' own derivatives lack of that is shared among them, according t
 """
 
 from collections.abc import Callable
-from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -65,10 +64,15 @@ def scale_around(region: Region, z: Array) -> Array:
     return lax.stop_gradient(norm_sum(z - region.center) + region.scale + region.focus)
 
 
-class _State(NamedTuple):
-    z: Array
-    reach: Array  # Negative for a root that seeks no link.
-    shortfall: Array  # The error of its last contour: one if it still wants one, or else zero.
+class _Correction(NamedTuple):
+    """How one round corrects the clusters. It has no derivative."""
+
+    cluster: Cluster
+    radius: Array  # Of the contour.
+    is_due: Array
+    share: Array  # Of each member in the correction.
+    may_tilt: Array  # Whether the second moment is corrected too.
+    is_worst: Array  # The member with the greatest share.
 
 
 def with_true_moments(
@@ -79,62 +83,62 @@ def with_true_moments(
     data: Any = None,
 ) -> Array:
     """The same roots, with better derivatives in the rows that need them. `data` is of tiles."""
+    fixed, crowding, present = *lax.stop_gradient((z, crowding)), jnp.isfinite(z)
+
+    def one_round(z: Array, correction: _Correction) -> Array:
+        return _corrected(schedule, logarithm_of(schedule, data), correction, z)
 
     def amend(z: Array) -> Array:
-        return _in_rounds(schedule, logarithm_of(schedule, data), crowding, fixed, z)
+        logarithm = logarithm_of(schedule, lax.stop_gradient(data))
+        rounds = _corrections(schedule, logarithm, crowding, fixed)
+        # The checkpoint keeps reverse mode from filling the residuals of a path that is skipped.
+        z = schedule.fold(jax.checkpoint(one_round, prevent_cse=False), z, rounds)
+        # A loss is often singular at a multiple root, as the angle is at the origin.
+        return jnp.where(crowding.is_multiple, finite_cotangents(z), z)
 
-    fixed, present = lax.stop_gradient(z), jnp.isfinite(z)
-    # The checkpoint keeps reverse mode from filling the residuals of a path that is skipped.
-    needed, rare_path = crowding.needs_moments(fixed), jax.checkpoint(amend, prevent_cse=False)
-    moved = rarely(needed, rare_path, jnp.where(present, z, 0))
+    moved = rarely(crowding.needs_moments(fixed), amend, jnp.where(present, z, 0))
     return jnp.where(present, moved, fixed)
 
 
-def _in_rounds(
-    schedule: Schedule, logarithm: Logarithm, crowding: Crowding, fixed: Array, z: Array
-) -> Array:
-    """The first round gives each multiple root the derivative of its mean.
+def _corrections(
+    schedule: Schedule, logarithm: Logarithm, crowding: Crowding, z: Array
+) -> _Correction:
+    """Those of three rounds. The first gives each multiple root the derivative of its mean.
 
     The second links crowded roots with their neighbors. A cluster that had no room for a good
     contour takes in its own neighbors in the next round.
     """
-    is_multiple, is_crowded = crowding.is_multiple, crowding.spoils_sum(fixed)
-    near = _REACH * crowding.gap + 64 * eps(z) * norm_sum(fixed)
+    is_multiple, is_crowded = crowding.is_multiple, crowding.spoils_sum(z)
+    near = _REACH * crowding.gap + 64 * eps(z) * norm_sum(z)
     near = jnp.where(crowding.together, np.finfo(near.dtype).max, near)
 
-    def one_round(eligible: Array, state: _State) -> _State:
-        cluster = linked(schedule, fixed, state.reach, eligible)
-        z, shortfall = _corrected(schedule, logarithm, cluster, state, crowding)
-        wider = jnp.maximum(near, jnp.minimum(_REACH * cluster.clearance, crowding.scale / 8))
-        # A contour that meets its goal of eps^(3/4) scores eps^(1/2) here.
-        is_poor = shortfall * _on_contour(shortfall) > eps(z) ** 0.4
-        return _State(z, jnp.where(is_poor & (state.reach >= 0), wider, -1), shortfall)
-
-    def step(state: _State, number: Array) -> tuple[_State, None]:
+    def one_round(state: tuple[Array, Array], number: Array) -> tuple[Any, _Correction]:
+        """A root's reach is negative if it seeks no link. Its shortfall is the error of its last
+        contour: one if it still wants one, or else zero."""
         joins = is_crowded & (number == 1)
-        state = _State(state.z, jnp.where(joins, near, state.reach), state.shortfall + joins)
-        eligible = jnp.where(number == 0, is_multiple, jnp.isfinite(fixed))
-        return rarely(state.reach >= 0, partial(one_round, eligible), state), None
+        reach, shortfall = jnp.where(joins, near, state[0]), state[1] + joins
+        eligible = jnp.where(number == 0, is_multiple, jnp.isfinite(z)) & (reach >= 0).any(axis=0)
+        cluster = linked(schedule, z, reach, eligible)
+        correction, shortfall = _by_contour(schedule, logarithm, cluster, shortfall, crowding)
+        wider = jnp.maximum(near, jnp.minimum(_REACH * cluster.clearance, crowding.scale / 8))
+        # A derivative from the contour has about the count's error times the condition number
+        # there. If that leaves under two fifths of the digits, the cluster should grow.
+        is_poor = shortfall * _on_contour(shortfall) > eps(z) ** 0.4
+        return (jnp.where(is_poor & (reach >= 0), wider, -1), shortfall), correction
 
-    start = _State(z, jnp.where(is_multiple, near, -1), is_multiple.astype(near.dtype))
-    z = lax.scan(step, start, jnp.arange(3, dtype=np.int32))[0].z
-    # A loss is often singular at a multiple root, as the angle is at the origin.
-    return jnp.where(is_multiple, finite_cotangents(z), z)
+    start = jnp.where(is_multiple, near, -1), is_multiple.astype(near.dtype)
+    return lax.scan(one_round, start, jnp.arange(3, dtype=np.int32))[1]
 
 
-def _corrected(
-    schedule: Schedule,
-    logarithm: Logarithm,
-    cluster: Cluster,
-    state: _State,
-    crowding: Crowding,
-) -> tuple[Array, Array]:
-    """The roots and their shortfalls, where a contour is better than what the members have."""
-    z, real, is_multiple = state.z, state.reach.dtype, crowding.is_multiple
-    condition = jnp.where(is_multiple, _on_contour(state.shortfall), crowding.condition())
-    relative_error = jnp.where(is_multiple, state.shortfall, jnp.fmin(crowding.error, 1))
+def _by_contour(
+    schedule: Schedule, logarithm: Logarithm, cluster: Cluster, shortfall: Array, crowding: Crowding
+) -> tuple[_Correction, Array]:
+    """The correction where a contour is better than what the members have, and their shortfalls."""
+    real, is_multiple = shortfall.dtype, crowding.is_multiple
+    condition = jnp.where(is_multiple, _on_contour(shortfall), crowding.condition())
+    relative_error = jnp.where(is_multiple, shortfall, jnp.fmin(crowding.error, 1))
     weight = condition * relative_error  # The absolute error of each derivative.
-    terms = crowding.scale, weight, condition, is_multiple.astype(real), state.shortfall
+    terms = crowding.scale, weight, condition, is_multiple.astype(real), shortfall
     scale, weights, conditions, multiples, shortfalls = cluster.sum(schedule, *terms)
     size = cluster.size.astype(real)
     room = jnp.maximum(2 * scale / size, 4 * cluster.width)
@@ -143,27 +147,32 @@ def _corrected(
     radius, error = best_contour(schedule, logarithm, cluster, room)
     due = (error <= WORST_ERROR) & (error < shortfalls)
     due &= error * jnp.minimum(_on_contour(error), conditions) <= weights
-    first, second = moments(schedule, logarithm, cluster, radius, due)
+    # The members' second moment is off by their errors times the width, and the contour's by its
+    # own times the radius. Those of a multiple root must move as one.
+    may_tilt = due & (error * radius < weights * cluster.width) & (multiples == 0)
+    share, is_worst = jnp.where(due, weight / weights, 0), cluster.is_greatest(schedule, weight)
+    correction = _Correction(cluster, radius, due, share, may_tilt, due & is_worst)
+    return lax.stop_gradient((correction, jnp.where(due, error + eps(error), shortfall)))
 
-    # A tilt about the centroid of the errors mends the second moment, and then a shift the first.
-    fixed = lax.stop_gradient(z)
-    share, shrink = (jnp.where(due, x, 0) for x in (weight / weights, 1 / radius))
-    (centroid,) = cluster.sum(schedule, times(fixed, share))
+
+def _corrected(
+    schedule: Schedule, logarithm: Logarithm, correction: _Correction, z: Array
+) -> Array:
+    """A tilt about the centroid of the errors mends the second moment, and a shift the first."""
+    (cluster, radius, due, share, may_tilt, is_worst), fixed = correction, lax.stop_gradient(z)
+    first, second = moments(schedule, logarithm, cluster, radius, due)
+    shrink, (centroid,) = jnp.where(due, 1 / radius, 0), cluster.sum(schedule, times(fixed, share))
     second -= times(centroid - jnp.where(due, cluster.center, 0), shrink) * first
     lever = times(z - centroid, shrink)
     own = (z - fixed) * (lever - times(z - fixed, shrink / 2)), share * norm_squared(lever)
     own_second, inertia = cluster.sum(schedule, *own)
-    # The members' second moment is off by their errors times the width, and the contour's by its
-    # own times the radius. Those of a multiple root must move as one.
-    tilts = due & (error * radius < weights * cluster.width) & (multiples == 0) & (inertia > 0)
+    tilts = may_tilt & (inertia > 0)
     z += times(lever.conj(), tilts * share / jnp.where(tilts, inertia, 1)) * (second - own_second)
     z += times(first - cluster.sum(schedule, z - fixed)[0], share)
     # The shares add up to one only nearly, and a higher derivative is huge enough for that to show.
     # So the worst member takes what is left. In reverse mode, equal cotangents then cancel exactly.
-    is_worst = due & cluster.is_greatest(schedule, weight)
     (others,) = cluster.sum(schedule, jnp.where(is_worst, 0, z - fixed))
-    z = jnp.where(is_worst, fixed + (first - others), z)
-    return z, jnp.where(due, error + eps(z), state.shortfall)
+    return jnp.where(is_worst, fixed + (first - others), z)
 
 
 def _on_contour(error: Array) -> Array:

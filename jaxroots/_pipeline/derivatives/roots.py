@@ -90,14 +90,8 @@ class _Data(NamedTuple):
         leaves, structure = jax.tree.flatten(self.source)
         return jax.tree.unflatten(structure, [moved.get(k, x) for k, x in enumerate(leaves)])
 
-    def at(
-        self, schedule: Schedule, z: Array, evaluator: Callable[..., Any], apart: bool = False
-    ) -> Perturbed:
-        """`evaluator(polynomial, z)` gives a sample and its power of two.
-
-        In reverse mode, the loop that gives the change stores every step. A sample that is made
-        `apart` from it is quicker, but is another copy of the evaluator to compile.
-        """
+    def at(self, schedule: Schedule, z: Array, evaluator: Callable[..., Any]) -> Perturbed:
+        """`evaluator(polynomial, z)` gives a sample and its power of two."""
 
         def evaluate(moved: dict[int, Array]) -> tuple[Array, tuple[Sample, Array]]:
             function = partial(evaluator, _polynomial(schedule, self.with_leaves(moved)))
@@ -105,8 +99,7 @@ class _Data(NamedTuple):
             return sample.value, (sample, power)
 
         _, change, found = jax.jvp(evaluate, (self.moving,), (self.changes,), has_aux=True)
-        sample, power = evaluate({})[1] if apart else found
-        return Perturbed(change, sample, power)
+        return Perturbed(change, *found)
 
 
 def _tangent_if_separated(
@@ -114,10 +107,14 @@ def _tangent_if_separated(
 ) -> tuple[Array, Array]:
     """The tangent for the rows in which no roots crowd, and the mask of the other rows."""
     data, z = _Data.of(schedule, source, changes), _as_complex(schedule, roots)
-    at = data.at(schedule, z, lambda p, z: (p.unguarded(z), None), apart=True)
-    scale = scale_around(_polynomial(schedule, source).region(), z)
-    dz = at.newton(at.sample.slope, ~jnp.isnan(z))
-    return _like(roots, dz), at.is_crowded(z, gaps(schedule, z), scale).any(axis=0)
+    polynomial, absent = _polynomial(schedule, source), jnp.isnan(z)
+    sample = schedule.by_chunks(polynomial.unguarded, jnp.where(absent, 0, z))
+    at, scale = Perturbed(z, sample, None), scale_around(polynomial.region(), z)
+    refused = at.is_crowded(z, gaps(schedule, z), scale).any(axis=0)
+    # A refused row may overflow here, and reverse mode would multiply that by its zero cotangent.
+    counts = ~absent & ~refused
+    change = data.at(schedule, jnp.where(counts, z, 0), lambda p, z: (p.unguarded(z), None)).change
+    return _like(roots, at._replace(change=change).newton(sample.slope, counts)), refused
 
 
 def _tangent(

@@ -5,7 +5,7 @@ cancel as they should. With c prod(z_i - z_j) over the computed roots, they are 
 one nearby polynomial, whose symmetric functions are well conditioned.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
@@ -32,7 +32,7 @@ class Perturbed(NamedTuple):
 
     change: Array  # Of the value.
     sample: Sample
-    power: Array
+    power: Any
 
     def condition(self) -> Array:
         """How far each root moves for a relative change of one in the data."""
