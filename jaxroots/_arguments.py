@@ -51,6 +51,19 @@ def unmoved_vectors(**arguments: Any) -> list[Any]:
     return with_precision(list(arrays.values()), dtype)
 
 
+def is_ready(x: Any) -> bool:
+    """Whether `unmoved_vectors` would leave it as it is. That takes longer than a small solve."""
+    if type(x) is not np.ndarray and (
+        isinstance(x, Tracer) or not isinstance(x, Array) or x.weak_type
+    ):
+        return False
+    return (
+        x.ndim > 0
+        and x.dtype.char in ("fFdD" if jax.enable_x64.value else "fF")
+        and x.dtype.isnative
+    )
+
+
 def _precision_for(name: str, x: Any, dtype: Any) -> Any:
     """`dtype`, or the widest float if single precision would distort these integers.
 

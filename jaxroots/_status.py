@@ -107,7 +107,7 @@ def warn(message: str) -> None:
 def _failures(status: Array) -> str:
     """Each cause with its count and first row, or nothing if all is well."""
     codes = _local(status)
-    if not codes.any():
+    if not np.count_nonzero(codes):
         return ""
     if codes.ndim == 0:
         return f"{Status(int(codes)).name}: {_ADVICE[Status(int(codes))]}"

@@ -3,7 +3,6 @@ import os
 
 import jax
 import pytest
-from accelerator import imitate_accelerator
 from engines import force_engine
 from hypothesis import HealthCheck, settings
 
@@ -21,20 +20,16 @@ settings.load_profile("quick")
 
 
 def pytest_addoption(parser):
-    parser.addoption("--wide", action="store_true", help="run an accelerator's programs on the CPU")
     engines = ["AVX-512", "AVX2", "SSE2", "lanes", "XLA"]
     parser.addoption(
         "--engine", choices=engines, help="send every kernel to it; lanes is CUDA text"
     )
-    parser.addoption("--optimized", action="store_true", help="optimize the code of every test")
     parser.addoption("--gallery-rows", type=int, default=0, help="the rows of each gallery case")
 
 
 @pytest.fixture(scope="session", autouse=True)
 def back_end(request):
     with pytest.MonkeyPatch.context() as patch:
-        if request.config.getoption("wide"):
-            imitate_accelerator(patch)
         if engine := request.config.getoption("engine"):
             force_engine(patch, engine)
         yield
@@ -51,8 +46,7 @@ def no_fallback(request, monkeypatch):
 
 
 def pytest_runtest_setup(item):
-    is_cpu = jax.default_backend() == "cpu" and not item.config.getoption("wide")
-    if item.get_closest_marker("cpu") and not is_cpu:
+    if item.get_closest_marker("cpu") and jax.default_backend() != "cpu":
         pytest.skip("it is about the programs for a CPU")
 
 
@@ -62,14 +56,3 @@ def pytest_collection_modifyitems(items):
         for mark in item.iter_markers("cases_for_ci"):
             if any(word in item.callspec.id for word in mark.args):
                 item.add_marker("ci")
-
-
-@pytest.fixture(scope="module", autouse=True)
-def optimization(request):
-    """Unoptimized code compiles in half the time, so only the modules that ask get the other."""
-    name = "jax_disable_most_optimizations"
-    quick = not (request.node.get_closest_marker("optimized") or request.config.option.optimized)
-    os.environ[name.upper()] = str(int(quick))  # For the programs that a test starts.
-    if jax.config.read(name) != quick:
-        jax.config.update(name, quick)
-        jax.clear_caches()

@@ -14,16 +14,21 @@
 #define __fmul_rn(x, y) ((x) * (y))
 #define __dmul_rn(x, y) ((x) * (y))
 
-static struct { unsigned x; } blockIdx, threadIdx;
+static struct { unsigned x; } blockIdx, threadIdx, gridDim;
 static ucontext_t scheduler, lanes[LANES];
 static int meetings[LANES];
 static char posted[2][LANES][8];
 
-static void __syncwarp(unsigned group) {
+static void __syncthreads() {
   const int lane = threadIdx.x % LANES;
-  if (group != (~0u >> (32 - LANES)) << (threadIdx.x % 32 - lane)) abort();
   meetings[lane]++;
   swapcontext(&lanes[lane], &scheduler);
+}
+
+static void __syncwarp(unsigned group) {
+  if (LANES > 32) abort();
+  if (group != (~0u >> (32 - LANES) % 32) << (threadIdx.x % 32 - threadIdx.x % LANES)) abort();
+  __syncthreads();
 }
 
 // Two boards serve in turn, since a lane may post again before the others have read.
@@ -62,9 +67,9 @@ static void run_lane() {
   finished++;
 }
 
-extern "C" void launch(void** data, long long rows, int rows_per_block) {
+extern "C" void launch(void** data, long long rows, int blocks, int rows_per_block) {
   launched_data = data, launched_rows = rows;
-  const long long blocks = (rows + rows_per_block - 1) / rows_per_block;
+  gridDim.x = blocks;
   for (long long row = 0; row < blocks * rows_per_block; row++) {
     blockIdx.x = row / rows_per_block;
     for (int lane = 0; lane < LANES; lane++) {

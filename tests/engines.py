@@ -4,7 +4,7 @@ import ctypes
 import shutil
 import subprocess
 import tempfile
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from threading import Lock
 
@@ -14,7 +14,7 @@ import numpy as np
 import pytest
 from guard_pages import guarded
 
-from jaxroots._execution import backends, direct, planner, rowwise
+from jaxroots._execution import Work, backends, rowwise
 from jaxroots._execution.printing import Cuda, Signature, Vectors, fuse, host, read
 from jaxroots._execution.printing.cuda_printer import print_kernel
 from jaxroots._execution.printing.machine_code import Processor
@@ -26,15 +26,15 @@ PROCESSORS = {
     "SSE2": Processor(X86, "x86-64", "+sse2"),
     "NEON": Processor("aarch64-unknown-linux-gnu", "generic", "+neon"),
 }
-ENGINES = ["AVX-512", "AVX2", "SSE2", "1 lane", "4 lanes", "32 lanes"]
+ENGINES = ["AVX-512", "AVX2", "SSE2", "1 lane", "4 lanes", "32 lanes", "long AVX2", "64 lanes"]
 
 
 @dataclass(frozen=True)
 class Emulated(Cuda):
-    def load(self, programs, signature):
-        source, buffers = print_kernel(programs, signature, self.lanes_of_a_row), sum(signature[:2])
+    def load(self, program, signature):
+        source, buffers = print_kernel(program, signature, self.lanes), sum(signature[:2]) + 1
         lanes = source.threads // source.rows_per_block
-        data = "".join(f"data[{k}], " for k in range(buffers))
+        data = "".join(f"(char*)data[{k}], " for k in range(buffers))
         text = f"{source.text}\nvoid call_kernel(void** data, long long n) {{ solve({data}n); }}"
         header = Path(__file__).with_name("emulated_lanes.h")
         with tempfile.TemporaryDirectory() as folder:
@@ -46,12 +46,13 @@ class Emulated(Cuda):
         def call(arguments, outputs, threads):
             def launch(*arguments):
                 results = [guarded(np.full(x.shape, 77, x.dtype)) for x in outputs]
-                arrays = [*map(guarded, arguments), *results]
+                blocks, scratch_bytes = source.scratch_shape(rows := len(results[0]))
+                blocks = min(blocks, 3)  # So that each block takes several rows in turn.
+                scratch = guarded(np.zeros((blocks, max(scratch_bytes, 8)), np.uint8))
+                arrays = [*map(guarded, arguments), *results, scratch]
                 addresses = (ctypes.c_void_p * buffers)(*(x.ctypes.data for x in arrays))
                 with lock:
-                    library.launch(
-                        addresses, ctypes.c_int64(len(results[0])), source.rows_per_block
-                    )
+                    library.launch(addresses, ctypes.c_int64(rows), blocks, source.rows_per_block)
                 return list(map(np.array, results))
 
             return jax.pure_callback(launch, outputs, *arguments)
@@ -59,20 +60,24 @@ class Emulated(Cuda):
         return call
 
 
-def engine_named(name):
+def runnable(engine):
     """On a machine with a GPU, the lanes are real. A processor that lacks some vectors gets tiles
     of their width in its own."""
-    if name in PROCESSORS:
-        processor = PROCESSORS[name]
-        lanes = planner.rows_of_tile(processor.vectors[1])
+    if isinstance(engine, Vectors):
+        processor = engine.processor._replace(triple=host().triple)
         has_them = set(processor.features.split(",")) <= set(host().features.split(","))
-        return Vectors(processor._replace(triple=host().triple) if has_them else host(), lanes)
-    lanes = int(name.split()[0])
+        return replace(engine, processor=processor if has_them else host())
     if architecture := backends._gpu_architecture():
-        return Cuda(architecture, lanes)
+        return replace(engine, architecture=architecture)
     if not shutil.which("g++"):
         pytest.skip("emulated lanes need g++")
-    return Emulated(None, lanes)
+    return Emulated(**vars(engine))
+
+
+def engine_named(name):
+    if processor := PROCESSORS.get(name.removeprefix("long ")):
+        return runnable(backends.on_cpu(processor, Work(1, serial=name.startswith("long"))))
+    return runnable(Cuda(None, lanes=int(name.split()[0]), points=1))
 
 
 def force_engine(patch, name):
@@ -82,14 +87,15 @@ def force_engine(patch, name):
     """
 
     def engine_for(platform, work):
-        if name == "XLA" or not planner.is_printable(work, "cuda" if name == "lanes" else "cpu"):
+        if name == "XLA" or work.library:
             return None
-        return engine_named(f"{planner.lanes_of_gpu(work)} lanes" if name == "lanes" else name)
+        if name == "lanes":
+            return runnable(backends.on_gpu(None, work))
+        return runnable(backends.on_cpu(PROCESSORS[name], work))
 
     if name in PROCESSORS and jax.default_backend() != "cpu":
         pytest.skip("it is about the programs for a CPU")
-    for module in (rowwise, direct):
-        patch.setattr(module, "engine_for", engine_for)
+    patch.setattr(rowwise, "engine_for", engine_for)
     jax.clear_caches()
 
 
@@ -106,7 +112,7 @@ def program_of(function, *rows):
 def printed(engine, function, *batches, shared=()):
     """As `jax.vmap(function)(*batches)`, but every row gets the first of each `shared` batch."""
     program, outputs = program_of(function, *(x[0] for x in batches))
-    call = engine.load([program], Signature(len(batches), len(outputs), frozenset(shared)))
+    call = engine.load(program, Signature(len(batches), len(outputs), frozenset(shared)))
     shapes = [jax.ShapeDtypeStruct((len(batches[0]), *x.shape), x.dtype) for x in outputs]
     device = jax.devices("cuda" if type(engine) is Cuda else "cpu")[0]
     return jax.jit(lambda xs: call(xs, shapes, 2))(jax.device_put(batches, device))

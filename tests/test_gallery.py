@@ -12,7 +12,6 @@ from reference import power_series, roots_of
 
 import jaxroots as jrt
 
-pytestmark = pytest.mark.optimized
 EACH = 32  # Of each family, in one batch.
 ROUNDINGS = 64
 CLEAR = 1e-3  # Where so many roundings do more, as away from graded nodes, the data says little.

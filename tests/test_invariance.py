@@ -20,7 +20,6 @@ ROWS, N, M = 128, 6, 3
 examples = settings(max_examples=settings().max_examples // 8)
 IS_LONG = examples.max_examples > 10
 pytestmark = [pytest.mark.filterwarnings("ignore::jaxroots.RootFindingWarning")]
-pytestmark += [pytest.mark.optimized] * IS_LONG
 
 
 @dataclass(frozen=True)

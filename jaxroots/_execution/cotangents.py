@@ -1,11 +1,32 @@
-"""An identity whose transpose drops what is not finite, which no linear operation can do."""
+"""Two aids to reverse mode."""
 
+from collections.abc import Callable
+from functools import partial
+from typing import Any, TypeVar
+
+import jax
 import jax.numpy as jnp
 from jax import Array
+from jax.core import eval_jaxpr
 from jax.extend.core import Primitive
 from jax.interpreters import ad, mlir
 
 from .jax_internals import register_batching
+
+Result = TypeVar("Result")
+
+
+def as_one_step(function: Callable[[], Result]) -> Result:
+    """`function()`, which reverse mode then does not search for a linear part.
+
+    That search goes through each loop several times, and is most of the time to trace a gradient.
+    """
+    traced, shapes = jax.make_jaxpr(function, return_shape=True)()
+    evaluate = partial(eval_jaxpr, traced.jaxpr)
+    step = jax.custom_jvp(lambda constants: evaluate(constants))
+    step.defjvp(partial(jax.jvp, evaluate))
+    results: Any = step(list(traced.consts))
+    return jax.tree.unflatten(jax.tree.structure(shapes), results)
 
 
 def finite_cotangents(x: Array) -> Array:

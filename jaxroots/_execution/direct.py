@@ -6,6 +6,7 @@ only on that row, so its bits do too.
 
 import math
 from collections.abc import Callable
+from contextlib import nullcontext
 from functools import cache, partial
 from typing import Any
 
@@ -48,9 +49,9 @@ def call(
     if not _is_on_one_cpu(jax.tree.leaves(values)):
         return _program(solver)(data, options)
     solver = outside_trace or solver
-    with outside_transformations():
+    with outside_transformations() if is_transformed else nullcontext():
         result, refused = _without_rare_paths(solver)(values, options)
-        if (refused := np.asarray(refused)).any():
+        if np.count_nonzero(refused := np.asarray(refused)):
             core = jax.tree.leaves(ranks() if ranks else jax.tree.map(lambda _: 1, values))
             result = _retried(solver, values, options, tuple(core), result, refused)
     return _program(differentiate)((data, result), options) if is_transformed else result

@@ -19,6 +19,8 @@ from .rare_paths import rarely
 
 State = TypeVar("State")
 
+_FEW = 40  # The terms of so many points fit in the cache, even if reverse mode stores them all.
+
 
 @dataclass(frozen=True)
 class Schedule:
@@ -113,22 +115,24 @@ class Schedule:
         start = jnp.zeros(mask.shape[1:], np.int32)
         return lax.scan(lambda total, set_: (total + set_, total), start, mask)[1]
 
-    def _chunk(self) -> int:
-        return self.points
-
     def by_chunks(self, function: Callable[..., State], *points: Array) -> State:
-        """`function(*points)`, a few points at a time.
+        """`function(*points)`, which sums many terms at each. A long row takes a few at a time.
 
         Their sums then stay in registers, and reverse mode stores the terms of one chunk only.
         """
-        n, chunk = len(points[0]), self._chunk()
-        on_chunk = jax.checkpoint(lambda points: function(*points), prevent_cse=False)
-        if n <= chunk:
-            return on_chunk(points)
-        trips = -(-n // chunk)
+        return self.by_matrices(function, *points) if len(points[0]) > _FEW else function(*points)
+
+    def by_matrices(self, function: Callable[..., State], *points: Array) -> State:
+        """The same for a function that forms a matrix at each point, of which a cache holds few."""
+        if (n := len(points[0])) <= (chunk := self._chunk()):
+            return function(*points)
+        trips, on_chunk = -(-n // chunk), jax.checkpoint(lambda x: function(*x), prevent_cse=False)
         padded = [jnp.concatenate([x, x[: -n % chunk]]) if n % chunk else x for x in points]
         results = lax.map(on_chunk, [x.reshape(trips, chunk, -1) for x in padded])
         return jax.tree.map(lambda x: x.reshape(trips * chunk, -1)[:n], results)
+
+    def _chunk(self) -> int:
+        return self.points
 
     def sweep(self, improve: Callable[..., State], state: State, is_active: Array) -> State:
         """Replace the active entries of a pytree, each seeing the new values of some before it.

@@ -16,6 +16,7 @@ from jax import Array, lax
 
 from .._evaluation.matrix.balancing import Units
 from .._evaluation.matrix.determinant import MatrixSource
+from .._evaluation.matrix.elimination import SMALL
 from .._evaluation.source import finite_part
 from .._execution import Schedule, map_rows, rarely, row
 from .._execution.indexing import choose
@@ -62,7 +63,9 @@ def matrices_at(source: MatrixSource, z: Array) -> tuple[Array, Array, Array]:
         return [*(jnp.moveaxis(x, 2, 0).reshape(k * m * m, -1) for x in matrices), bound]
 
     like = [row(k * m * m, z.dtype), row(k * m * m, z.dtype), row(k, real_type(z))]
-    value, slope, bound = map_rows(kernel, source, z, like=like, size=k * m * m, library=1)
+    # XLA has the better loops for large matrices.
+    work = {"size": k} if m <= SMALL else {"size": k * m * m, "library": 1}
+    value, slope, bound = map_rows(kernel, source, z, like=like, **work)
     return value.reshape(*bound.shape, m, m), slope.reshape(*bound.shape, m, m), bound
 
 

@@ -15,6 +15,7 @@ from .._arguments import (
     check_length,
     check_max_iter,
     check_not_empty,
+    is_ready,
     unmoved_vectors,
     vectors,
     with_precision,
@@ -40,10 +41,10 @@ _FEW_ROWS = 8  # They fit in one tile.
 
 def as_problem(name: str, p: Any) -> Form | Array:
     """A scalar form, or bare coefficients."""
-    if is_spline(p):
+    if not (is_plain := is_ready(p)) and is_spline(p):
         raise TypeError(f"{name} is a spline, which has only real roots; use real_roots")
-    if (problem := as_form(p)) is None:
-        (problem,) = unmoved_vectors(**{name: p})
+    if is_plain or (problem := as_form(p)) is None:
+        problem = p if is_plain else unmoved_vectors(**{name: p})[0]
         check_not_empty(name, problem)
         batch, degree = problem.shape[:-1], problem.shape[-1] - 1
     elif problem.matrix:
@@ -120,7 +121,7 @@ def _padding(solver: direct.Solver) -> direct.Solver:
         p, more = data
         form = p if isinstance(p, Form) else Monomial(p[..., ::-1])
         n, is_few = form._size, math.prod(form._batch_shape()) <= _FEW_ROWS
-        step = 2 ** max(3, n.bit_length() - 4)  # At a high degree it adds an eighth at most.
+        step = 8 if n < 8 else max(4, 2 ** n.bit_length() // 16)
         if not (n and is_few and (longer := form._padded(n + -n % step))):
             return solver(data, options)
         return solver((longer, more), options).arranged(lambda x: x[..., :n])

@@ -9,8 +9,6 @@ from reference import EPS, exact, extrema, gaussian, mismatch
 
 import jaxroots as jrt
 
-pytestmark = pytest.mark.optimized
-
 
 def roots(nodes, values, **options):
     return np.asarray(jrt.roots(jrt.Lagrange(nodes, values), **options))

@@ -1,4 +1,4 @@
-"""Valid calls that could end the process. Each runs in one of its own, with optimized code."""
+"""Valid calls that could end the process. Each runs in one of its own."""
 
 import subprocess
 

@@ -8,7 +8,6 @@ from reference import extrema, gaussian, interpolant, mismatch, roots_of, values
 
 import jaxroots as jrt
 
-pytestmark = pytest.mark.optimized
 X = extrema(20)
 GRIDS = {
     "chebyshev": X,

@@ -7,7 +7,6 @@ from reference import EPS, backward_error, gaussian, mismatch, power_series
 
 import jaxroots as jrt
 
-pytestmark = pytest.mark.optimized
 seeds = st.integers(0, 2**32)
 
 

@@ -15,7 +15,6 @@ from reference import (
 
 import jaxroots as jrt
 
-pytestmark = pytest.mark.optimized
 ROWS = 16_000
 
 

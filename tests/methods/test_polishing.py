@@ -25,7 +25,6 @@ from reference import (
 
 import jaxroots as jrt
 
-pytestmark = pytest.mark.optimized
 seeds = st.integers(0, 2**32)
 X = extrema(10)
 

@@ -15,7 +15,6 @@ from scipy.special import lambertw
 
 import jaxroots as jrt
 from jaxroots import Status
-from jaxroots._execution.cpu import compiler_options
 
 PI, K = np.pi, np.arange
 
@@ -107,7 +106,7 @@ def solver(kind):
             lambda x: lax.switch(index, functions, x), region, size=2048, return_status=True
         )
 
-    return jax.jit(solve, compiler_options=compiler_options(False))
+    return jax.jit(solve)
 
 
 @pytest.mark.cases_for_ci("float32")

@@ -9,8 +9,6 @@ from reference import gaussian
 
 from jaxroots._numerics.double_word import two_product, two_sum
 
-pytestmark = pytest.mark.optimized
-
 
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
 def test_the_transformations_are_error_free_when_compiled(dtype):

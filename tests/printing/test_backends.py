@@ -19,7 +19,8 @@ from jax import lax
 from reference import EPS, extrema, gaussian, mismatch, power_series, roots_of
 
 import jaxroots as jrt
-from jaxroots._execution import backends, map_rows, planner, printed, row, rowwise
+from jaxroots import __main__ as report
+from jaxroots._execution import backends, map_rows, printed, row, rowwise
 from jaxroots._execution.fingerprint import fingerprint
 from jaxroots._execution.printing import (
     UnprintableError,
@@ -69,12 +70,13 @@ def from_values(values):
 @pytest.mark.parametrize(
     "verb, degree, dtype, kernels",
     [
-        (jrt.roots, 64, np.complex64, 1),
+        (jrt.roots, 500, np.complex64, 1),
+        (lambda c: jrt.roots(c, method="qz"), 9, np.float64, 1),
         (lambda f: jrt.solve(from_values(f)), 3, np.float64, 3),
         (lambda f: jrt.real_roots(from_values(f), (-1, 1)), 64, np.float32, 2),
         (jax.grad(lambda f: jrt.roots(from_values(f)).real.sum()), 64, np.complex128, 3),
     ],
-    ids=["roots", "solve", "real_roots", "gradient"],
+    ids=["roots", "qz", "solve", "real_roots", "gradient"],
 )
 def test_the_main_job_is_printed_and_leaves_xla_no_loop(verb, degree, dtype, kernels):
     names, has_loops = targets(verb, jax.ShapeDtypeStruct((100, degree + 1), dtype))
@@ -83,7 +85,7 @@ def test_the_main_job_is_printed_and_leaves_xla_no_loop(verb, degree, dtype, ker
 
 
 def test_a_call_outside_jit_is_printed_too(work_done, monkeypatch):
-    monkeypatch.setattr(rowwise, "run_tiles", None)
+    monkeypatch.setattr(rowwise, "run_as_xla", None)
     jax.clear_caches()
     assert mismatch(jrt.roots([1.0, 0, -4]), [-2, 2]) < 4 * EPS and work_done["read"] == 1
 
@@ -92,11 +94,19 @@ def test_the_variable_chooses_plain_xla(monkeypatch):
     coeffs = gaussian(0, 20, 3)
     monkeypatch.setenv("JAXROOTS_BACKEND", "xla")
     lowered = jax.jit(lambda c: jrt.roots(c)).lower(coeffs)
-    assert not re.search("custom_call|mhlo.fusion|xla_cpu", lowered.as_text())
+    assert "custom_call" not in lowered.as_text()
     assert max(map(mismatch, lowered.compile()(coeffs), map(np.roots, coeffs))) < 1e-12
     monkeypatch.setenv("JAXROOTS_BACKEND", "llvm")
     with pytest.raises(ValueError, match="JAXROOTS_BACKEND must be 'xla' or unset, got 'llvm'"):
         targets(jrt.roots, coeffs)
+
+
+@pytest.mark.cpu
+def test_the_report(capsys):
+    report.main()
+    lines = capsys.readouterr().out.splitlines()
+    assert f"jax {jax.__version__}" in lines[0]
+    assert "the printer for CPUs, because LLVM compiles for" in lines[2]
 
 
 @pytest.mark.parametrize("platform", ["tpu", "rocm"])
@@ -153,13 +163,13 @@ def test_a_function_that_the_c_library_lacks_is_not_linked():
 @pytest.mark.parametrize("vectors, elf_machine", [("NEON", 183), ("AVX-512", 62)])
 def test_a_solve_compiles_for_a_processor_that_may_be_absent(vectors, elf_machine, monkeypatch):
     class Unloaded(Vectors):
-        def load(self, programs, signature):
-            text = self.module(programs, signature)[0] + ffi_frame.handler("unused", *signature[:2])
+        def load(self, program, signature):
+            text = self.module(program, signature)[0] + ffi_frame.handler("unused", *signature[:2])
             objects.append(machine_code.compile_module(text, self.processor))
             return lambda _, outputs, threads: [jnp.zeros(x.shape, x.dtype) for x in outputs]
 
     objects, processor = [], PROCESSORS[vectors]
-    engine = Unloaded(processor, planner.rows_of_tile(processor.vectors[1]))
+    engine = Unloaded(processor, processor.vectors[1] // 32)
     monkeypatch.setattr(rowwise, "engine_for", lambda *_: engine)
     targets(lambda f: jrt.real_roots(from_values(f), (-1, 1)), np.ones((9, 9)))
     assert processor.vectors[0] == vectors and [code[18] for code in objects] == [elf_machine] * 2

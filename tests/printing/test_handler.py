@@ -125,6 +125,12 @@ def test_no_remainder_of_a_batch_leaves_its_buffers(engine, monkeypatch):
     jax.clear_caches()
 
 
+def test_a_long_row_stays_within_its_buffers(monkeypatch):
+    handler = Handler(monkeypatch, jrt.roots, gaussian(0, 5, 76))
+    for at_end in (True, False):
+        np.testing.assert_array_equal(handler(5, threads=2, at_end=at_end), handler.expected)
+
+
 @pytest.mark.parametrize("manner", ["at once", "thread", "late", "never"])
 def test_the_bits_do_not_depend_on_the_helpers(manner, monkeypatch):
     handler = Handler(monkeypatch, jrt.roots, cubics_with_refusals(5000))
@@ -163,11 +169,11 @@ def test_the_largest_kernel_runs_on_a_small_stack(monkeypatch):
 @pytest.mark.parametrize("status", [0, 701])
 def test_a_gpus_handler_launches_on_xlas_stream_with_a_grid_for_the_rows(status):
     """A function of Python's stands in for the driver, and answers with this status."""
-    arrays, launches, errors = [np.zeros((33, 5)), np.zeros((33, 4))], [], []
+    arrays, launches, errors = [np.zeros((33, 5)), np.zeros((33, 4)), np.zeros((3, 0))], [], []
 
     @CFUNCTYPE(c_int, c_void_p, *[c_int] * 7, c_void_p, POINTER(POINTER(c_int64)), c_void_p)
     def driver(*words):
-        launches.append([*words[:9], *(words[9][k][0] for k in range(3)), words[10]])
+        launches.append([*words[:9], *(words[9][k][0] for k in range(4)), words[10]])
         return status
 
     def get_stream(request):
@@ -179,8 +185,10 @@ def test_a_gpus_handler_launches_on_xlas_stream_with_a_grid_for_the_rows(status)
 
     functions, name = {4: Function(get_stream), 0: Function(create_error)}, f"launch_{status}"
     launcher = ctypes.cast(driver, c_void_p).value
-    text = launch(Source("", threads=64, rows_per_block=16), 2, launcher, kernel=1234)
-    text += ffi_frame.handler(name, 1, 1)
+    text = launch(
+        Source("", threads=64, rows_per_block=16, scratch_bytes=0), 3, launcher, kernel=1234
+    )
+    text += ffi_frame.handler(name, 1, 2)
     machine_code.register(name, "cpu", lambda: machine_code.compile_module(text, host()))
     error = call_as_xla(name, api_with(functions), arrays[:1], arrays[1:])
     addresses = [x.ctypes.data for x in arrays]

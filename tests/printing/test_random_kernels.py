@@ -22,7 +22,7 @@ def test_a_random_kernel_agrees_with_xla(seed):
         return jax.tree.leaves(kernel(*row))
 
     expected = by_xla(function, *batches, shared=shared)
-    for name in ENGINES[seed % 3 :: 3]:
+    for name in ENGINES[seed % 4 :: 4]:
         found = printed(engine_named(name), function, *batches, shared=shared)
         for ours, theirs in zip(found, expected, strict=True):
             np.testing.assert_allclose(ours, theirs, rtol=1e-11, atol=1e-11, err_msg=name)

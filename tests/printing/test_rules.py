@@ -271,11 +271,29 @@ def test_fused_products_leave_the_error_free_transformations_exact(engine, dtype
     assert (abs(head + tail - a * b) <= 4 * float(np.finfo(dtype).eps) ** 2 * abs(a * b)).all()
 
 
-def test_a_row_gets_more_lanes_until_a_warp_fits_in_shared_memory():
+@pytest.mark.parametrize("length", [2000, 7000])
+def test_a_row_gets_more_lanes_until_a_warp_fits_in_shared_memory_and_then_scratch(length):
     def function(x):
         return [(x * x)[::-1] + x * x]
 
-    x = gaussian(0, 9, 2000)
+    x = gaussian(0, 9, length)
     np.testing.assert_allclose(*printed(engine_named("4 lanes"), function, x), *by_xla(function, x))
-    with pytest.raises(UnprintableError, match="bytes of a GPU's shared memory"):
-        printed(engine_named("4 lanes"), function, np.ones((9, 7000)))
+
+
+@pytest.mark.parametrize("engine", ["long AVX-512", "long AVX2", "long SSE2", "64 lanes"])
+def test_the_spare_lanes_of_a_long_row_do_no_harm(engine):
+    """They must not add to a sum, follow an index, or overwrite what lies beyond their part."""
+
+    def function(x, k):
+        results = []
+        for n in (17, 33, 63, 70):
+            index = jnp.clip(k[:n], 0, n - 1)[::-1][:, None]
+            picked = (
+                _pick.bind(x[:n, None], index)[:, 0] * x[:n].sum() + (k[:n] // k[:n][::-1]).max()
+            )
+            results.append(lax.dynamic_update_slice(x + 1, picked, (k[0],)))
+        return results
+
+    rows = gaussian(0, 5, 80), np.random.default_rng(1).integers(-9, 99, (5, 80), np.int32)
+    found = printed(engine_named(engine), function, *rows)
+    np.testing.assert_allclose(found, by_xla(function, *rows), rtol=1e-12)

@@ -84,7 +84,7 @@ class Determinant(Polynomial):
             sizes, value, slope = equilibrated(sizes, (1, 0), value, slope)
             return sample_of(inverse(value), slope, sizes, unit)
 
-        return self.schedule.by_chunks(at, z)
+        return self.schedule.by_matrices(at, z)
 
     def rough_values(self, z: Array) -> Scaled:
         """The determinant itself, by elimination in single precision. For a small order."""
@@ -97,7 +97,7 @@ class Determinant(Polynomial):
             power = Scaled(factor.mantissa**self.matrix.order, factor.exponent * self.matrix.order)
             return found.times(power)
 
-        return self.schedule.by_chunks(at, z)
+        return self.schedule.by_matrices(at, z)
 
 
 def sample_of(inverted: Array, slope: Array, sizes: Array, unit: Array) -> Sample:

@@ -35,7 +35,9 @@ def polished_eigenvalues(determinant: Determinant, found: Iterates, rows: Array)
 
     def advance(old: _Newton) -> _Newton:
         z = jnp.where(old.going, old.z - old.step, 0)
-        step, residual = determinant.schedule.by_chunks(partial(_correction, determinant.matrix), z)
+        step, residual = determinant.schedule.by_matrices(
+            partial(_correction, determinant.matrix), z
+        )
         kept = old.going & (norm_sum(step) < old.length) & ((residual <= 4) | (old.trips == 0))
         z, step, length = choose(kept, (z, step, norm_sum(step)), old[:3])
         return _Newton(z, step, length, kept & (length > eps(z) / 8 * norm_sum(z)), old.trips + 1)

@@ -48,7 +48,7 @@ def _of_matrices(schedule: Schedule, source: MatrixSource) -> Logarithm:
         change, slope = _logarithm(value, slope, sizes, due)
         return change, times(slope, inverse_power(unit))
 
-    return partial(schedule.by_chunks, at)
+    return partial(schedule.by_matrices, at)
 
 
 def of_function(

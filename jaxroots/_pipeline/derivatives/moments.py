@@ -15,7 +15,7 @@ from jax import Array, lax
 
 from ..._evaluation.polynomial import Region
 from ..._execution import Schedule, rarely
-from ..._execution.cotangents import finite_cotangents
+from ..._execution.cotangents import as_one_step, finite_cotangents
 from ..._execution.indexing import count
 from ..._numerics.complex import norm_squared, norm_sum, times
 from ..._numerics.scaling import eps
@@ -83,14 +83,14 @@ def with_true_moments(
     data: Any = None,
 ) -> Array:
     """The same roots, with better derivatives in the rows that need them. `data` is of tiles."""
-    fixed, crowding, present = *lax.stop_gradient((z, crowding)), jnp.isfinite(z)
+    (fixed, crowding, fixed_data), present = lax.stop_gradient((z, crowding, data)), jnp.isfinite(z)
 
     def one_round(z: Array, correction: _Correction) -> Array:
         return _corrected(schedule, logarithm_of(schedule, data), correction, z)
 
     def amend(z: Array) -> Array:
-        logarithm = logarithm_of(schedule, lax.stop_gradient(data))
-        rounds = _corrections(schedule, logarithm, crowding, fixed)
+        logarithm = logarithm_of(schedule, fixed_data)
+        rounds = as_one_step(lambda: _corrections(schedule, logarithm, crowding, fixed))
         # The checkpoint keeps reverse mode from filling the residuals of a path that is skipped.
         z = schedule.fold(jax.checkpoint(one_round, prevent_cse=False), z, rounds)
         # A loss is often singular at a multiple root, as the angle is at the origin.

@@ -17,6 +17,7 @@ from jax.dtypes import float0
 from ..._evaluation.polynomial import Polynomial, Sample
 from ..._evaluation.source import Source, data_type, finite_part
 from ..._execution import Schedule, map_rows, rarely, row
+from ..._execution.cotangents import as_one_step
 from ..._execution.indexing import choose
 from ..._methods.method import Options
 from ..._numerics.complex import times
@@ -146,7 +147,7 @@ def _tangent(
         at = rarely(may_be_swamped, with_degree_held, at)
     if n == 1:
         return _like(roots, at.newton(at.sample.slope, ~absent))
-    slope, crowding = best_slopes(polynomial, z, at, at_probes, gap, scale)
+    slope, crowding = as_one_step(lambda: best_slopes(polynomial, z, at, at_probes, gap, scale))
     crowding = crowding.of_higher_order(lax.stop_gradient(further_orders))
 
     def corrected(moved: dict[int, Array], z: Array) -> Array:

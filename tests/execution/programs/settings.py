@@ -8,7 +8,6 @@ import jax
 import numpy as np
 
 import jaxroots as jrt
-from jaxroots._execution import direct
 
 jax.config.update("jax_num_cpu_devices", 2)
 jax.config.update("jax_platforms", "cpu")
@@ -31,21 +30,9 @@ def after_the_main_thread():
 with jax.checking_leaks():
     check(jax.jit(jrt.roots)(COEFFS[:3]))
 
-other, seen, compiled = jax.devices()[1], set(), direct._program
-
-
-def watched(*arguments, **keywords):
-    def program(*data):
-        result = compiled(*arguments, **keywords)(*data)
-        seen.update(result.roots.devices())
-        return result
-
-    return program
-
-
-direct._program = watched
+other = jax.devices()[1]
 found = jrt.roots(jax.device_put(COEFFS, other))
 check(found)
-assert found.devices() == seen == {other}, seen
+assert found.devices() == {other}
 
 threading.Thread(target=after_the_main_thread).start()

@@ -1,13 +1,14 @@
-"""The programs for an accelerator, run on the CPU. .ci/accelerators.py compiles them for one."""
+"""Plain XLA, run on the CPU. .ci/accelerators.py compiles it for accelerators."""
 
 import jax
 import numpy as np
 import pytest
-from accelerator import imitate_accelerator, imitate_rounding
+from engines import force_engine
+from jax import lax
 from reference import extrema, gaussian, mismatch, power_series, roots_of
 
 import jaxroots as jrt
-from jaxroots._execution import planner
+from jaxroots._execution import whole_arrays
 from jaxroots._numerics import scaling
 
 X = extrema(6)
@@ -15,9 +16,26 @@ X = extrema(6)
 
 @pytest.fixture
 def accelerator(monkeypatch):
-    imitate_accelerator(monkeypatch)
+    force_engine(monkeypatch, "XLA")
     yield monkeypatch
     jax.clear_caches()
+
+
+def imitate_rounding(patch):
+    """Quotients and square roots in float32 that are up to two ulps off, as a GPU's may be."""
+
+    def approximate(primitive):
+        def bind(*operands, exact=primitive.bind, **params):
+            x = exact(*operands, **params)
+            if x.dtype != np.float32:
+                return x
+            bits = lax.bitcast_convert_type(lax.stop_gradient(x), np.int32)
+            return x * (1 + (((bits * 40503 >> 9) & 3).astype(x.dtype) - 2) * 2.0**-23)
+
+        patch.setattr(primitive, "bind", bind)
+
+    for primitive in (lax.div_p, lax.sqrt_p, lax.rsqrt_p):
+        approximate(primitive)
 
 
 def from_values(values):
@@ -32,7 +50,7 @@ def loss(values):
 def test_several_tiles_give_the_roots_and_the_gradient(accelerator):
     values = gaussian(0, 1500, 7)
     values[::100] = (X - 0.3) ** 6
-    accelerator.setattr(planner, "_ACCELERATOR_ROOTS", 6 * 256)
+    accelerator.setattr(whole_arrays, "_CPU_ROOTS", 6 * 256)
     roots, gradient = jax.device_get(jax.jit(lambda f: (from_values(f), jax.grad(loss)(f)))(values))
     basis = [np.polynomial.Chebyshev.fit(X, f, 6, (-1, 1)) for f in np.eye(7)]
     for row in (1, 777, 1499):
@@ -89,3 +107,10 @@ def test_working_memory_is_linear(batch, degree):
         jax.jit(lambda f: jrt.roots(jrt.Lagrange(extrema(degree), f))).lower(values).compile()
     )
     assert compiled.memory_analysis().temp_size_in_bytes < 800 * batch * degree
+
+
+def test_an_exported_module_holds_no_printed_kernel():
+    coeffs = gaussian(0, 20, 2)
+    exported = jax.export.export(jax.jit(lambda c: jrt.roots(c)))(coeffs)
+    assert "custom_call" not in exported.mlir_module()
+    assert max(map(mismatch, exported.call(coeffs), map(np.roots, coeffs))) < 1e-12
