@@ -15,13 +15,14 @@ from jax import Array, lax
 from jaxtyping import Complex, Float, Int
 
 from ._arguments import check_length
-from ._evaluation.polynomial import Polynomial
+from ._evaluation.polynomial import ScalarPolynomial
 from ._execution import rarely, row
-from ._execution.indexing import pick, positions, repeat
+from ._execution.indexing import pick, repeat
 from ._forms.form import Form
 from ._methods.method import Options
 from ._numerics.complex import nan_like, times
 from ._numerics.scaling import divide, eps, inverse_power, modulus, real_type
+from ._pipeline.derivatives.linkage import Cluster, linked
 from ._pipeline.problems import as_problem, checked_options, sources_of
 from ._pipeline.screen import at_roots
 from ._pipeline.sort import ascending
@@ -83,101 +84,74 @@ def clusters(
 @partial(jax.jit, static_argnums=3)
 def _compiled(p: Form | Array, solution: Solution, level: Array, options: Options) -> Clusters:
     source, _ = sources_of(p, absorb=False)
-    z, n = solution.roots, source._size
+    z, n = solution.roots, source.size
     check_length("solution.roots", z, n, "it must be the solution of p")
     real = real_type(z)
     # To first order, the uncertainty of the data moves each root by this much.
     displacement = jnp.nan_to_num(level * solution.condition * abs(z), posinf=np.inf).astype(real)
 
     def kernel(
-        p: Polynomial, z: Array, radius: Array, displacement: Array, level: Array
+        p: ScalarPolynomial, z: Array, radius: Array, displacement: Array, level: Array
     ) -> Clusters:
-        return _summarized(p, z, radius, _first_members(p, z, radius, displacement, level))
+        disks = radius + _widening(p, z, displacement, level)
+        cluster = linked(p.schedule, z, lambda x, r: modulus(z - x) <= disks + r, z, disks)
+        return _summarized(p, z, radius, cluster)
 
     like = Clusters(row(n, z.dtype), row(n, np.int32), row(n, real), row(n, np.int32))
     data = [source], z, solution.radius, displacement, jnp.asarray(level, real).reshape(1)
     return at_roots(kernel, *lax.stop_gradient(data), like=like, options=options)
 
 
-def _first_members(
-    polynomial: Polynomial, z: Array, radius: Array, displacement: Array, uncertainty: Array
+def _widening(
+    polynomial: ScalarPolynomial, z: Array, displacement: Array, uncertainty: Array
 ) -> Array:
-    """For each root, the lowest index in its connected group."""
-    schedule, index = polynomial.schedule, positions(len(z))
+    """What the uncertainty of the data adds to the radius of each disk.
 
-    def uncertainty_radius() -> Array:
-        # First-order disks are far too large for a root that is nearly multiple. So each is halved
-        # while p, at half its radius, is larger than the uncertainty of the data can explain. The
-        # direction of that point is arbitrary, and 60 halvings take a disk below eps of its size.
-        def halve(_: Array, disk_radius: Array) -> Array:
-            sample = polynomial.sample(z + times(jnp.full_like(z, 0.6 + 0.8j), disk_radius / 2))
-            too_large = modulus(sample.value) > uncertainty * sample.bound
-            return jnp.where(too_large, disk_radius / 2, disk_radius)
+    First-order disks are far too large for a root that is nearly multiple. So each is halved while
+    p, at half its radius, is larger than the uncertainty can explain. The direction of that point
+    is arbitrary, and 60 halvings take a disk below eps of its size.
+    """
 
-        region = polynomial.region()
-        largest = jnp.minimum(displacement, modulus(z - region.center) + region.scale)
-        return repeat(60, halve, largest)
+    def halve(_: Array, radius: Array) -> Array:
+        sample = polynomial.sample(z + times(jnp.full_like(z, 0.6 + 0.8j), radius / 2))
+        return jnp.where(modulus(sample.value) > uncertainty * sample.bound, radius / 2, radius)
 
-    is_uncertain = jnp.any(uncertainty > 0)
-    widening = lax.cond(is_uncertain, uncertainty_radius, lambda: jnp.zeros_like(radius))
-    disk_radius = radius + widening
-
-    def propagate(state: tuple[Array, Array]) -> tuple[Array, Array]:
-        """Give each root the lowest label among the disks that touch its own."""
-
-        def neighbor(_: Array, x: Array, r: Array, label: Array) -> Array:
-            touches = modulus(z - x) <= disk_radius + r
-            return jnp.where(touches, label.astype(disk_radius.dtype), jnp.inf)
-
-        lowest, _ = schedule.least(neighbor, z, disk_radius, state[0])
-        label = jnp.where(lowest < len(z), lowest.astype(np.int32), index)
-        return pick(label, label), jnp.any(label != state[0])
-
-    return lax.while_loop(lambda s: s[1], propagate, (schedule.spread(index), jnp.bool_(True)))[0]
+    region = polynomial.region()
+    largest = jnp.minimum(displacement, modulus(z - region.center) + region.scale)
+    return repeat(jnp.where(jnp.any(uncertainty > 0), 60, 0), halve, largest) * (uncertainty > 0)
 
 
-def _summarized(polynomial: Polynomial, z: Array, radius: Array, first: Array) -> Clusters:
-    """The center, size and radius of each cluster, given the first member of each root's."""
-    schedule, index, present = polynomial.schedule, positions(len(z)), ~jnp.isnan(z.real)
-
-    def members(_: Array, x: Array, label: Array) -> tuple[Array, ...]:
-        return jnp.where(label == first, x - z, 0), (label == first).astype(np.int32)
-
-    offset, size = schedule.sum(members, z, first)
-    mean = z + times(offset, 1 / size.astype(radius.dtype))
-
-    def distance(center: Array, inside: bool) -> Array:
-        """The distance to the far edge of the cluster, or else to the nearest root outside it."""
-
-        def cost(_: Array, x: Array, r: Array, label: Array) -> Array:
-            counts = ((label == first) == inside) & ~jnp.isnan(x.real)
-            gap = modulus(x - center)
-            return jnp.where(counts, -(gap + r) if inside else gap, jnp.inf)
-
-        return abs(schedule.least(cost, z, radius, first)[0])
+def _summarized(
+    polynomial: ScalarPolynomial, z: Array, radius: Array, cluster: Cluster
+) -> Clusters:
+    schedule, present, size = polynomial.schedule, ~jnp.isnan(z.real), cluster.size
 
     def by_contour(mean: Array) -> Array:
         """The corrected mean, where the contour encloses the cluster with room to spare."""
         region = polynomial.region()
-        circle = modulus(mean - region.center) + region.scale
-        circle = jnp.minimum(distance(mean, False) / 3, circle)
+        circle = jnp.minimum(cluster.clearance / 3, modulus(mean - region.center) + region.scale)
         shift = _first_moment(polynomial, z, mean, circle) / size.astype(radius.dtype)
         enclosed = (size > 1) & (modulus(shift) < circle) & (modulus(z - mean) < circle / 2)
         return jnp.where(enclosed, mean + shift, mean)
 
-    center = rarely(size > 1, by_contour, mean)
+    def inward(_: Array, x: Array, r: Array, label: Array) -> Array:
+        return jnp.where(label == cluster.label, -(modulus(x - center) + r), jnp.inf)
+
+    center = rarely(size > 1, by_contour, cluster.center)
     on_axis = abs(center.imag) <= eps(z) * abs(center.real)
-    is_first_member = present & (first == index)
+    is_first_member = present & (cluster.rank == 0)
     center = jnp.where(on_axis, center.real.astype(z.dtype), center)
-    extent = jnp.where(is_first_member, distance(center, True), jnp.nan)
+    extent = jnp.where(
+        is_first_member, -schedule.least(inward, z, radius, cluster.label)[0], jnp.nan
+    )
     center = jnp.where(is_first_member, center, nan_like(z))
     size = jnp.where(is_first_member, size, 0)
     order = ascending(schedule, center)
-    label = jnp.where(present, pick(schedule.argsort(order), first), -1)
+    label = jnp.where(present, pick(schedule.argsort(order), cluster.label.astype(np.int32)), -1)
     return Clusters(pick(center, order), pick(size, order), pick(extent, order), label)
 
 
-def _first_moment(polynomial: Polynomial, z: Array, center: Array, radius: Array) -> Array:
+def _first_moment(polynomial: ScalarPolynomial, z: Array, center: Array, radius: Array) -> Array:
     """The sum of the exact roots in a circle minus that of the computed ones.
 
     By the argument principle, it is the contour integral of (x - center) (p'(x) / p(x) - sum(1 / (x

@@ -5,6 +5,7 @@ they are kept as a mantissa and an exponent (`Scaled`). Functions that take a `S
 tiles of shape (nodes, rows), and the others on arrays of shape (..., nodes).
 """
 
+from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
 
@@ -47,19 +48,24 @@ def barycentric_weights(schedule: Schedule, nodes: Array, live: Array) -> Scaled
     return Scaled(jnp.where(usable, inverse, 0), -exponent)
 
 
+def gaps(schedule: Schedule, z: Array, norm: Callable[[Array], Array] = norm_sum) -> Array:
+    """The distance from each point to the nearest other one. It is infinite in an empty slot."""
+    z, own = lax.stop_gradient(z), positions(len(z))
+
+    def distance(j: Array, other: Array) -> Array:
+        gap = norm(other - z)
+        return jnp.where((j != own) & (gap < jnp.inf), gap, np.float32(np.inf))
+
+    return schedule.least(distance, z)[0]
+
+
 def spacing(schedule: Schedule, nodes: Array) -> Array:
-    """About the distance from each node to its nearest neighbor."""
-    index = positions(len(nodes))
-
-    def distance(j: Array, x: Array) -> Array:
-        return jnp.where(j == index, np.inf, norm_max(nodes - x))
-
-    least, _ = schedule.least(distance, nodes)
+    """About the distance from each node to its nearest neighbor, or one if it has none."""
+    least = gaps(schedule, nodes, norm_max)
     return jnp.where(least < jnp.inf, least, 1)
 
 
-def _gaps(ascending: Array) -> Array:
-    """The `spacing` of ascending real nodes."""
+def _spacing_if_ascending(ascending: Array) -> Array:
     gaps = lax.stop_gradient(ascending[1:] - ascending[:-1])
     gaps = jnp.minimum(jnp.concatenate([gaps[:1], gaps]), jnp.concatenate([gaps, gaps[-1:]]))
     return jnp.where(gaps < jnp.inf, gaps, 1)
@@ -82,14 +88,19 @@ class Grid(NamedTuple):
                 order = schedule.argsort(lax.stop_gradient(finite))
             finite = pick(finite, order)
             weights = barycentric_weights(schedule, finite, jnp.ones((len(nodes), 1), bool))
-            gaps = spacing(schedule, finite) if jnp.iscomplexobj(nodes) or n == 1 else _gaps(finite)
-            return Grid(pick(nodes, order), order, weights, gaps)
+            is_on_line = n > 1 and not jnp.iscomplexobj(nodes)
+            apart = _spacing_if_ascending(finite) if is_on_line else spacing(schedule, finite)
+            return Grid(pick(nodes, order), order, weights, apart)
 
         n = nodes.shape[-1]
         numbers, integers = row(n, nodes.dtype), row(n, np.int32)
         like = Grid(numbers, integers, Scaled(numbers, integers), row(n, real_type(nodes)))
         # The size is the degree, so that the nodes go to the same back end as their solve.
         return map_rows(kernel, nodes, like=like, size=n - 1)
+
+    def sorted(self, data: Array) -> Array:
+        """A tile with an entry for each given node, in the order of this tile's nodes."""
+        return pick(data, self.order)
 
 
 @jax.jit
@@ -102,7 +113,7 @@ def slopes_at_nodes(nodes: Array, values: Array, sizes: Array) -> tuple[Array, A
     grid, n = Grid.of(nodes), nodes.shape[-1]
 
     def kernel(schedule: Schedule, grid: Grid, values: Array, sizes: Array) -> tuple[Array, ...]:
-        columns = (grid.nodes, *grid.weights, pick(values, grid.order), pick(sizes, grid.order))
+        columns = (grid.nodes, *grid.weights, grid.sorted(values), grid.sorted(sizes))
 
         def chunk(i: Array, *own: Array) -> tuple[Array, ...]:
             x, w, e, f, size = own

@@ -79,8 +79,8 @@ def _derivative_of_poles(data: tuple[Form, Answer], options: Options) -> Answer:
 
 def _residues(r: Form | Array, options: Options) -> Answer:
     (top, bottom), (z, status, _) = sources_of(r), _poles(r, options)
-    if bottom is not None and bottom._size:
+    if bottom is not None and bottom.size:
         every = find_roots(lax.stop_gradient(bottom), None, options)
-        like = row(bottom._size, z.dtype)
+        like = row(bottom.size, z.dtype)
         z = at_roots(residues_at, [top, bottom], z, every.roots, like=like, options=options)
     return Answer(z, status, {})

@@ -14,8 +14,8 @@ from jax import Array, lax
 
 from . import nodes
 from ._arguments import check_batches, check_positive, describe, numeric, with_open_ends
-from ._evaluation.source import Record
 from ._numerics.scaling import complex_type, eps
+from ._record import Record
 from ._settings import standard_rules
 
 # An interpolant is checked at these points of the unit disk, or at their real parts for an

@@ -97,7 +97,7 @@ def track_roots(
 def _compiled(p: Form | Array, init: Array | None, options: Options) -> tuple[Array, Array]:
     top, bottom = sources_of(p)
     batch = np.broadcast_shapes(batch_shape_of(top), batch_shape_of(bottom or top))
-    _check_path(p, batch, init, top._size)
+    _check_path(p, batch, init, top.size)
     init, along = checked_guesses(init, top), partial(_along_path, batch)
     return roots_of_fraction(top, bottom, init, options, along)[:2]
 
@@ -106,7 +106,7 @@ def _compiled(p: Form | Array, init: Array | None, options: Options) -> tuple[Ar
 def _eigenvalue_branches(p: Form, init: Array | None, options: Options) -> tuple[Array, Array]:
     """Each step is solved on its own. Joining the steps then costs less than one of the solves."""
     source, units = balanced(as_matrix_form(p))
-    _check_path(p, batch := p._batch_shape(), init, source._size)
+    _check_path(p, batch := p._batch_shape(), init, source.size)
     init = checked_guesses(init, source)
     z, status, _ = differentiable_eigenvalues(source, options)
     if z.size == 0:
@@ -129,7 +129,7 @@ def _check_path(p: Any, batch: tuple[int, ...], init: Array | None, size: int) -
 
 def _along_path(batch: tuple[int, ...], source: Source, init: Any, options: Options) -> Answer:
     steps, *others = np.broadcast_shapes(batch, () if init is None else init.shape[:-1])
-    n, dtype = source._size, complex_type(data_type(source))
+    n, dtype = source.size, complex_type(data_type(source))
     if steps * n * math.prod(others) == 0:
         return find_roots(source, None, options)
     segments = max(1, min(_IN_FLIGHT // math.prod(others), steps // _SHORTEST))

@@ -10,8 +10,8 @@ import jaxroots
 
 PACKAGE = Path(jaxroots.__file__).parent
 # From the bottom up. All other modules are verbs, and lie above these.
-LAYERS = """_settings _status _numerics _limits _arguments _execution _grids nodes linalg
-    _evaluation _forms _regions _solution _methods _pipeline""".split()
+LAYERS = """_record _settings _status _numerics _limits _arguments _execution _grids nodes
+    linalg _evaluation _forms _regions _solution _methods _pipeline""".split()
 BACKEND = "jax.extend jax.interpreters jax.experimental jaxlib jaxroots._execution.printing".split()
 
 

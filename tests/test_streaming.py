@@ -18,7 +18,7 @@ def test_a_memmap_streams_through_one_compilation(tmp_path, caplog, capsys):
     data[3], data[120], data[249, 0] = 0, 0, np.inf  # The last row is also the padding.
     with jax.log_compiles(), caplog.at_level(logging.WARNING, "jax"):
         failures = jrt.stream_roots(data, out, chunk_size=37, status=status, progress=True)
-    assert caplog.text.count("Compiling jit(_solver)") == 1
+    assert caplog.text.count("Compiling jit(first_attempt)") == 1
     assert "250/250" in capsys.readouterr().err
     assert failures == {jrt.Status.ZERO_POLYNOMIAL: 2, jrt.Status.NONFINITE_INPUT: 1}
     assert np.flatnonzero(status).tolist() == [3, 120, 249] and np.isnan(out[status > 0]).all()

@@ -8,30 +8,36 @@ numbers, which is left for the degrees whose binomials would crowd the data out 
 
 import math
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from functools import partial
+from itertools import accumulate
+from typing import NamedTuple, Self
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 
-from .._execution.indexing import positions, shift_down, total
-from .._numerics.complex import join, minus, multiply_add, norm_squared, norm_sum, product, times
+from .._execution import Schedule
+from .._execution.indexing import first, positions, shift_down, total
+from .._numerics.complex import join, minus, norm_squared, norm_sum, product, times
+from .._numerics.jet import Jet
 from .._numerics.scaling import (
     Scaled,
     centering_shift,
     eps,
     exponent,
     inverse_power,
-    modulus,
     power_of_two,
     real_type,
     unit_of,
 )
-from .formula import Formula
-from .polynomial import Polynomial, Sample
+from .formula import Formula, FormulaSource
+from .horner import horner_sums
+from .polynomial import Sample, ScalarPolynomial
+from .real_values import bernstein_values
+from .source import Coefficients
 
 
-def has_room_for_binomials(degree: int, dtype: np.dtype) -> bool:
+def _has_room_for_binomials(degree: int, dtype: np.dtype) -> bool:
     """They reach 2^degree, and may take a quarter of the exponents."""
     return degree <= jnp.finfo(dtype).maxexp // 2
 
@@ -52,7 +58,7 @@ class BernsteinSeries(Formula):
     quotient: _PowerSeries | None = None  # By the roots at the ends, once they are divided out.
 
     @staticmethod
-    def of(formula: Polynomial, coeffs: Array, ends: Array) -> "BernsteinSeries":
+    def of(formula: ScalarPolynomial, coeffs: Array, ends: Array) -> "BernsteinSeries":
         n = formula.size
         # The terms add up to 2^n times the data, and the slope to 16 n times that at most.
         shift = centering_shift(coeffs, growth=n + n.bit_length() + 4)
@@ -74,18 +80,10 @@ class BernsteinSeries(Formula):
         # Both gaps vanish only in an unusable row, which must still compute finite numbers.
         square = norm_squared(far)
         inverse = times(far.conj(), 1 / jnp.where(square == 0, 1, square))
-        x = near * inverse
-        radius = jnp.sqrt(norm_squared(lax.stop_gradient(x)))
-
-        def step(state: tuple[Array, ...], rising: Array, falling: Array) -> tuple[Array, ...]:
-            value, slope, bound = state
-            c = jnp.where(is_low, rising, falling)
-            size = (modulus if exact else norm_sum)(lax.stop_gradient(c))
-            return multiply_add(value, x, c), multiply_add(slope, x, value), bound * radius + size
-
-        zero = jnp.zeros(x.shape, jnp.result_type(x, series.rising))
-        tables = series.rising[::-1], series.falling[::-1]
-        value, slope, bound = self.schedule.fold(step, (zero, zero, zero.real), *tables)
+        choice, tables = partial(jnp.where, is_low), (series.rising[::-1], series.falling[::-1])
+        value, slope, bound = horner_sums(
+            self.schedule, near * inverse, choice, *tables, exact=exact
+        )
         # The derivative of far^n q(near / far) in `far`, where near + far is the width.
         degree = jnp.asarray(series.degree, unit.dtype)
         slope = product(times(value, degree) - product(slope, times(inverse, high - low)), inverse)
@@ -112,7 +110,7 @@ class BernsteinSeries(Formula):
         underflow = jnp.finfo(x.dtype).tiny / eps(x)
         return sample._replace(bound=sample.bound + underflow), power
 
-    def lowered(self, tolerance: float) -> Polynomial:
+    def lowered(self, tolerance: float) -> Self:
         """Every basis function has full degree, so the degree drops only if terms cancel."""
         return replace(self, degree=jnp.where(self.is_zero, 0, self.degree))
 
@@ -126,8 +124,52 @@ class BernsteinSeries(Formula):
         lead = times(lead, power_of_two(-bound.exponent, lead))
         return Scaled(lead, bound.exponent + self.shift - width.exponent), bound.mantissa
 
-    def deflated(self) -> tuple[Polynomial, Array | None]:
+    def deflated(self) -> tuple[Self, Array | None]:
         quotient, known = super().deflated()
         assert self.zeros is not None
         tables = map(shift_down, self._whole()[:2], self.zeros[1])
         return replace(quotient, quotient=_PowerSeries(*tables, quotient.degree)), known  # pyright: ignore[reportCallIssue]
+
+
+class BernsteinCoefficients(Coefficients, FormulaSource):
+    """The formula is Horner's rule in 1 - t, with the powers of t formed on the way."""
+
+    domain: Array
+
+    def evaluate_real(self, schedule: Schedule, x: Array) -> Array:
+        if _has_room_for_binomials(len(self.coeffs) - 1, self.coeffs.dtype):
+            return bernstein_values(schedule, self.coeffs, self.domain, x)
+        return super().evaluate_real(schedule, x)
+
+    def prepared(self, one: Jet) -> tuple[Jet, ...]:
+        """The ends of the domain, its inverse width, and the products c[k] C(n, k)."""
+        n, (low, high) = len(self.coeffs) - 1, map(one.constant, self.domain)
+        binomials = accumulate(range(n), lambda last, k: last * (n - k) // (k + 1), initial=1)
+        return low, high, (high - low).inverse(), one.integers(list(binomials)) * self.coeffs
+
+    def at(self, prepared: tuple[Jet, ...], z: Jet) -> Jet:
+        low, high, inverse_width, weighted = prepared
+        t, rest = (z - low) * inverse_width, (high - z) * inverse_width
+
+        def step(state: tuple[Jet, Jet], c: Jet) -> tuple[Jet, Jet]:
+            total, power = state
+            return total * rest + power * c, power * t
+
+        return z.fold(step, (0, 1), weighted)[0]
+
+    def polynomial(self, schedule: Schedule) -> ScalarPolynomial:
+        formula = FormulaSource.polynomial(self, schedule)
+        if _has_room_for_binomials(formula.size, self.coeffs.dtype):
+            return BernsteinSeries.of(formula, self.coeffs, self.domain)
+        return formula
+
+    def landmarks(self) -> Array:
+        return self.domain
+
+    def is_zero(self) -> Array:
+        return (self.coeffs == 0).all(axis=0)
+
+    def zeros(self) -> tuple[Array, Array]:
+        """Each zero coefficient at either end is a root at that end of the domain."""
+        ends = first(self.coeffs != 0), first(self.coeffs[::-1] != 0)
+        return self.domain, jnp.stack(ends)

@@ -26,17 +26,21 @@ from .._numerics.scaling import (
 )
 from ..linalg._qr_iteration import Comrade
 from .clenshaw import Clenshaw
-from .horner import goertzel
+from .horner import goertzel, horner_sums
 from .interpolation import chebyshev_interpolant
+from .linearizations import Linearized
+from .low_degree import LowDegree, of_chebyshev
 from .polynomial import (
     CANCELLATION,
     SURROGATE_RANGE,
     BetterBasis,
-    Linearized,
-    Polynomial,
+    ChangeOfBasis,
     Sample,
+    ScalarPolynomial,
     Surrogate,
 )
+from .real_values import chebyshev_values
+from .source import Coefficients
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -88,12 +92,13 @@ class ChebyshevSeries(Clenshaw):
     def surrogate(self) -> Surrogate:
         return self._unguarded(single, SURROGATE_RANGE)
 
-    def needs_better_basis(self) -> Array:
+    def change_of_basis(self) -> ChangeOfBasis:
         """A series that decays stays as it is, but single precision cannot evaluate it."""
         sizes, own = norm_sum(self.coeffs), positions(self.size + 1)
-        return largest(jnp.where(own >= self.degree - 1, sizes, 0)) < CANCELLATION * largest(sizes)
+        tail = largest(jnp.where(own >= self.degree - 1, sizes, 0))
+        return ChangeOfBasis(tail < CANCELLATION * largest(sizes), self.as_better_basis)
 
-    def in_better_basis(self) -> BetterBasis:
+    def as_better_basis(self) -> BetterBasis:
         surrogate = self._unguarded(lambda x: x, jnp.finfo(self.coeffs.dtype).maxexp // 2)
         return BetterBasis(surrogate, self.starting_points(), jnp.ones(1, bool))
 
@@ -123,15 +128,39 @@ class ChebyshevSeries(Clenshaw):
 
         def bound(schedule: Schedule, z: Array) -> Array:
             w, root = variable(z)
-            radius = jnp.sqrt(norm_squared(w))
-            terms = schedule.fold(lambda b, c: b * radius + c, 0 * radius, norm_sum(table))
-            return terms * norm_sum(root)
+            return horner_sums(schedule, w, lambda c: c, table)[2] * norm_sum(root)
 
         usable = exponent(pick(self.coeffs, self.degree[None]))[0] > top - bits
         return Surrogate(sample, self.beta[0], unit, usable, bound)
 
 
-def as_chebyshev_series(polynomial: Polynomial) -> BetterBasis:
+class ChebyshevCoefficients(Coefficients):
+    domain: Array
+
+    def polynomial(self, schedule: Schedule) -> ChebyshevSeries:
+        return ChebyshevSeries.on(schedule, self.coeffs, self.domain)
+
+    def low_degree(self, tolerance: float) -> LowDegree:
+        return of_chebyshev(list(self.coeffs), *self.domain)
+
+    def methods(self) -> tuple[str, ...]:
+        return "aberth", "qr", "dense"
+
+    def evaluate_real(self, schedule: Schedule, x: Array) -> Array:
+        return chebyshev_values(schedule, self.coeffs, self.domain, x)
+
+
+def has_smooth_lead(polynomial: ScalarPolynomial) -> Array:
+    """Whether the leading coefficient cancels, as for smooth data on a real segment.
+
+    One sum may do so by chance, so it must come near to making the roots noisy.
+    """
+    lead, bound = polynomial.leading()
+    cancels = norm_sum(lead.mantissa) < max(CANCELLATION**2, 2**10 * eps(bound)) * bound
+    return cancels & (polynomial.region().focus > 0)
+
+
+def as_chebyshev_series(polynomial: ScalarPolynomial) -> BetterBasis:
     """On the real segment of its region."""
     region, own = polynomial.region(), positions(polynomial.size + 1)
     middle, half = region.center.real, 2 * region.focus
@@ -141,7 +170,7 @@ def as_chebyshev_series(polynomial: Polynomial) -> BetterBasis:
     coeffs = jnp.where((own == polynomial.degree) & (norm_sum(coeffs) < least), least, coeffs)
     coeffs = jnp.where(own <= polynomial.degree, coeffs, 0)
     series = ChebyshevSeries.on(polynomial.schedule, coeffs, jnp.stack([-half, half]))
-    surrogate, guesses, _ = replace(series, degree=polynomial.degree).in_better_basis()
+    surrogate, guesses, _ = replace(series, degree=polynomial.degree).as_better_basis()
     # The series has the errors of the largest values everywhere, so it disturbs the roots among
     # much smaller ones.
     is_accurate = (bounds > eps(bounds) ** 0.5).all(axis=0)

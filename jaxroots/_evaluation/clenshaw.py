@@ -17,6 +17,7 @@ from .._numerics.double_word import DoubleWord
 from .._numerics.jet import Jet
 from .._numerics.scaling import (
     Scaled,
+    centering_shift,
     exponent,
     inverse_power,
     ldexp,
@@ -24,8 +25,9 @@ from .._numerics.scaling import (
     power_of_two,
     real_type,
 )
-from .polynomial import Linearized, Polynomial, Region, Sample
-from .source import data_type
+from .linearizations import Linearized
+from .polynomial import Region, Sample, ScalarPolynomial
+from .source import Coefficients, data_type
 from .starting_points import newton_polygon, polar, region_of_points, rough_log2
 
 
@@ -57,7 +59,7 @@ class _Setup(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True)
-class Clenshaw(Polynomial):
+class Clenshaw(ScalarPolynomial):
     """sum(c_k phi_k), where z phi_k = alpha_k phi_(k+1) + beta_k phi_k + gamma_k phi_(k-1)."""
 
     coeffs: Array
@@ -74,11 +76,7 @@ class Clenshaw(Polynomial):
         inverse = 1 / jnp.where(alpha == 0, 1, alpha)
         ratio = jnp.zeros_like(inverse) if gamma is None else gamma * inverse
         steps = jnp.maximum(last(coeffs != 0), 0)
-        highest = exponent(coeffs).max(axis=0)
-        shift = (highest + jnp.where(coeffs == 0, highest, exponent(coeffs)).min(axis=0)) >> 1
-        is_zero = (coeffs == 0).all(axis=0)
-        # A series of zeros is not scaled, since that would make its tangents overflow.
-        shift = jnp.where(is_zero, 0, shift)
+        shift, is_zero = centering_shift(coeffs, growth=0), (coeffs == 0).all(axis=0)
         centered = ldexp(coeffs, -shift)
         setup = _Setup(
             region=_region(alpha, beta, gamma, cls.uniform),
@@ -99,12 +97,6 @@ class Clenshaw(Polynomial):
         return self.setup.region
 
     def absolute(self, z: Array, exact: bool = False) -> tuple[Sample, Array]:
-        return self._summed(z, exact, differentiable=True)
-
-    def sample(self, z: Array, exact: bool = False) -> Sample:
-        return self._summed(z, exact, differentiable=False)[0]
-
-    def _summed(self, z: Array, exact: bool, differentiable: bool) -> tuple[Sample, Array]:
         """Each step is scaled down by a bound on its growth, and each block is scaled back up."""
         region, least, inverse, ratio, begun, steps, coeffs, shift, top = self.setup
         distance = norm_sum(z - region.center) + 2 * region.focus
@@ -131,12 +123,10 @@ class Clenshaw(Polynomial):
 
         def step(tail: _Tail, c: Array, begun: Array, factors: Sequence[Array]) -> _Tail:
             a, multiplier, coupling, rate = factors
-            if differentiable:
-                # Steps above the degree add nothing to the exponent, so they must not damp. The
-                # sums are still zero there, but their tangents are not.
-                lift = jnp.where(begun, 1, inverse_power(damp))
-                sums = jax.tree.map(lambda x: times(x, lift), tail[:4])
-                tail = _Tail._make([*sums, tail.bound, tail.weight, tail.exponent])
+            # Steps above the degree add nothing to the exponent, so they must not damp. The sums
+            # are still zero there, but their tangents are not.
+            lift = jnp.where(begun, 1, inverse_power(damp))
+            tail = _Tail._make([*jax.tree.map(lambda x: times(x, lift), tail[:4]), *tail[4:]])
             weight = jnp.where(begun, tail.weight * root_of_damp, tail.weight)
             term, change = times(times(c, weight), weight), product(tail.value, a)
             size = modulus(term) if exact else norm_sum(term)
@@ -185,7 +175,7 @@ class Clenshaw(Polynomial):
             x.astype(data_type((x, self.coeffs, self.alpha, self.beta, self.gamma)))
         )
 
-    def lowered(self, tolerance: float) -> Polynomial:
+    def lowered(self, tolerance: float) -> Self:
         return replace(self, degree=self.setup.steps)
 
     def leading(self) -> tuple[Scaled, Array]:
@@ -240,6 +230,16 @@ class Clenshaw(Polynomial):
         heights = jnp.where(positions(self.size + 1) == 0, lifted, heights)
         hull = newton_polygon(heights, self.coeffs.real < 0, self.degree)
         return region.point(polar(*hull, real_type(self.coeffs)))
+
+
+class RecurrenceCoefficients(Coefficients):
+    terms: tuple[Array, Array, Array]  # Alpha, beta and gamma.
+
+    def polynomial(self, schedule: Schedule) -> Clenshaw:
+        return Clenshaw.of(schedule, self.coeffs, self.terms)
+
+    def methods(self) -> tuple[str, ...]:
+        return "aberth", "dense"
 
 
 def _even(k: Array) -> Array:

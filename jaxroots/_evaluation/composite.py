@@ -2,7 +2,8 @@
 
 import operator
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from functools import partial
 from typing import ClassVar, NamedTuple, TypeVar
 
 import jax
@@ -22,9 +23,9 @@ from .._numerics.scaling import (
     power_of_two,
     unit_of,
 )
-from .chebyshev_series import as_chebyshev_series
-from .polynomial import BetterBasis, Polynomial, Region, Sample
-from .source import Source
+from .chebyshev_series import as_chebyshev_series, has_smooth_lead
+from .polynomial import ChangeOfBasis, Region, Sample, ScalarPolynomial
+from .source import STATIC, Source
 from .stack import Stack, for_each_member, members
 
 Value = TypeVar("Value")
@@ -48,32 +49,33 @@ class Operation(NamedTuple):
 
 
 class Expression(Source):
-    _children = ("stacks",)
-    _statics = ("operation",)
+    evaluates_quickly = False
     stacks: list[Stack]  # The operands are their members, in order.
-    operation: Operation
+    operation: Operation = field(metadata=STATIC)
 
     @property
-    def _size(self) -> int:
+    def size(self) -> int:
         return self.operation.size([s.size for s in self.stacks for _ in range(s.width)])
 
-    def _by_rotations(self) -> Source:
-        stacks = [s._with(source=s.source._by_rotations()) if s.size else s for s in self.stacks]
-        return self._with(stacks=stacks)
+    def by_rotations(self) -> Source:
+        stacks = [s.by_rotations() if s.size else s for s in self.stacks]
+        return Expression(stacks, self.operation)
 
-    def _polynomial(self, schedule: Schedule) -> Polynomial:
+    def polynomial(self, schedule: Schedule) -> ScalarPolynomial:
         return Composite.of(schedule, [s.polynomial(schedule) for s in self.stacks], self.operation)
 
 
 @dataclass(frozen=True, kw_only=True)
-class Composite(Polynomial):
+class Composite(ScalarPolynomial):
     cancels: ClassVar[bool] = True
     has_nodes: ClassVar[bool] = True
-    stacks: tuple[Polynomial, ...]
+    stacks: tuple[ScalarPolynomial, ...]
     operation: Operation
 
     @staticmethod
-    def of(schedule: Schedule, stacks: Sequence[Polynomial], operation: Operation) -> "Composite":
+    def of(
+        schedule: Schedule, stacks: Sequence[ScalarPolynomial], operation: Operation
+    ) -> "Composite":
         def apply(symbol: str, *pair: tuple[Array, Array]) -> tuple[Array, Array]:
             (a, b), (no_a, no_b) = [jnp.where(zero, 0, n) for n, zero in pair], [x[1] for x in pair]
             return (a + b, no_a | no_b) if symbol == "*" else (jnp.maximum(a, b), no_a & no_b)
@@ -89,7 +91,7 @@ class Composite(Polynomial):
         pairs = zip(found, self.stacks, strict=True)
         return [x for pair in pairs for x in members(*pair, self.schedule.rows)]
 
-    def lowered(self, tolerance: float) -> Polynomial:
+    def lowered(self, tolerance: float) -> "Composite":
         stacks = [p.lowered(tolerance) for p in self.stacks]
         return Composite.of(self.schedule, stacks, self.operation)
 
@@ -116,11 +118,10 @@ class Composite(Polynomial):
         operands = self._operands([(*p.leading(), p.degree) for p in self.stacks])
         return self.operation.on(operands, apply)[:2]
 
-    def needs_better_basis(self) -> Array | None:
-        return self.has_smooth_lead() if any(p.has_nodes for p in self.stacks) else None
-
-    def in_better_basis(self) -> BetterBasis:
-        return as_chebyshev_series(self)
+    def change_of_basis(self) -> ChangeOfBasis | None:
+        if not any(p.has_nodes for p in self.stacks):
+            return None
+        return ChangeOfBasis(has_smooth_lead(self), partial(as_chebyshev_series, self))
 
     def in_double_words(self) -> Callable[[Jet], Jet]:
         functions, rows = [(p, p.in_double_words()) for p in self.stacks], self.schedule.rows

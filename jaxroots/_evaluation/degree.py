@@ -21,7 +21,7 @@ from .._execution import rarely
 from .._execution.indexing import count, entry, first, largest, pick, positions, repeat, total
 from .._numerics.complex import norm_sum
 from .._numerics.scaling import Scaled, complex_type, eps, ldexp
-from .polynomial import Polynomial
+from .polynomial import ScalarPolynomial
 from .starting_points import polar, rough_log2
 
 # The ellipses that are tried, by log2 of their radius over the region's own.
@@ -80,7 +80,7 @@ def circle_of(points: int, like: Array, offset: float = 0.0) -> Array:
     return jnp.asarray(np.exp(2j * np.pi * turns), complex_type(like))
 
 
-def values_on(polynomial: Polynomial, z: Array) -> tuple[Array, Array, Array]:
+def values_on(polynomial: ScalarPolynomial, z: Array) -> tuple[Array, Array, Array]:
     """The values and their bounds in one unit for each row, and the exponent of that unit."""
     sample, exponent = polynomial.absolute(z)
     unit = Scaled.of(sample.bound, exponent).top()
@@ -89,14 +89,14 @@ def values_on(polynomial: Polynomial, z: Array) -> tuple[Array, Array, Array]:
 
 class _Search(NamedTuple):
     highest: Array
-    index: Array  # Of the next ellipse.
+    ellipse: Array  # The number of the next one.
     is_nonzero: Array
     level: Array  # Of the last ellipse, as is log2 of its noise.
     noise: Array
     helps: Array  # Whether a wider ellipse could show more.
 
 
-def _on_ellipses(polynomial: Polynomial, degree: Array, tolerance: float) -> Array:
+def _on_ellipses(polynomial: ScalarPolynomial, degree: Array, tolerance: float) -> Array:
     """The highest k for which u^k stands above the rounding errors on some ellipse, or -1."""
     region, n = polynomial.region(), polynomial.size
     circle, base = circle_of(2 * n + 2, region.scale), rough_log2(region.scale)
@@ -133,9 +133,9 @@ def _on_ellipses(polynomial: Polynomial, degree: Array, tolerance: float) -> Arr
 
     def unsettled(state: _Search) -> Array:
         """A segment has no ellipse within it."""
-        has_more = (state.index <= len(_OUTWARD)) | (region.focus < region.scale)
-        is_open = state.highest < degree - (state.index > 0)
-        return jnp.any(is_open & has_more) & (state.index < len(levels))
+        has_more = (state.ellipse <= len(_OUTWARD)) | (region.focus < region.scale)
+        is_open = state.highest < degree - (state.ellipse > 0)
+        return jnp.any(is_open & has_more) & (state.ellipse < len(levels))
 
     nowhere, no_noise = jnp.zeros(degree.shape, bool), jnp.zeros(degree.shape, np.float32)
     start = _Search(0 * degree - 1, jnp.int32(0), nowhere, jnp.float32(0), no_noise, ~nowhere)
@@ -144,7 +144,7 @@ def _on_ellipses(polynomial: Polynomial, degree: Array, tolerance: float) -> Arr
     return jnp.where((highest < 0) & is_nonzero, degree, highest)
 
 
-def true_degree(polynomial: Polynomial, tolerance: float) -> Array:
+def true_degree(polynomial: ScalarPolynomial, tolerance: float) -> Array:
     """It is less than `degree` if leading terms cancel, and -1 for the zero polynomial."""
     lead, bound = polynomial.leading()
     # The margin covers all that the ellipses count as noise.

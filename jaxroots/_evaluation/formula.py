@@ -5,10 +5,11 @@ the slope and the stopping test at any scale; `Rough` ones the early sweeps; and
 polish. The degree and the leading coefficient come from values far beyond the range of floats.
 """
 
+from abc import abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, Self
 
 import jax
 import jax.numpy as jnp
@@ -22,8 +23,8 @@ from .._numerics.complex import nan_like, norm_sum
 from .._numerics.double_word import DoubleWord
 from .._numerics.jet import Jet, Rough
 from .._numerics.scaling import Scaled, complex_type, divide, exponent, single, unit_of
-from .chebyshev_series import as_chebyshev_series
-from .polynomial import BetterBasis, Polynomial, Region, Sample, Surrogate
+from .chebyshev_series import as_chebyshev_series, has_smooth_lead
+from .polynomial import ChangeOfBasis, Region, Sample, ScalarPolynomial, Surrogate
 from .source import Source, data_type
 from .starting_points import region_of_points
 
@@ -35,35 +36,36 @@ _HALF_OF_SINGLE = 12  # Half of the 24 bits of single precision.
 class FormulaSource(Source):
     """Polynomials that are evaluated by a formula. In these methods the leaves are tiles."""
 
-    _interpolates: ClassVar[bool] = False  # Whether the data are samples at the landmarks.
+    evaluates_quickly = False
+    interpolates: ClassVar[bool] = False  # Whether the data are samples at the landmarks.
 
-    def _prepared(self, one: Jet) -> Any:
+    @abstractmethod
+    def prepared(self, one: Jet) -> Any:
         """What does not depend on z, as a pytree of arrays and of jets of the kind of `one`."""
-        raise NotImplementedError
 
-    def _at(self, prepared: Any, z: Jet) -> Jet:
+    @abstractmethod
+    def at(self, prepared: Any, z: Jet) -> Jet:
         """The value, in the arithmetic of z."""
-        raise NotImplementedError
 
-    def _landmarks(self) -> Array:
+    @abstractmethod
+    def landmarks(self) -> Array:
         """Points that span the region in which the basis is well conditioned."""
-        raise NotImplementedError
 
-    def _is_zero(self) -> Array | None:
+    def is_zero(self) -> Array | None:
         """Which rows vanish identically, if the data shows that without the formula."""
         return None
 
-    def _zeros(self) -> tuple[Array, Array] | None:
+    def zeros(self) -> tuple[Array, Array] | None:
         """Some points, and how often the data shows each to be a root."""
         return None
 
-    def _polynomial(self, schedule: Schedule) -> Polynomial:
-        size, home = jax.tree.map(jnp.transpose, self)._size, region_of_points(self._landmarks())
-        prepared = self._prepared(Jet(Bounded.of(jnp.ones((), home.scale.dtype))))
-        if (is_zero := self._is_zero()) is None:
+    def polynomial(self, schedule: Schedule) -> ScalarPolynomial:
+        size, home = jax.tree.map(jnp.transpose, self).size, region_of_points(self.landmarks())
+        prepared = self.prepared(Jet(Bounded.of(jnp.ones((), home.scale.dtype))))
+        if (is_zero := self.is_zero()) is None:
             is_zero = _leading_term(self, prepared, schedule.rows).bound == 0
         common = {"size": size, "degree": jnp.full(1, size, np.int32), "is_zero": is_zero}
-        parts = {"data": self, "prepared": prepared, "home": home, "zeros": self._zeros()}
+        parts = {"data": self, "prepared": prepared, "home": home, "zeros": self.zeros()}
         return Formula(schedule=schedule, **common, **parts)
 
 
@@ -77,13 +79,13 @@ def _leading_term(data: FormulaSource, prepared: Any, rows: int) -> _LeadingTerm
     """From z = 2^_FAR and its square. The bound grows by _FAR bits between them for each degree."""
     one = jnp.ones((2, rows), data_type(data))
     z = Bounded(one, None, None, _FAR * (positions(2) + 1))
-    far = data._at(prepared, Jet(z)).normalized().value.spread_like(z)
+    far = data.at(prepared, Jet(z)).normalized().value.spread_like(z)
     degree = (far.exponent[1] - far.exponent[0] + _FAR // 2) >> (_FAR.bit_length() - 1)
     return _LeadingTerm(Scaled(far.value[0], far.exponent[0] - _FAR * degree), far.bound[0], degree)
 
 
 @dataclass(frozen=True, kw_only=True)
-class Formula(Polynomial):
+class Formula(ScalarPolynomial):
     """The evaluator of a `FormulaSource`."""
 
     cancels: ClassVar[bool] = True
@@ -101,7 +103,7 @@ class Formula(Polynomial):
         z = self.schedule.spread(z)
         unit = unit_of(norm_sum(z - self.home.center) + self.home.scale)
         variable = Bounded.of(z, slope=unit)
-        found = self.data._at(self.prepared, Jet(variable)).value.spread_like(variable).leveled()
+        found = self.data.at(self.prepared, Jet(variable)).value.spread_like(variable).leveled()
         return Sample(found.value, found.slope, found.bound, unit), found.exponent
 
     def on_real_axis(self, x: Array) -> tuple[Sample, Array]:
@@ -124,7 +126,7 @@ class Formula(Polynomial):
 
         return self.schedule.sum(terms, *self.zeros)[0]
 
-    def deflated(self) -> tuple[Polynomial, Array | None]:
+    def deflated(self) -> tuple[Self, Array | None]:
         if self.zeros is None:
             return self, None
         points, multiplicities = self.zeros
@@ -140,32 +142,30 @@ class Formula(Polynomial):
             return super().is_known_root(z)
         return self.schedule.count(lambda _, x, times: (z == x) & (times > 0), *self.zeros) > 0
 
-    def lowered(self, tolerance: float) -> Polynomial:
+    def lowered(self, tolerance: float) -> Self:
         degree = _leading_term(self.data, self.prepared, self.schedule.rows).degree
         return replace(self, degree=jnp.where(self.is_zero, 0, jnp.clip(degree, 0, self.size)))
 
     def leading(self) -> tuple[Scaled, Array]:
         return _leading_term(self.data, self.prepared, self.schedule.rows)[:2]
 
-    def needs_better_basis(self) -> Array | None:
+    def change_of_basis(self) -> ChangeOfBasis | None:
         """The series would have the known roots too, so rows with any are left as they are."""
-        if not self.data._interpolates:
+        if not self.data.interpolates:
             return None
-        return self.has_smooth_lead() & (self.zeros is None or (self.zeros[1] == 0).all(axis=0))
-
-    def in_better_basis(self) -> BetterBasis:
-        return as_chebyshev_series(self)
+        rows = has_smooth_lead(self) & (self.zeros is None or (self.zeros[1] == 0).all(axis=0))
+        return ChangeOfBasis(rows, partial(as_chebyshev_series, self))
 
     def in_double_words(self) -> Callable[[Jet], Jet]:
         one = Jet(DoubleWord.of(jnp.ones((), self.home.scale.dtype)))
-        return partial(self.data._at, self.data._prepared(one))
+        return partial(self.data.at, self.data.prepared(one))
 
     def surrogate(self) -> Surrogate:
         data = jax.tree.map(single, self.data)
-        prepared = data._prepared(Jet(Rough(jnp.float32(1))))
+        prepared = data.prepared(Jet(Rough(jnp.float32(1))))
 
         def sample(_: Schedule, z: Array) -> tuple[Array, Array]:
-            jet = data._at(prepared, Jet.variable(Rough(z)))
+            jet = data.at(prepared, Jet.variable(Rough(z)))
             value, slope = jet.value.x, jet.slope.x
             if self.is_deflated:
                 slope -= value * self._log_derivative_of_known_factors(z, jnp.float32(1))

@@ -1,9 +1,9 @@
 """Power series. Horner's rule runs in z inside the unit circle and in 1 / z outside."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import ClassVar, NamedTuple, Self
+from typing import NamedTuple, Self
 
 import jax.numpy as jnp
 import numpy as np
@@ -29,17 +29,18 @@ from .._numerics.scaling import (
 )
 from .centering import Centered, about_centroid
 from .compensated import compensated_horner
+from .linearizations import Linearized
 from .low_degree import LowDegree, of_powers
 from .polynomial import (
     SURROGATE_RANGE,
     BetterBasis,
-    Linearized,
-    Polynomial,
+    ChangeOfBasis,
     Region,
     Sample,
+    ScalarPolynomial,
     Surrogate,
 )
-from .source import Source
+from .source import STATIC, Coefficients
 from .starting_points import from_newton_polygon
 
 
@@ -83,22 +84,39 @@ class Reversal(NamedTuple):
         return lax.scan(square_and_multiply, one, positions(bits)[:, 0], reverse=True)[0]
 
 
+def horner_sums(
+    schedule: Schedule,
+    x: Array,
+    coefficient: Callable[..., Array],
+    *tables: Array,
+    exact: bool = False,
+) -> tuple[Array, Array, Array]:
+    """The sum of c_k x^k, its derivative and a bound on its terms, as a `Sample` has them.
+
+    `coefficient` reads c_k from the entries of the tables, which run from the highest power down.
+    """
+    radius = modulus(lax.stop_gradient(x))
+
+    def step(sums: tuple[Array, Array, Array], *entries: Array) -> tuple[Array, Array, Array]:
+        (value, slope, bound), c = sums, coefficient(*entries)
+        bound = bound * radius + _size(c, exact)
+        return multiply_add(value, x, c), multiply_add(slope, x, value), bound
+
+    shape = np.broadcast_shapes(x.shape, *(table.shape[1:] for table in tables))
+    zero = jnp.zeros(shape, jnp.result_type(x, *tables))
+    return schedule.fold(step, (zero, zero, zero.real), *tables)
+
+
 def goertzel(
     schedule: Schedule, x: Array, coefficient: Callable[..., Array], *tables: Array
 ) -> tuple[Array, Array]:
-    """The sum of c_k x^k and its derivative; `coefficient` reads c_k from tables, highest first.
+    """The first two of `horner_sums`, roughly.
 
     Dividing by the real quadratic with roots x and conj(x) takes half the work of Horner's rule
     and half the latency. It loses a factor of up to n in accuracy near the real axis.
     """
     if jnp.iscomplexobj(tables[0]):
-
-        def horner(sums: tuple[Array, Array], *entries: Array) -> tuple[Array, Array]:
-            value, slope = sums
-            return multiply_add(value, x, coefficient(*entries)), multiply_add(slope, x, value)
-
-        return schedule.fold(horner, (jnp.zeros_like(x), jnp.zeros_like(x)), *tables)
-
+        return horner_sums(schedule, x, coefficient, *tables)[:2]
     trace, determinant = 2 * x.real, norm_squared(x)
 
     def divide(last: tuple[Array, ...], *entries: Array) -> tuple[Array, ...]:
@@ -113,14 +131,13 @@ def goertzel(
 
 
 @dataclass(frozen=True, kw_only=True)
-class Horner(Polynomial):
+class Horner(ScalarPolynomial):
     """A power series, evaluated in z or in 1 / z."""
 
     rising: Array  # Coefficients from the lowest power up, then zeros.
     falling: Array  # From the highest power down, then zeros.
     shift: Array  # The coefficients are in units of 2^shift.
     about_roots: Centered | None = None  # The same for guesses and surrogates, once it is deflated.
-    surrogate_changes_basis: ClassVar[bool] = True
 
     @staticmethod
     def of(schedule: Schedule, coeffs: Array) -> "Horner":
@@ -138,17 +155,12 @@ class Horner(Polynomial):
         """A sample times 2^k, and k. The last step cancels, and its result must not underflow."""
         point = Reversal.of(z)
         x, radius = point.x, modulus(lax.stop_gradient(point.x))
-
-        def step(state: tuple[Array, ...], low: Array, high: Array) -> tuple[Array, ...]:
-            value, slope, bound = state
-            c = jnp.where(point.outside, high, low)
-            bound = bound * radius + _size(c, exact)
-            return multiply_add(value, x, c), multiply_add(slope, x, value), bound
-
-        zero = jnp.zeros_like(x)
-        tables = self.rising[:0:-1], self.falling[:0:-1]
-        value, slope, bound = self.schedule.fold(step, (zero, zero, zero.real), *tables)
-        end, info = jnp.where(point.outside, self.falling[0], self.rising[0]), jnp.finfo(x.dtype)
+        choice, tables = (
+            partial(jnp.where, point.outside),
+            (self.falling[:0:-1], self.rising[:0:-1]),
+        )
+        value, slope, bound = horner_sums(self.schedule, x, choice, *tables, exact=exact)
+        end, info = choice(self.falling[0], self.rising[0]), jnp.finfo(x.dtype)
         bound = bound * radius + _size(end, exact)
         low = (bound < info.tiny / info.eps**2) & (x != 0)
         gain = jnp.where(low, 1 / info.eps**2, 1).astype(radius.dtype)
@@ -173,21 +185,14 @@ class Horner(Polynomial):
         return self._plainly(x), self.shift
 
     def _plainly(self, z: Array) -> Sample:
-        def step(state: tuple[Array, ...], c: Array) -> tuple[Array, ...]:
-            value, slope, bound = state
-            bound = bound * radius + norm_sum(c)
-            return multiply_add(value, z, c), multiply_add(slope, z, value), bound
-
-        top, radius = self.rising[-1] + jnp.zeros_like(z), modulus(lax.stop_gradient(z))
-        start = top, jnp.zeros_like(top), norm_sum(top)
-        value, slope, bound = self.schedule.fold(step, start, self.rising[-2::-1])
+        value, slope, bound = horner_sums(self.schedule, z, lambda c: c, self.rising[::-1])
         bound += jnp.finfo(z.dtype).tiny / eps(z)  # For terms that underflow.
-        return Sample(value, slope, bound, jnp.ones_like(radius))
+        return Sample(value, slope, bound, jnp.ones_like(bound))
 
     def region(self) -> Region:
         return region_of_series(self.rising)
 
-    def lowered(self, tolerance: float) -> Polynomial:
+    def lowered(self, tolerance: float) -> Self:
         degree = jnp.maximum(last(self.rising != 0), 0)
         falling = shift_down(self.falling, self.degree - degree)
         return replace(self, falling=falling, degree=degree)
@@ -195,7 +200,7 @@ class Horner(Polynomial):
     def drops_terms(self) -> bool:
         return self.size > 0
 
-    def deflated(self) -> tuple[Polynomial, Array]:
+    def deflated(self) -> tuple[Self, Array]:
         zeros = jnp.minimum(first(self.rising != 0), self.degree)
         rising = shift_down(self.rising, zeros)
         origin = jnp.zeros((), np.result_type(rising.dtype, np.complex64))
@@ -247,14 +252,16 @@ class Horner(Polynomial):
     def surrogate(self) -> Surrogate:
         return self._unguarded(single)
 
-    def needs_better_basis(self) -> Array | None:
-        """Those that have been shifted to their centroid."""
+    def change_of_basis(self) -> ChangeOfBasis | None:
+        """For the rows that have been shifted to their centroid."""
+
+        def about_center() -> BetterBasis:
+            surrogate = self._unguarded(lambda x: x)
+            return BetterBasis(surrogate, self.starting_points(), jnp.ones(1, bool))
+
         if jnp.iscomplexobj(self.rising):
             return None
-        return self.centered().center != 0
-
-    def in_better_basis(self) -> BetterBasis:
-        return BetterBasis(self._unguarded(lambda x: x), self.starting_points(), jnp.ones(1, bool))
+        return ChangeOfBasis(self.centered().center != 0, about_center, is_surrogates=True)
 
     def _unguarded(self, rounded: Callable[[Array], Array]) -> Surrogate:
         rising, falling, center, unit = self.centered()
@@ -273,12 +280,8 @@ class Horner(Polynomial):
 
         def bound(schedule: Schedule, z: Array) -> Array:
             radius = jnp.sqrt(norm_squared(z))
-            outside, x = radius > 1, jnp.minimum(radius, 1 / radius)
-
-            def step(terms: Array, low: Array, high: Array) -> Array:
-                return terms * x + norm_sum(jnp.where(outside, high, low))
-
-            return schedule.fold(step, 0 * x, *tables) * jnp.maximum(radius, 1)
+            x, choice = jnp.minimum(radius, 1 / radius), partial(jnp.where, radius <= 1)
+            return horner_sums(schedule, x, choice, *tables)[2] * jnp.maximum(radius, 1)
 
         ends = jnp.minimum(exponent(rising[0]), exponent(falling[0]))
         return Surrogate(sample, center, unit, ends > top - SURROGATE_RANGE, bound)
@@ -297,33 +300,22 @@ def _size(c: Array, exact: bool) -> Array:
     return modulus(c) if exact else norm_sum(c)
 
 
-class Powers(Source):
-    _children = ("coeffs",)
-    _statics = ("descending",)
-    _suits_formulas = _evaluates_quickly = True
-    coeffs: Array
-    descending: bool  # Left so until they are in a tile, which saves a copy of the batch.
+class Powers(Coefficients):
+    # They are left so until they are in a tile, which saves a copy of the batch.
+    descending: bool = field(default=False, metadata=STATIC)
 
-    @classmethod
-    def of(cls, coeffs: Array, descending: bool = False) -> Self:
-        return cls()._set(coeffs=coeffs, descending=descending)
-
-    @property
-    def _size(self) -> int:
-        return self.coeffs.shape[-1] - 1
-
-    def _low_degree(self, tolerance: float) -> LowDegree:
+    def low_degree(self, tolerance: float) -> LowDegree:
         return of_powers(list(self.coeffs)[:: -1 if self.descending else 1])
 
-    def _methods(self) -> tuple[str, ...]:
+    def methods(self) -> tuple[str, ...]:
         return "aberth", "qr", "qz", "dense"
 
-    def _polynomial(self, schedule: Schedule) -> Polynomial:
+    def polynomial(self, schedule: Schedule) -> ScalarPolynomial:
         return Horner.of(schedule, self.coeffs[::-1] if self.descending else self.coeffs)
 
-    def _evaluate(self, schedule: Schedule, z: Array) -> Array:
+    def evaluate(self, schedule: Schedule, z: Array) -> Array:
         falling = self.coeffs if self.descending else self.coeffs[::-1]
         return schedule.fold(lambda p, c: p * z + c, jnp.zeros_like(z), falling)
 
-    def _evaluate_real(self, schedule: Schedule, x: Array) -> Array:
-        return self._evaluate(schedule, x)
+    def evaluate_real(self, schedule: Schedule, x: Array) -> Array:
+        return self.evaluate(schedule, x)

@@ -10,7 +10,7 @@ import numpy as np
 from jax import Array
 
 from .._grids import Grid
-from .._numerics.complex import join, minus, multiply_add, norm_sum, product, times
+from .._numerics.complex import minus, multiply_add, norm_sum, product, times
 from .._numerics.scaling import in_one_unit, inverse_power, unit_of
 
 
@@ -24,16 +24,15 @@ class LowDegree(NamedTuple):
 
 
 def of_powers(c: Sequence[Array]) -> LowDegree:
-    return LowDegree(partial(_horner, c), list(c))
+    return LowDegree(partial(unrolled_horner, c), list(c))
 
 
 @jax.jit
-def _horner(c: Sequence[Array], z: Array) -> tuple[Array, Array, Array]:
+def unrolled_horner(c: Sequence[Array], z: Array) -> tuple[Array, Array, Array]:
     value, slope, radius = times(z, c[-1]) + c[-2], c[-1], norm_sum(z)
     bound = abs(c[-1]) * radius + abs(c[-2])
     for term in c[-3::-1]:
-        value, slope = value * z, product(z, slope) + value
-        value = join(value.real + term, value.imag)
+        value, slope = multiply_add(value, z, term), product(z, slope) + value
         bound = bound * radius + abs(term)
     return value, slope, bound
 

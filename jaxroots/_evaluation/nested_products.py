@@ -15,7 +15,10 @@ from .._numerics.double_word import DoubleWord
 from .._numerics.jet import Jet
 from .._numerics.scaling import Scaled, in_one_unit, power_of_two, real_type, single
 from .clenshaw import Clenshaw
-from .polynomial import DualBasis, Surrogate
+from .linearizations import DualBasis
+from .polynomial import Surrogate
+from .rotations import Rotated
+from .source import Coefficients, Source
 from .starting_points import rough_log2
 
 
@@ -61,3 +64,16 @@ class NestedProducts(Clenshaw):
 
         usable = norm_max(pick(coeffs, self.degree[None]))[0] > 2.0**-60
         return Surrogate(sample, region.center, unit, usable)
+
+
+class NewtonCoefficients(Coefficients):
+    nodes: Array
+
+    def polynomial(self, schedule: Schedule) -> NestedProducts:
+        return NestedProducts.on(schedule, self.coeffs, self.nodes)
+
+    def methods(self) -> tuple[str, ...]:
+        return "aberth", "dense"
+
+    def by_rotations(self) -> Source:
+        return Rotated(self)

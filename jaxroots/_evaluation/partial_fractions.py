@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, ClassVar, NamedTuple, Self
 
 import jax.numpy as jnp
@@ -9,7 +10,7 @@ import numpy as np
 from jax import Array, lax
 
 from .._execution import Schedule, rarely
-from .._execution.indexing import choose, count, largest, pick, positions, repeat, total
+from .._execution.indexing import choose, count, largest, pick, positions, total
 from .._grids import Grid, barycentric_weights, node_product
 from .._numerics.complex import (
     join,
@@ -38,20 +39,17 @@ from ..linalg._comrade import of_interpolant
 from .chebyshev_series import as_chebyshev_series
 from .degree import has_vanishing_lead, nodes_of_true_degree
 from .fraction_sums import fraction_sums
+from .linearizations import DualBasis, Linearized
 from .polynomial import (
     CANCELLATION,
     SURROGATE_RANGE,
-    BetterBasis,
-    DualBasis,
-    Linearized,
-    Polynomial,
+    ChangeOfBasis,
     Region,
     Sample,
+    ScalarPolynomial,
     Surrogate,
 )
 from .starting_points import beside_nodes, between_nodes, region_of_points
-
-_MANY = 128  # Nodes, from which on it pays to bisect.
 
 
 class _Products(NamedTuple):
@@ -66,7 +64,7 @@ class _Products(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True)
-class PartialFractions(Polynomial):
+class PartialFractions(ScalarPolynomial):
     """An interpolant through its live nodes, with the residues r_j = w_j f_j.
 
     The term of the nearest node is multiplied out, so a point on or next to a node is ordinary.
@@ -112,13 +110,7 @@ class PartialFractions(Polynomial):
         """The index of a live node that is nearest, within a small factor."""
         point = z if jnp.iscomplexobj(self.nodes) else z.real
         nodes = jnp.where(self.live, self.nodes, jnp.inf)
-
-        def search(_: Array | None = None) -> Array:
-            return self.schedule.least(lambda _, x: norm_sum(point - x), nodes)[1]
-
-        if jnp.iscomplexobj(nodes) or len(nodes) < _MANY:
-            return search()
-        return rarely(~self.live, search, _nearest_by_bisection(self.nodes, point))
+        return self.schedule.least(lambda _, x: norm_sum(point - x), nodes)[1]
 
     def sample(self, z: Array, exact: bool = False) -> Sample:
         return self._beside(self.nearest(z), z, exact)
@@ -189,7 +181,7 @@ class PartialFractions(Polynomial):
     def region(self) -> Region:
         return region_of_points(self.nodes)
 
-    def lowered(self, tolerance: float) -> Polynomial:
+    def lowered(self, tolerance: float) -> Self:
         if tolerance == 0:
             return self
 
@@ -210,7 +202,7 @@ class PartialFractions(Polynomial):
     def leading(self) -> tuple[Scaled, Array]:
         return Scaled(total(self.residues), self.shift), total(norm_sum(self.residues))
 
-    def deflated(self) -> tuple[Polynomial, Array]:
+    def deflated(self) -> tuple[Self, Array]:
         """A zero value is a root on its node, and the quotient has the same residues."""
         own = positions(len(self.nodes))
         kept = (self.residues != 0) | ((own == 0) & self.is_zero)
@@ -237,15 +229,13 @@ class PartialFractions(Polynomial):
             return beside_nodes(self.nodes, self.residues, self.spacing)
         return between_nodes(self.schedule, self.nodes, self.residues)
 
-    def needs_better_basis(self) -> Array | None:
+    def change_of_basis(self) -> ChangeOfBasis | None:
         """The values are those of a smooth function if the two leading coefficients cancel."""
         if jnp.iscomplexobj(self.nodes):
             return None
         moments = total(self.residues), total(times(self.residues, self._frame()[0]))
-        return sum(map(norm_sum, moments)) < CANCELLATION * total(norm_sum(self.residues))
-
-    def in_better_basis(self) -> BetterBasis:
-        return as_chebyshev_series(self)
+        is_smooth = sum(map(norm_sum, moments)) < CANCELLATION * total(norm_sum(self.residues))
+        return ChangeOfBasis(is_smooth, partial(as_chebyshev_series, self))
 
     def in_double_words(self) -> Callable[[Jet], Jet]:
         """By the recurrence of `on_real_axis`."""
@@ -323,18 +313,6 @@ class PartialFractions(Polynomial):
         # The roots beside tiny residues, as at the ends of an equispaced grid, would be lost.
         usable = jnp.all(~self.live | (norm_max(self.residues) > 2.0**-SURROGATE_RANGE), axis=0)
         return Surrogate(sample, center, unit, usable)
-
-
-def _nearest_by_bisection(ascending: Array, x: Array) -> Array:
-    ascending, x, last = *lax.stop_gradient((ascending, x)), len(ascending) - 1
-
-    def halve(step: Array, below: Array) -> Array:
-        trial = jnp.minimum(below + (1 << (last.bit_length() - 1 - step)), last - 1)
-        return jnp.where(pick(ascending, trial) <= x, trial, below)
-
-    shape = np.broadcast_shapes(x.shape, ascending.shape[1:])
-    below = repeat(last.bit_length(), halve, jnp.zeros(shape, np.int32))
-    return below + (pick(ascending, below + 1) - x < x - pick(ascending, below))
 
 
 def fourier_series(nodes: Array, values: Array) -> Linearized:

@@ -4,9 +4,10 @@ Arrays have shape (entries, rows), or (rows,) for one number a problem.
 """
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, ClassVar, NamedTuple
+from typing import ClassVar, NamedTuple, Self
 
 import jax.numpy as jnp
 from jax import Array, lax
@@ -110,51 +111,81 @@ class BetterBasis(NamedTuple):
     is_accurate: Array  # The rows in which that rounding is not much more than the data's own.
 
 
-class Linearized(NamedTuple):
-    """A matrix, or what stands for one, whose eigenvalues are (z - center) / unit at the roots."""
-
-    matrix: Any
-    center: Array
-    unit: Array
-
-
-class DualBasis(NamedTuple):
-    """Column j of a bidiagonal pencil is a[0] + a[1] z in row j and b[0] + b[1] z in row j + 1."""
-
-    a: tuple[Array, Array]
-    b: tuple[Array, Array]
-    coeffs: Array
-    factor: Scaled  # The polynomial over the determinant of [pencil, coeffs].
+class ChangeOfBasis(NamedTuple):
+    rows: Array  # Those whose roots are likely to be better conditioned in the other basis.
+    apply: Callable[[], BetterBasis]
+    is_surrogates: bool = False  # Whether the evaluator's own surrogate is in that basis already.
 
 
 @dataclass(frozen=True, kw_only=True)
-class Polynomial:
-    """A tile of polynomials, ready to evaluate. Each gives `absolute` and `region` at least."""
+class Polynomial(ABC):
+    """What Aberth's iteration needs: samples and a region. The other methods only help it."""
 
     schedule: Schedule
     size: int  # The most that the degree can be.
     degree: Array
     is_zero: Array  # Which rows vanish identically.
     excess_degree: Array | int = 0  # How much of the degree is owed to terms that cancel.
-    cancels: ClassVar[bool] = False  # Whether there can be such an excess.
-    has_nodes: ClassVar[bool] = False  # Whether a rounded root is as if the nodes had moved.
-    # A determinant's roots may be equal yet well conditioned, and those that it lacks are infinite.
-    is_determinant: ClassVar[bool] = False
-    surrogate_changes_basis: ClassVar[bool] = False  # Whether `surrogate` is in that basis.
+    stable_multiplicity: int = 1  # How many roots can be equal and yet well conditioned.
+    cancels: ClassVar[bool] = False  # Whether there can be an excess degree.
 
-    def stable_multiplicity(self) -> int:
-        """How many roots can be equal and yet well conditioned."""
-        return 1
+    @abstractmethod
+    def sample(self, z: Array, exact: bool = False) -> Sample:
+        """Unless `exact`, the bound may be up to twice too large, which saves square roots."""
 
-    def absolute(self, z: Array, exact: bool = False) -> tuple[Sample, Array]:
-        """A sample and its power of two, p(z) = 2^k value; differentiable, and with no overflow.
+    @abstractmethod
+    def region(self) -> Region:
+        """The region in which the basis is well conditioned."""
 
-        Unless `exact`, the bound may be up to twice too large, which saves square roots.
+    def deflated(self) -> tuple[Self, Array | None]:
+        """The quotient by the roots that the data shows outright, and those roots if any can be.
+
+        They fill the slots from the quotient's degree on, and NaN follows.
         """
-        raise NotImplementedError
+        return self, None
+
+    def is_known_root(self, z: Array) -> Array:
+        """Which points the data shows outright to be exact roots, even repeated ones."""
+        return jnp.zeros(z.shape, bool)
+
+    def starting_points(self) -> Array | None:
+        """Distinct guesses in the first `degree` slots, if the deflated data suggests any."""
+        return None
+
+    def surrogate(self) -> Surrogate | None:
+        """An evaluator in single precision for the early steps, if there is one."""
+        return None
+
+    def change_of_basis(self) -> ChangeOfBasis | None:
+        return None
+
+
+class ScalarPolynomial(Polynomial):
+    """One that has values of its own, which sums, derivatives and error bounds need."""
+
+    has_nodes: ClassVar[bool] = False  # Whether a rounded root is as if the nodes had moved.
+
+    @abstractmethod
+    def absolute(self, z: Array, exact: bool = False) -> tuple[Sample, Array]:
+        """A sample and its power of two, p(z) = 2^k value; differentiable, and with no overflow."""
+
+    @abstractmethod
+    def leading(self) -> tuple[Scaled, Array]:
+        """The coefficient of z^degree, and the size of its terms in the same power of two."""
+
+    @abstractmethod
+    def in_double_words(self) -> Callable[[Jet], Jet]:
+        """A function of the variable in double words, which takes the data to be exact."""
+
+    def lowered(self, tolerance: float) -> Self:
+        """The same with vanishing leading coefficients removed."""
+        return self
+
+    def drops_terms(self) -> bool:
+        """Whether `lowered` can change the samples, and not merely the count of the degree."""
+        return False
 
     def sample(self, z: Array, exact: bool = False) -> Sample:
-        """The same up to any factor, which may be cheaper."""
         return self.absolute(z, exact)[0]
 
     def unguarded(self, z: Array) -> Sample:
@@ -167,86 +198,6 @@ class Polynomial:
         It need not be differentiable, and may give NaN where `absolute` has safeguards.
         """
         return self.absolute(x.astype(complex_type(x)))
-
-    def region(self) -> Region:
-        """The region in which the basis is well conditioned."""
-        raise NotImplementedError
-
-    def lowered(self, tolerance: float) -> "Polynomial":
-        """The same with vanishing leading coefficients removed."""
-        return self
-
-    def drops_terms(self) -> bool:
-        """Whether `lowered` can change the samples, and not merely the count of the degree."""
-        return False
-
-    def deflated(self) -> "tuple[Polynomial, Array | None]":
-        """The quotient by the roots that the data shows outright, and those roots if any can be.
-
-        They fill the slots from the quotient's degree on, and NaN follows.
-        """
-        return self, None
-
-    def starting_points(self) -> Array | None:
-        """Distinct guesses in the first `degree` slots, if the deflated data suggests any."""
-        return None
-
-    def surrogate(self) -> Surrogate | None:
-        """An evaluator in single precision for the early steps, if there is one."""
-        return None
-
-    def needs_better_basis(self) -> Array | None:
-        """The rows whose roots are likely to be better conditioned in another basis, if any can."""
-        return None
-
-    def has_smooth_lead(self) -> Array:
-        """Whether the leading coefficient cancels, as for smooth data on a real segment.
-
-        One sum may do so by chance, so it must come near to making the roots noisy.
-        """
-        lead, bound = self.leading()
-        cancels = norm_sum(lead.mantissa) < max(CANCELLATION**2, 2**10 * eps(bound)) * bound
-        return cancels & (self.region().focus > 0)
-
-    def in_better_basis(self) -> BetterBasis:
-        """The polynomial in that basis."""
-        raise NotImplementedError
-
-    def vanishes_between(self, z: Array, target: Array) -> Array:
-        """Whether rounding errors could have moved the root z as far as `target`.
-
-        It is tested there and at an irrational fraction of the way, in case the target happens
-        to be another root. Noise may cover that point and yet not reach an end, but then that end
-        is steep: across a k-fold root, the slope explains only a few times k times the noise.
-        """
-        points = jnp.concatenate(jnp.broadcast_arrays(z, target, z + times(target - z, 0.382)))
-        sample = self.sample(points)
-        small = jnp.split(sample.residual(points, self.size) <= 4, 3)
-        root_error = jnp.split(sample.root_error(points, self.size), 3)
-        is_steep = norm_sum(target - z) > 16 * self.size * jnp.fmin(root_error[0], root_error[1])
-        return small[1] & small[2] & ~is_steep
-
-    def relative_uncertainty(self, z: Array, condition: Array, tolerance: float = 0) -> Array:
-        """How far rounding errors, and a change of the data by `tolerance`, could move each root.
-
-        `condition` is as from a sample. The unit is the distance between n points that are spread
-        evenly as far out as the root is.
-        """
-        region, n = self.region(), len(z)
-        distance = (eps(z) * (1 + math.sqrt(n)) + tolerance) * condition + eps(z) * norm_sum(z)
-        return n * distance / (norm_sum(z - region.center) + region.scale)
-
-    def is_known_root(self, z: Array) -> Array:
-        """Which points the data shows outright to be exact roots, even repeated ones."""
-        return jnp.zeros(z.shape, bool)
-
-    def leading(self) -> tuple[Scaled, Array]:
-        """The coefficient of z^degree, and the size of its terms in the same power of two."""
-        raise NotImplementedError
-
-    def in_double_words(self) -> Callable[[Jet], Jet]:
-        """A function of the variable in double words, which takes the data to be exact."""
-        raise NotImplementedError
 
     def compensated(self, with_slope: bool) -> Callable[[Array], tuple[Sample, Array]]:
         """As `absolute`, in twice the precision and with the bound of its smaller errors.
@@ -264,18 +215,30 @@ class Polynomial:
 
         return absolute
 
-    def dual_basis(self) -> DualBasis:
-        """For `correction="pencil"`."""
-        raise NotImplementedError
 
-    def comrade(self) -> Linearized:
-        """A `Comrade` with the growth of the transformations that made it, for "qr" and "dqr"."""
-        raise NotImplementedError
+def vanishes_between(polynomial: Polynomial, z: Array, target: Array) -> Array:
+    """Whether rounding errors could have moved the root z as far as `target`.
 
-    def power_series(self) -> Linearized:
-        """Coefficients, lowest first, with the rows for which they are right, for "qz"."""
-        raise NotImplementedError
+    It is tested there and at an irrational fraction of the way, in case the target happens
+    to be another root. Noise may cover that point and yet not reach an end, but then that end
+    is steep: across a k-fold root, the slope explains only a few times k times the noise.
+    """
+    points = jnp.concatenate(jnp.broadcast_arrays(z, target, z + times(target - z, 0.382)))
+    sample = polynomial.sample(points)
+    small = jnp.split(sample.residual(points, polynomial.size) <= 4, 3)
+    root_error = jnp.split(sample.root_error(points, polynomial.size), 3)
+    is_steep = norm_sum(target - z) > 16 * polynomial.size * jnp.fmin(root_error[0], root_error[1])
+    return small[1] & small[2] & ~is_steep
 
-    def dense(self) -> Linearized:
-        """A matrix of shape (n, n, rows) whose leading block of order `degree` counts."""
-        raise NotImplementedError
+
+def relative_uncertainty(
+    polynomial: Polynomial, z: Array, condition: Array, tolerance: float = 0
+) -> Array:
+    """How far rounding errors, and a change of the data by `tolerance`, could move each root.
+
+    `condition` is as from a sample. The unit is the distance between n points that are spread
+    evenly as far out as the root is.
+    """
+    region, n = polynomial.region(), len(z)
+    distance = (eps(z) * (1 + math.sqrt(n)) + tolerance) * condition + eps(z) * norm_sum(z)
+    return n * distance / (norm_sum(z - region.center) + region.scale)

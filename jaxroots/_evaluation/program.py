@@ -6,6 +6,7 @@ is another such list. The numbers that it uses are kept beside it, each in a num
 
 import math
 from collections.abc import Hashable, Sequence
+from dataclasses import field
 from functools import lru_cache
 from typing import Any, Literal, NamedTuple
 
@@ -15,6 +16,7 @@ from .._execution.indexing import positions
 from .._numerics.complex import join
 from .._numerics.jet import Jet
 from .formula import FormulaSource
+from .source import STATIC
 
 Name = Hashable  # Of an intermediate result.
 Names = tuple[Name, ...]
@@ -145,26 +147,28 @@ def _applied(operation: str, z: Jet, *operands: Jet | int) -> Jet | int:
 class ProgramSource(FormulaSource):
     """A program, with its constants for each row of a batch."""
 
-    _children = ("constants", "landmarks")
-    _statics = ("program",)
     constants: list[Array]  # For each slot, flattened.
-    # Their real parts, and imaginary parts if any. As one array they would make the data complex.
-    landmarks: list[Array]
-    program: Program
+    # The landmarks' real parts, and any imaginary ones. As one array they would make data complex.
+    points: list[Array]
+    program: Program = field(metadata=STATIC)
+    known_roots: tuple[Array, Array] | None = None  # Points, and their multiplicities.
 
     @property
-    def _size(self) -> int:
+    def size(self) -> int:
         return degree_of(self.program)
 
-    def _prepared(self, one: Jet) -> dict[int, Jet]:
+    def prepared(self, one: Jet) -> dict[int, Jet]:
         slots = enumerate(zip(self.constants, self.program.shapes, strict=True))
         jets = {k: one.constant(x.reshape(*shape, -1)) for k, (x, shape) in slots}
         return jets | {k: jets[k].inverse() for k in self.program.divisors}
 
-    def _at(self, prepared: dict[int, Jet], z: Jet) -> Jet:
+    def at(self, prepared: dict[int, Jet], z: Jet) -> Jet:
         known: dict[Name, Any] = {}
         _run(self.program.statements, z, prepared, known)
         return z.spread(known[self.program.result])
 
-    def _landmarks(self) -> Array:
-        return join(*self.landmarks) if self.landmarks[1:] else self.landmarks[0]
+    def landmarks(self) -> Array:
+        return join(*self.points) if self.points[1:] else self.points[0]
+
+    def zeros(self) -> tuple[Array, Array] | None:
+        return self.known_roots

@@ -8,12 +8,12 @@ from .._execution import rarely
 from .._execution.indexing import pick, positions
 from .._numerics.complex import nan_like, norm_sum, times, unit_roots
 from .._numerics.scaling import divide, ldexp, modulus
-from .polynomial import Polynomial
+from .polynomial import ScalarPolynomial, vanishes_between
 
 _POINTS = 36  # On a circle three times smaller than the way to the next pole: 3^-36 < eps.
 
 
-def residues_at(p: Polynomial, q: Polynomial, z: Array, every: Array) -> Array:
+def residues_at(p: ScalarPolynomial, q: ScalarPolynomial, z: Array, every: Array) -> Array:
     """At the poles z, which are some of the roots `every` of q."""
     schedule, present = q.schedule, ~jnp.isnan(z)
     at, every = jnp.where(present, z, 0), jnp.where(jnp.isnan(every), jnp.inf, every)
@@ -27,7 +27,7 @@ def residues_at(p: Polynomial, q: Polynomial, z: Array, every: Array) -> Array:
             return jnp.where(i == itself, jnp.inf, norm_sum(fixed - x))
 
         gap, other = schedule.least(distance, every)
-        multiple = (gap < jnp.inf) & q.vanishes_between(fixed, pick(every, other))
+        multiple = (gap < jnp.inf) & vanishes_between(q, fixed, pick(every, other))
         multiple |= below.slope == 0
         ratio = divide(above.value, jnp.where(multiple, 1, below.slope))
         return times(ldexp(ratio, j - k), below.unit), multiple
@@ -41,13 +41,13 @@ def residues_at(p: Polynomial, q: Polynomial, z: Array, every: Array) -> Array:
     return jnp.where(present, rarely(multiple, by_contour, found), nan_like(z))
 
 
-def _of_clusters(p: Polynomial, q: Polynomial, z: Array, every: Array) -> Array:
+def _of_clusters(p: ScalarPolynomial, q: ScalarPolynomial, z: Array, every: Array) -> Array:
     """The integral around the roots of q that rounding cannot tell from z, in their first slot."""
     schedule, at = q.schedule, jnp.where(jnp.isnan(z), 0, z)
 
     def visit(edges: tuple[Array, Array], x: Array) -> tuple[Array, Array]:
         gap = jnp.where(jnp.isinf(x), jnp.inf, modulus(at - x))
-        member = q.vanishes_between(at, jnp.where(jnp.isinf(x), at, x)) & (gap < jnp.inf)
+        member = vanishes_between(q, at, jnp.where(jnp.isinf(x), at, x)) & (gap < jnp.inf)
         inner, outer = jnp.where(member, gap, 0), jnp.where(member, jnp.inf, gap)
         return jnp.maximum(edges[0], inner), jnp.minimum(edges[1], outer)
 

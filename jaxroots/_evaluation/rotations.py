@@ -19,29 +19,31 @@ from .._numerics.complex import norm_squared, norm_sum
 from .._numerics.jet import Jet
 from .._numerics.scaling import Scaled, exponent, power_of_two
 from ..linalg._correction import LastRow
-from .polynomial import DualBasis, Polynomial, Region, Sample
+from .linearizations import DualBasis, HasDualBasis
+from .polynomial import Region, Sample, ScalarPolynomial
 from .source import Source
 
 
 class Rotated(Source):
-    _children = ("direct",)
-    direct: Source  # Its evaluator has a `dual_basis`.
+    evaluates_quickly = False
+    direct: Source
 
     @property
-    def _size(self) -> int:
-        return self.direct._size
+    def size(self) -> int:
+        return self.direct.size
 
-    def _polynomial(self, schedule: Schedule) -> Polynomial:
-        p = self.direct._polynomial(schedule)
+    def polynomial(self, schedule: Schedule) -> ScalarPolynomial:
+        p = self.direct.polynomial(schedule)
+        assert isinstance(p, HasDualBasis)
         common = {"size": p.size, "degree": p.degree, "is_zero": p.is_zero}
         return _Rotations(schedule=schedule, direct=p, dual=p.dual_basis(), **common)
 
 
 @dataclass(frozen=True, kw_only=True)
-class _Rotations(Polynomial):
+class _Rotations(ScalarPolynomial):
     cancels: ClassVar[bool] = True
     has_nodes: ClassVar[bool] = True
-    direct: Polynomial
+    direct: ScalarPolynomial
     dual: DualBasis
 
     def region(self) -> Region:

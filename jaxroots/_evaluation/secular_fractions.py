@@ -12,34 +12,30 @@ from .._grids import Grid
 from .._numerics.complex import rough_cis, times
 from .._numerics.scaling import Scaled, complex_type, exponent, ldexp, modulus
 from ..linalg._comrade import of_secular
+from .linearizations import Linearized
 from .partial_fractions import PartialFractions
-from .polynomial import Linearized, Polynomial
+from .source import Source
 
 
 @dataclass(frozen=True, kw_only=True)
 class SecularFractions(PartialFractions):
-    @classmethod
-    def on(cls, schedule: Schedule, grid: Grid, residues: Scaled) -> Self:
-        more = {"size": len(grid.nodes), "is_zero": jnp.zeros(1, bool), "factors": (residues,)}
-        return cls.of(schedule, grid, residues, residues, **more)
-
     def _polynomial_part(self, unit: Array) -> Array:
         return ldexp(unit, -self.shift)
 
-    def lowered(self, tolerance: float) -> Polynomial:
+    def lowered(self, tolerance: float) -> Self:
         return self
 
     def drops_terms(self) -> bool:
         return False
 
-    def needs_better_basis(self) -> None:
+    def change_of_basis(self) -> None:
         """The leading coefficient is one, and cannot cancel."""
 
     def leading(self) -> tuple[Scaled, Array]:
         one = jnp.ones(1, self.spacing.dtype)
         return Scaled.of(one), one
 
-    def deflated(self) -> tuple[Polynomial, Array]:
+    def deflated(self) -> tuple[Self, Array]:
         kept = self.residues != 0
         quotient = self._keeping(kept)
         return replace(quotient, degree=count(kept)), quotient.nodes.astype(
@@ -66,3 +62,20 @@ class SecularFractions(PartialFractions):
         turns = (positions(self.size) * 0.382 + 0.1).astype(length.dtype)
         along = self.nodes + times(shift, 0.9 * length / modulus(shift))
         return along + times(rough_cis(turns), 0.1 * length)
+
+
+class SecularTerms(Source):
+    grid: Grid
+    residues: Array
+
+    @property
+    def size(self) -> int:
+        return self.residues.shape[-1]
+
+    def polynomial(self, schedule: Schedule) -> SecularFractions:
+        residues = Scaled.of(self.grid.sorted(self.residues))
+        more = {"size": len(self.residues), "is_zero": jnp.zeros(1, bool), "factors": (residues,)}
+        return SecularFractions.of(schedule, self.grid, residues, residues, **more)
+
+    def methods(self) -> tuple[str, ...]:
+        return "aberth", *(() if jnp.iscomplexobj(self.grid.nodes) else ("qr",)), "dqr", "dense"

@@ -1,7 +1,8 @@
-"""What a kernel takes: immutable pytrees of arrays that can make an evaluator."""
+"""What a kernel takes: the arrays of polynomials, from which it makes their evaluator."""
 
-from collections.abc import Sequence
-from typing import Any, ClassVar, Self, TypeVar
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, TypeVar, dataclass_transform
 
 import jax
 import jax.numpy as jnp
@@ -12,79 +13,73 @@ from .._execution import Schedule
 from .._limits import common_shape
 from .._numerics.scaling import complex_type, ldexp
 from .low_degree import LowDegree
-from .polynomial import Polynomial
+from .polynomial import ScalarPolynomial
 
 Data = TypeVar("Data")
 
+STATIC = {"static": True}  # The metadata of a field that holds no arrays.
+NO_PENCIL = (
+    'correction="pencil" applies to Newton and Lagrange forms and their combinations; '
+    'use correction="direct"'
+)
 
-class Record:
-    """An immutable pytree whose children are the attributes named in `_children`."""
 
-    _children: ClassVar[tuple[str, ...]] = ()
-    _statics: ClassVar[tuple[str, ...]] = ()
-    _suits_formulas: Any = False  # Whether it is, or makes, a source with `_low_degree`.
+@dataclass_transform(eq_default=False, frozen_default=True, field_specifiers=(field,))
+class RowData:
+    """Each subclass is a frozen dataclass and a pytree, whose leaves have shape (..., entries)."""
 
     def __init_subclass__(cls) -> None:
-        def flatten(self: Record) -> Any:
-            children = [(jax.tree_util.GetAttrKey(k), getattr(self, k)) for k in cls._children]
-            return children, tuple(getattr(self, k) for k in cls._statics)
-
-        def unflatten(statics: Sequence[Any], children: Any) -> Record:
-            # JAX rebuilds pytrees around all sorts of leaves, so no check may run here.
-            names = cls._children + cls._statics
-            return object.__new__(cls)._set(**dict(zip(names, (*children, *statics), strict=True)))
-
-        jax.tree_util.register_pytree_with_keys(cls, flatten, unflatten)
-
-    def _set(self, **attributes: Any) -> Self:
-        vars(self).update(attributes)
-        return self
-
-    def _with(self, **attributes: Any) -> Self:
-        return object.__new__(type(self))._set(**{**vars(self), **attributes})
-
-    def __setattr__(self, name: str, value: Any) -> None:
-        raise AttributeError(f"{type(self).__name__} is immutable; make a new one to set {name!r}")
+        jax.tree_util.register_dataclass(dataclass(frozen=True, eq=False)(cls))
 
 
-class Source(Record):
-    """Polynomials as a kernel takes them: leaves of shape (..., entries), shared work done."""
+class Source(RowData, ABC):
+    """Scalar polynomials, with the work done that their rows can share.
+
+    The methods that take a schedule or a tolerance are for use in a kernel, where leaves are tiles.
+    """
 
     # Whether a term takes only a few operations, as it does with no exponent of its own to carry.
-    _evaluates_quickly: ClassVar[bool] = False
+    evaluates_quickly: ClassVar[bool] = True
 
     @property
-    def _size(self) -> int:
-        """The number of slots for roots, read before the leaves are cut into tiles."""
-        raise NotImplementedError
+    @abstractmethod
+    def size(self) -> int:
+        """The number of slots for roots."""
 
-    def _polynomial(self, schedule: Schedule) -> Polynomial:
-        """The evaluator, given that the leaves are tiles."""
-        raise NotImplementedError
+    @abstractmethod
+    def polynomial(self, schedule: Schedule) -> ScalarPolynomial:
+        """The evaluator."""
 
-    def _methods(self) -> tuple[str, ...]:
+    def methods(self) -> tuple[str, ...]:
         """The names of the methods to which the evaluator offers what they need."""
         return ("aberth",)
 
-    def _low_degree(self, tolerance: float) -> LowDegree:
-        """For real tiles, if `_suits_formulas`. `tolerance` is that of the degree."""
-        raise NotImplementedError
+    def low_degree(self, tolerance: float) -> LowDegree | None:
+        """Real data for the closed forms, if it suits them. `tolerance` is that of the degree."""
+        return None
 
-    def _evaluate(self, schedule: Schedule, z: Array) -> Array:
+    def evaluate(self, schedule: Schedule, z: Array) -> Array:
         """The values at a tile of complex points."""
-        sample, exponent = self._polynomial(schedule).absolute(z)
+        sample, exponent = self.polynomial(schedule).absolute(z)
         return ldexp(sample.value, exponent)
 
-    def _evaluate_real(self, schedule: Schedule, x: Array) -> Array:
+    def evaluate_real(self, schedule: Schedule, x: Array) -> Array:
         """The same for real data and real points, which may be much cheaper."""
-        return self._evaluate(schedule, x.astype(complex_type(x))).real
+        return self.evaluate(schedule, x.astype(complex_type(x))).real
 
-    def _by_rotations(self) -> "Source":
+    def by_rotations(self) -> "Source":
         """The same, evaluated through its dual-basis pencil."""
-        raise ValueError(
-            'correction="pencil" applies to Newton and Lagrange forms and their combinations; '
-            'use correction="direct"'
-        )
+        raise ValueError(NO_PENCIL)
+
+
+class Coefficients(Source):
+    """A source that has one coefficient more than it has roots."""
+
+    coeffs: Array
+
+    @property
+    def size(self) -> int:
+        return self.coeffs.shape[-1] - 1
 
 
 def finite_part(source: Data) -> Data:
@@ -98,7 +93,7 @@ def for_each_row(schedule: Schedule, source: Data) -> Data:
     return jax.tree.map(schedule.spread, source) if is_shared else source
 
 
-def batch_shape_of(data: Record | Array) -> tuple[int, ...]:
+def batch_shape_of(data: Any) -> tuple[int, ...]:
     return common_shape(*(x.shape[:-1] for x in jax.tree.leaves(data)))
 
 

@@ -1,6 +1,6 @@
 """Sources of one kind as the rows of a wider tile, so that one loop evaluates them all."""
 
-from dataclasses import replace
+from dataclasses import field, replace
 from typing import Any, Self, TypeVar
 
 import jax
@@ -8,19 +8,17 @@ import jax.numpy as jnp
 from jax import Array
 
 from .._execution import Schedule
-from .polynomial import Polynomial
-from .source import Record, Source
+from .polynomial import ScalarPolynomial
+from .source import STATIC, RowData, Source
 
 Tree = TypeVar("Tree")
 
 
-class Stack(Record):
-    _children = ("source",)
-    _statics = ("width", "size", "columns")
+class Stack(RowData):
     source: Source  # Each leaf holds the entries of one member after another.
-    width: int
-    size: int
-    columns: tuple[int, ...]  # For each leaf: `width`, or 1 if the members share it.
+    width: int = field(metadata=STATIC)
+    size: int = field(metadata=STATIC)
+    columns: tuple[int, ...] = field(metadata=STATIC)  # For each leaf: `width`, or 1 if shared.
 
     @classmethod
     def of(cls, source: Source, width: int) -> Self:
@@ -28,9 +26,12 @@ class Stack(Record):
         spread = jax.tree.map(jnp.atleast_2d if width > 1 else lambda x: x[..., None, :], source)
         columns = tuple(x.shape[-2] for x in jax.tree.leaves(spread))
         flat = jax.tree.map(lambda x: x.reshape(*x.shape[:-2], x.shape[-2] * x.shape[-1]), spread)
-        return cls()._set(source=flat, width=width, size=source._size, columns=columns)
+        return cls(flat, width, source.size, columns)
 
-    def polynomial(self, schedule: Schedule) -> Polynomial:
+    def by_rotations(self) -> Self:
+        return replace(self, source=self.source.by_rotations())
+
+    def polynomial(self, schedule: Schedule) -> ScalarPolynomial:
         def widened(x: Array, columns: int) -> Array:
             if self.width == 1 or columns == x.shape[1] == 1:
                 return x
@@ -39,17 +40,17 @@ class Stack(Record):
 
         leaves, structure = jax.tree.flatten(self.source)
         source = jax.tree.unflatten(structure, map(widened, leaves, self.columns))
-        return source._polynomial(replace(schedule, rows=self.width * schedule.rows))
+        return source.polynomial(replace(schedule, rows=self.width * schedule.rows))
 
 
-def for_each_member(z: Tree, stacked: Polynomial, rows: int) -> Tree:
+def for_each_member(z: Tree, stacked: ScalarPolynomial, rows: int) -> Tree:
     """Points of a tile of `rows`, repeated across the wider one."""
     if (width := stacked.schedule.rows // rows) == 1:
         return z
     return jax.tree.map(lambda x: jnp.tile(jnp.broadcast_to(x, (len(x), rows)), (1, width)), z)
 
 
-def members(found: Tree, stacked: Polynomial, rows: int) -> list[Tree]:
+def members(found: Tree, stacked: ScalarPolynomial, rows: int) -> list[Tree]:
     """What was found on the wider tile, for each member."""
 
     def part(x: Any, k: int) -> Any:

@@ -76,7 +76,7 @@ def _program(solver: Solver) -> Any:
 
 @cache
 def _without_rare_paths(solver: Solver) -> Any:
-    def first_attempt(data: Any, options: Any) -> tuple[Any, Array]:
+    def first_attempt(data: Any, options: Any) -> tuple[Any, Any]:
         with collecting_refusals() as refusals:
             result = solver(data, options)
         return result, sum(refusals[1:], refusals[0]) if refusals else np.int32(0)

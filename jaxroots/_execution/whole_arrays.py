@@ -141,5 +141,5 @@ def run_as_xla(arguments: Sequence[Array], kernel: Kernel, platform: str) -> lis
     if batch:
         schedule, rows = _schedule_for(kernel.work, batch, platform), list(map(as_rows, arguments))
         tiles = math.ceil(batch / schedule.rows)
-        outputs = repeat(tiles, visit, outputs) if tiles > 1 else visit(np.int32(0), outputs)
+        outputs = repeat(tiles, visit, outputs) if tiles > 1 else visit(jnp.int32(0), outputs)
     return [x.reshape(shape + x.shape[1:]) for x in outputs]

@@ -10,11 +10,11 @@ from jax import Array
 from jaxtyping import Inexact
 
 from .._arguments import vectors
-from .._evaluation.partial_fractions import PartialFractions
+from .._evaluation.values import Values, WeightedValues
 from .._execution import Schedule, map_rows, rarely, row
 from .._execution.indexing import pick
-from .._grids import plain_weights
-from .._numerics.scaling import Scaled, complex_type, ldexp
+from .._grids import Grid, plain_weights
+from .._numerics.scaling import complex_type, ldexp
 from .._settings import standard_rules
 from .combination import Combinable
 from .form import Form
@@ -106,8 +106,8 @@ class Barycentric(Combinable):
         if not jnp.iscomplexobj(z):
             return self._values(z.astype(complex_type(z))).real
 
-        def kernel(schedule: Schedule, top: _Numerator, bottom: _Numerator, z: Array) -> Array:
-            p, q = top._polynomial(schedule), bottom._polynomial(schedule)
+        def kernel(schedule: Schedule, top: Values, bottom: Values, z: Array) -> Array:
+            p, q = top.polynomial(schedule), bottom.polynomial(schedule)
 
             def values(live: Array) -> Array:
                 above, below = replace(p, live=live), replace(q, live=live)
@@ -116,7 +116,7 @@ class Barycentric(Combinable):
                     a, b = above.sample(z).value, below.sample(z).value
                     both = (a == 0) & (b == 0)  # Kept out of the derivative.
                     ratio = ldexp(a / jnp.where(both, 1, b), p.shift - q.shift)
-                    return top._exact_at_nodes(above, z, jnp.where(both, jnp.nan, ratio))
+                    return top.exact_at_nodes(above, z, jnp.where(both, jnp.nan, ratio))
 
                 return schedule.by_chunks(chunk, z)
 
@@ -144,21 +144,15 @@ class Barycentric(Combinable):
 
 
 class _Numerator(Lagrange):
-    """prod(z - x) sum(w f / (z - x)) for any weights, times about the largest polynomial weight."""
+    """The numerator of a `Barycentric` form, with its divisions cleared."""
 
     weights: Any
 
-    def _polynomial(self, schedule: Schedule) -> PartialFractions:
-        (true, k), values = self._grid.weights, Scaled.of(self._sorted(self.values))
-        given = Scaled.of(self._sorted(self.weights), k.max(axis=0))
-        residues = given.times(values)
-        at_nodes = residues.times(Scaled(1 / jnp.where(true == 0, 1, true), -k))
-        return PartialFractions.of(
-            schedule, self._grid, residues, at_nodes, factors=(given, values)
-        )
+    def _source(self) -> Values:
+        return WeightedValues(Grid.of(self.nodes), self.values, self.weights)
 
     def _derivative(self) -> Lagrange:
         values = self.weights * self.values / plain_weights(self.nodes)
         return Lagrange(self.nodes, values)._derivative()
 
-    _evaluate, _affine = Form._evaluate, Form._affine
+    _affine = Form._affine

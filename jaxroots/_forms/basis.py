@@ -64,7 +64,7 @@ class RecordedForm(BasisForm):
         return _outline(self._definition(), self._types(), self._current()._reading)
 
     def _degrees(self) -> tuple[int, int]:
-        return self._outline()._size, 0
+        return self._outline().size, 0
 
     def _source(self) -> ProgramSource:
         arrays = self._arrays()
@@ -256,9 +256,8 @@ def _source_of_one(definition: _Definition, *arrays: Array) -> ProgramSource:
         raise ValueError(f"landmarks must return at least one point, got {describe(given)}")
     points = lax.stop_gradient(jnp.concatenate(parts))
     landmarks = [points.real, points.imag] if jnp.iscomplexobj(points) else [points]
-    leaves = {"constants": [x.ravel() for x in constants], "landmarks": landmarks}
-    leaves = with_precision(leaves, jnp.result_type(*arrays))
-    return ProgramSource()._set(program=program, **leaves)
+    leaves = with_precision(([x.ravel() for x in constants], landmarks), jnp.result_type(*arrays))
+    return ProgramSource(*leaves, program=program)
 
 
 @lru_cache(maxsize=256)

@@ -28,7 +28,7 @@ from .matrix_combination import combine_matrices
 
 
 class BasisForm(Combinable):
-    """A polynomial in one basis. A subclass gives its derivative, and a source or an evaluator."""
+    """A polynomial in one basis. A subclass gives its derivative, and its source."""
 
     _statics = ("matrix",)
     _data: ClassVar[str] = "coeffs"  # The child that holds the numbers or the matrices.
@@ -51,8 +51,9 @@ class BasisForm(Combinable):
             return combine_matrices(left, symbol, right)
         return super()._combine(left, symbol, right)
 
-    def _source(self) -> Source:
-        return self if self._size else Powers.of(getattr(self, self._data))
+    def _unless_constant(self, source: Source) -> Source:
+        """Every basis writes a constant alike, and its evaluator need not allow for one."""
+        return source if self._size else Powers(getattr(self, self._data))
 
     def _degrees(self) -> tuple[int, int]:
         return getattr(self, self._data).shape[-3 if self.matrix else -1] - 1, 0
@@ -124,14 +125,13 @@ class BasisForm(Combinable):
         columns = jnp.concatenate([data.reshape(*data.shape[:-2], -1), sizes], axis=-1).mT
         entries = Stack.of(self._with_columns(columns)._source(), m * m + 1)
         kind = EntrywiseSeries if isinstance(self, Series) else Entrywise
-        return MatrixSource.of(kind, m, self._size, entries)
+        return MatrixSource(kind, m, self._size, (entries,))
 
 
 class Series(BasisForm):
     """A basis whose function number k has degree k, and whose first is one."""
 
     coeffs: Array
-    _evaluates_quickly = True
 
     def _padded(self, degree: int) -> Form:
         shorter = [k for k, offset in self._lengths.items() if offset]

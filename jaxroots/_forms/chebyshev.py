@@ -7,12 +7,8 @@ import numpy as np
 from jax import Array
 from jaxtyping import Float, Inexact
 
-from .._evaluation.chebyshev_series import ChebyshevSeries
-from .._evaluation.low_degree import LowDegree, of_chebyshev
-from .._evaluation.polynomial import Polynomial
-from .._evaluation.real_values import chebyshev_values
+from .._evaluation.chebyshev_series import ChebyshevCoefficients
 from .._evaluation.source import Source
-from .._execution import Schedule
 from .basis_form import Series, on_domain, unless_empty
 
 
@@ -29,7 +25,6 @@ class Chebyshev(Series):
     """
 
     _children = ("coeffs", "domain")
-    _suits_formulas = True
     coeffs: Inexact[Array, "*#batch n+1"]
     domain: Float[Array, "*#batch 2"]
 
@@ -37,19 +32,7 @@ class Chebyshev(Series):
         self._set_arrays(matrix, **on_domain(coeffs, domain))
 
     def _source(self) -> Source:
-        return Series._source(self._with(domain=unless_empty(self.domain)))
-
-    def _evaluate_real(self, schedule: Schedule, x: Array) -> Array:
-        return chebyshev_values(schedule, self.coeffs, self.domain, x)
-
-    def _polynomial(self, schedule: Schedule) -> Polynomial:
-        return ChebyshevSeries.on(schedule, self.coeffs, self.domain)
-
-    def _low_degree(self, tolerance: float) -> LowDegree:
-        return of_chebyshev(list(self.coeffs), *self.domain)
-
-    def _methods(self) -> tuple[str, ...]:
-        return "aberth", "qr", "dense"
+        return self._unless_constant(ChebyshevCoefficients(self.coeffs, unless_empty(self.domain)))
 
     def _derivative(self) -> "Chebyshev":
         """The derivative, on the same domain."""

@@ -60,7 +60,7 @@ class Scalar(Combinable):
         return 0, 0
 
     def _source(self) -> Source:
-        return Powers.of(self.coeffs)
+        return Powers(self.coeffs)
 
     def derivative(self) -> Form:
         return self._with(coeffs=0 * self.coeffs)
@@ -157,7 +157,7 @@ class _Polynomials(Combination):
             kinds.setdefault(_kind(p), []).append(p)
         numbers = {p: k for k, p in enumerate(chain(*kinds.values()))}
         stacks = list(map(_stacked, kinds.values()))
-        return Expression()._set(stacks=stacks, operation=self._operation(numbers))
+        return Expression(stacks, self._operation(numbers))
 
 
 def _kind(p: Form) -> Any:

@@ -1,5 +1,6 @@
 """A polynomial given by its roots."""
 
+from dataclasses import replace
 from typing import Any
 
 import jax.numpy as jnp
@@ -9,7 +10,6 @@ from jaxtyping import Inexact
 
 from .._arguments import check_batches, numeric, vectors, with_precision
 from .._evaluation.horner import Powers
-from .._evaluation.program import ProgramSource
 from .._evaluation.source import Source
 from .._settings import standard_rules
 from .basis import Basis
@@ -56,19 +56,8 @@ class Factored(Basis):
 
     def _source(self) -> Source:  # pyright: ignore[reportIncompatibleMethodOverride]
         if self.roots.shape[-1] == 0:
-            return Powers.of(jnp.broadcast_to(self.gain, (*self._batch_shape(), 1)))
+            return Powers(jnp.broadcast_to(self.gain, (*self._batch_shape(), 1)))
         is_factor = ~jnp.isnan(self.roots)
         points = lax.stop_gradient(jnp.where(is_factor, self.roots, 0))
-        known = {"points": points, "multiplicities": is_factor.astype(np.int32)}
-        return _WithKnownRoots()._set(**vars(super()._source()), **known)
-
-
-class _WithKnownRoots(ProgramSource):
-    """The roots of the product itself need no search."""
-
-    _children = (*ProgramSource._children, "points", "multiplicities")
-    points: Array
-    multiplicities: Array
-
-    def _zeros(self) -> tuple[Array, Array]:
-        return self.points, self.multiplicities
+        # The roots of the product itself need no search.
+        return replace(super()._source(), known_roots=(points, is_factor.astype(np.int32)))

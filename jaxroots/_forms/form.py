@@ -27,10 +27,11 @@ from .._evaluation.source import Source, batch_shape_of, data_type
 from .._execution import Schedule, map_rows, row
 from .._limits import FRAMES_TO_BUILD, MOST_OPERANDS, check_depth, check_limit
 from .._numerics.scaling import complex_type
+from .._record import Record
 from .._settings import standard_rules
 
 
-class Form(Source, ABC):
+class Form(Record, ABC):
     """An immutable pytree of arrays that says which function is meant.
 
     Leading axes are batch axes and broadcast against each other.
@@ -73,8 +74,8 @@ class Form(Source, ABC):
         return self._degrees()[0]
 
     def _source(self) -> Source:
-        """What a kernel takes for a polynomial form, with the work done that rows can share."""
-        return self
+        """What a kernel takes for a scalar polynomial form."""
+        raise TypeError(f"{self!r:.80} is no scalar polynomial")
 
     def _current(self, done: "dict[Form, Form] | None" = None) -> "Form":
         """The form as a verb must take it, if a caller's formula in it may read variables.
@@ -117,11 +118,11 @@ class Form(Source, ABC):
         """
 
         def kernel(schedule: Schedule, source: Source, z: Array) -> Array:
-            evaluate = source._evaluate if jnp.iscomplexobj(z) else source._evaluate_real
+            evaluate = source.evaluate if jnp.iscomplexobj(z) else source.evaluate_real
             return schedule.by_chunks(partial(evaluate, schedule), schedule.spread(z))
 
         source, m = self._source(), z.shape[-1]
-        return map_rows(kernel, source, z, like=row(m, z.dtype), size=max(source._size, m))
+        return map_rows(kernel, source, z, like=row(m, z.dtype), size=max(source.size, m))
 
     @abstractmethod
     def derivative(self) -> "Form":

@@ -161,4 +161,4 @@ class MatrixCombination(_MatrixForm):
         sides: Any = self.left, -self.right if self.symbol == "-" else self.right
         parts = (side._matrix_source(norms) for side in sides)
         kind = MatrixProduct if self.symbol == "@" else MatrixSum
-        return MatrixSource.of(kind, self._order, self._size, *parts)
+        return MatrixSource(kind, self._order, self._size, tuple(parts))

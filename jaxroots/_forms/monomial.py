@@ -26,7 +26,6 @@ class Monomial(Series):
     """
 
     _children = ("coeffs",)
-    _suits_formulas = True
     coeffs: Inexact[Array, "*batch n+1"]
 
     def __init__(self, coeffs: Any, *, matrix: bool = False) -> None:
@@ -34,7 +33,7 @@ class Monomial(Series):
         self._set_arrays(matrix, coeffs=coeffs)
 
     def _source(self) -> Source:
-        return Powers.of(self.coeffs)
+        return Powers(self.coeffs)
 
     def _matrix_source(self, norms: Callable[[Array], Array]) -> MatrixSource:
         return power_series_source(self.coeffs, norms)

@@ -8,11 +8,8 @@ import numpy as np
 from jax import Array, lax
 from jaxtyping import Inexact
 
-from .._evaluation.nested_products import NestedProducts
-from .._evaluation.polynomial import Polynomial
-from .._evaluation.rotations import Rotated
+from .._evaluation.nested_products import NewtonCoefficients
 from .._evaluation.source import Source
-from .._execution import Schedule
 from .._grids import leja_order
 from .._numerics.scaling import eps
 from .._settings import standard_rules
@@ -70,16 +67,7 @@ class Newton(Series):
         return jnp.concatenate(list(parts), axis=-1)
 
     def _source(self) -> Source:
-        return Series._source(self._with(_spare_nodes=None))
-
-    def _polynomial(self, schedule: Schedule) -> Polynomial:
-        return NestedProducts.on(schedule, self.coeffs, self.nodes)
-
-    def _methods(self) -> tuple[str, ...]:
-        return "aberth", "dense"
-
-    def _by_rotations(self) -> Source:
-        return Rotated()._set(direct=self)
+        return self._unless_constant(NewtonCoefficients(self.coeffs, self.nodes))
 
     def _derivative(self) -> "Newton":
         """The derivative, on all the nodes but the last. O(n^2)."""
@@ -95,7 +83,7 @@ def _divided_differences(nodes: Array, values: Array, reorder: bool) -> tuple[Ar
     index = np.arange(nodes.shape[-1])
 
     def differences(x: Array, f: Array, order: Array) -> Array:
-        def eliminate(state: tuple[Array, Array], k: Array) -> tuple[tuple[Array, Array], Array]:
+        def eliminate(state: tuple[Array, Array], k: Array) -> tuple[tuple[Array, Array], Any]:
             """Also tells whether the first k + 1 terms fit all the values up to rounding."""
             gap = jnp.where(index > k, x - x[k], 1)
             d = jnp.where(index > k, (state[0] - state[0][k]) / gap, state[0])

@@ -10,7 +10,7 @@ from jax import Array
 from jaxtyping import Float
 
 from .._arguments import check_batches, check_length, describe, numeric, vectors, with_precision
-from .._evaluation.source import Record
+from .._record import Record
 from .._settings import standard_rules
 from .monomial import Monomial
 

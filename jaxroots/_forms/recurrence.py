@@ -8,10 +8,8 @@ import numpy as np
 from jax import Array, lax
 from jaxtyping import Inexact
 
-from .._evaluation.clenshaw import Clenshaw
-from .._evaluation.polynomial import Polynomial
+from .._evaluation.clenshaw import RecurrenceCoefficients
 from .._evaluation.source import Source
-from .._execution import Schedule
 from .._settings import standard_rules
 from .basis_form import Series
 
@@ -48,13 +46,8 @@ class Recurrence(Series):
 
     def _source(self) -> Source:
         alpha = jnp.where(self.alpha == 0, jnp.nan, self.alpha)  # The basis would be infinite.
-        return Series._source(self._with(alpha=alpha))
-
-    def _polynomial(self, schedule: Schedule) -> Polynomial:
-        return Clenshaw.of(schedule, self.coeffs, (self.alpha, self.beta, self.gamma))
-
-    def _methods(self) -> tuple[str, ...]:
-        return "aberth", "dense"
+        terms = alpha, self.beta, self.gamma
+        return self._unless_constant(RecurrenceCoefficients(self.coeffs, terms))
 
     def _derivative(self) -> "Recurrence":
         """The derivative, in the same basis. O(n^2)."""

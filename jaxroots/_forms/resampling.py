@@ -70,5 +70,5 @@ def _landmarks(form: Form) -> Array | None:
     if isinstance(form, Newton):
         return nodes if (nodes := form._all_nodes()).shape[-1] else None
     if isinstance(form, RecordedForm) and form._definition().basis is not Factored:
-        return form._source()._landmarks()
+        return form._source().landmarks()
     return None

@@ -10,18 +10,18 @@ from jax import Array
 from jaxtyping import Inexact
 
 from .._evaluation.matrix.balancing import Units
-from .._evaluation.polynomial import Polynomial
-from .._evaluation.secular_fractions import SecularFractions
-from .._execution import Schedule
-from .._grids import true_weights
-from .._numerics.scaling import Scaled, ldexp
+from .._evaluation.secular_fractions import SecularTerms
+from .._evaluation.source import Source
+from .._grids import Grid, true_weights
+from .._numerics.scaling import ldexp
 from .._settings import standard_rules
+from .basis_form import BasisForm
 from .form import Form
-from .lagrange import AtNodes, Lagrange
+from .lagrange import Lagrange
 from .newton import Newton
 
 
-class Secular(AtNodes):
+class Secular(BasisForm):
     """`prod(z - s) (1 + sum(r / (z - s)))`, the characteristic polynomial of `diag(s) - r 1^T`.
 
     Args:
@@ -33,7 +33,7 @@ class Secular(AtNodes):
     Array([1., 2.], dtype=float64)
     """
 
-    _children = ("nodes", "residues", "_grid")
+    _children = ("nodes", "residues")
     _lengths: ClassVar = {"nodes": 0, "residues": 0}
     _data = "residues"
     nodes: Inexact[Array, "*#batch n"]
@@ -45,11 +45,8 @@ class Secular(AtNodes):
     def _degrees(self) -> tuple[int, int]:
         return super()._degrees()[0] + 1, 0
 
-    def _polynomial(self, schedule: Schedule) -> Polynomial:
-        return SecularFractions.on(schedule, self._grid, Scaled.of(self._sorted(self.residues)))
-
-    def _methods(self) -> tuple[str, ...]:
-        return "aberth", *(() if jnp.iscomplexobj(self._grid.nodes) else ("qr",)), "dqr", "dense"
+    def _source(self) -> Source:
+        return SecularTerms(Grid.of(self.nodes), self.residues)
 
     def _interpolant(self) -> Any:
         """A matrix form as prod(z - s) I plus a Lagrange form, since I is not all ones."""

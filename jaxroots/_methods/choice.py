@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from .._evaluation.matrix.determinant import MatrixSource
+from .._evaluation.matrix.determinant import AnySource, MatrixSource
 from .._evaluation.matrix.elimination import SMALL
-from .._evaluation.source import Source, data_type
+from .._evaluation.source import data_type
 from .._execution import Work
 from .._limits import check_memory
 from .aberth.iteration import aberth
@@ -16,14 +16,14 @@ from .qr import structured_qr
 from .qz import fast_qz
 
 
-def method_for(source: Source, options: Options) -> Method:
-    name, n = options.method, source._size
+def method_for(source: AnySource, options: Options) -> Method:
+    name, n = options.method, source.size
     if isinstance(source, MatrixSource):
         return Method(on_determinant, matrix_work(source.order, source.degree, name, source))
     if options.aberth or n == 0:
         return Method(aberth, Work(n), keeps_slots=True)
-    if name not in source._methods():
-        raise ValueError(f"method {name!r} does not apply to this form; {source._methods()} do")
+    if name not in source.methods():
+        raise ValueError(f"method {name!r} does not apply to this form; {source.methods()} do")
     if name == "dense":
         advice = 'use "aberth", which needs O(n)'
         check_memory(f'method="dense" at degree {n}', n * n, data_type(source), advice)
@@ -33,7 +33,7 @@ def method_for(source: Source, options: Options) -> Method:
     work = Work(n, serial=True)
     if name == "qz":  # A quotient's nodes would no longer lie evenly on their circle.
         return Method(fast_qz, work, deflates=False)
-    if name == "qr" and "qz" in source._methods():  # It has coefficients, and no tridiagonal form.
+    if name == "qr" and "qz" in source.methods():  # It has coefficients, and no tridiagonal form.
         return Method(companion_qr, work, deflates=False)
     return Method(structured_qr, work, keeps_pairs=False)
 

@@ -18,7 +18,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from .._evaluation.low_degree import LowDegree
+from .._evaluation.low_degree import LowDegree, unrolled_horner
 from .._execution.indexing import choose, repeat
 from .._numerics.complex import join, nan_like, norm_max, norm_squared, norm_sum, times
 from .._numerics.double_word import two_product
@@ -132,7 +132,7 @@ def _quintic(*c: Array) -> list[Array]:
     """
     x = jnp.where((c[0] > 0) == (c[-1] > 0), -1, 1) * jnp.ones_like(c[0])
     for k in range(3, -12, -1):
-        below_root = (_horner(c, x)[0] > 0) == (c[0] > 0)
+        below_root = (unrolled_horner(c, x)[0] > 0) == (c[0] > 0)
         x *= jnp.where(below_root, 2 ** (2.0**k), 2 ** -(2.0**k))
     return _with_other_roots(c, x, newton_steps=2)
 
@@ -140,7 +140,7 @@ def _quintic(*c: Array) -> list[Array]:
 def _with_other_roots(c: Sequence[Array], x: Array, newton_steps: int) -> list[Array]:
     """All the roots, given a rough real one: refine x, divide it out, and solve the quotient."""
     for _ in range(newton_steps):
-        x -= jnp.divide(*_horner(c, x))
+        x -= jnp.divide(*unrolled_horner(c, x)[:2])
     downward, upward, reciprocal = [c[-1]], [-c[0] / x], 1 / x
     for high, low in zip(c[-2:0:-1], c[1:-1], strict=True):
         downward.insert(0, downward[0] * x + high)
@@ -149,14 +149,6 @@ def _with_other_roots(c: Sequence[Array], x: Array, newton_steps: int) -> list[A
     large = abs(reduce(jnp.multiply, [x] * (len(c) - 1), c[-1])) > abs(c[0])
     quotient = [jnp.where(large, *pair) for pair in zip(upward, downward, strict=True)]
     return [*_FORMULAS[len(c) - 2](*quotient), join(x, jnp.zeros_like(x))]
-
-
-@jax.jit
-def _horner(c: Sequence[Array], x: Array) -> tuple[Array, Array]:
-    value, slope = c[-1] * x + c[-2], c[-1]
-    for term in c[-3::-1]:
-        value, slope = value * x + term, slope * x + value
-    return value, slope
 
 
 _FORMULAS = {2: _quadratic, 3: _cubic, 4: _quartic, 5: _quintic}

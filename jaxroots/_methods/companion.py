@@ -3,6 +3,7 @@
 import jax.numpy as jnp
 from jax import lax
 
+from .._evaluation.linearizations import HasPowerSeries
 from .._execution.indexing import last, pick, positions
 from .._numerics.complex import nan_like, times
 from .._numerics.scaling import Scaled, divide, ldexp
@@ -15,6 +16,7 @@ from .qr import contradicted
 
 def companion_qr(problem: Problem, options: Options) -> Outcome:
     polynomial, degree = problem.quotient, problem.quotient.degree
+    assert isinstance(polynomial, HasPowerSeries)
     (rising, _), center, unit = polynomial.power_series()
     power, own = positions(len(rising)), positions(len(rising) - 1)
     falling = jnp.where(power <= degree, pick(rising, degree - power), 0)

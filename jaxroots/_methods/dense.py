@@ -3,6 +3,7 @@
 import jax.numpy as jnp
 import numpy as np
 
+from .._evaluation.linearizations import HasDenseMatrix
 from .._execution.indexing import pick, positions
 from .._numerics.complex import times
 from .method import Iterates, Options, Outcome, Problem
@@ -10,6 +11,7 @@ from .method import Iterates, Options, Outcome, Problem
 
 def dense(problem: Problem, options: Options) -> Outcome:
     polynomial, known = problem.quotient, problem.known
+    assert isinstance(polynomial, HasDenseMatrix)
     matrix, center, unit = polynomial.dense()
     sought = positions(len(known)) < polynomial.degree
     # Rows and columns beyond the degree are zero, and LAPACK's balancing sets them aside exactly.

@@ -3,6 +3,7 @@
 import jax.numpy as jnp
 from jax import Array
 
+from .._evaluation.linearizations import HasComrade
 from .._evaluation.polynomial import Polynomial
 from .._execution.indexing import largest, positions
 from .._numerics.complex import norm_sum, times
@@ -29,6 +30,7 @@ def contradicted(polynomial: Polynomial, roots: Array, found: Array) -> Array:
 
 def structured_qr(problem: Problem, options: Options) -> Outcome:
     polynomial, known, unitary = problem.quotient, problem.known, options.method == "qr"
+    assert isinstance(polynomial, HasComrade)
     (matrix, growth), center, unit = polynomial.comrade()
     found = eigenvalues(matrix, unitary, options.max_iter or MAX_STEPS)
     sought = positions(len(known)) < polynomial.degree

@@ -5,6 +5,7 @@ from functools import partial
 import jax.numpy as jnp
 from jax import Array
 
+from .._evaluation.linearizations import HasPowerSeries
 from .._execution import rarely
 from .._execution.indexing import choose, largest, last, pick, positions, total
 from .._numerics.complex import nan_like, norm_max, norm_squared, times
@@ -18,6 +19,7 @@ from .method import Iterates, Options, Outcome, Problem
 def fast_qz(problem: Problem, options: Options) -> Outcome:
     """Coefficients that are real to rounding get the real iteration, whatever their type."""
     polynomial = problem.quotient
+    assert isinstance(polynomial, HasPowerSeries)
     (rising, suitable), center, unit = polynomial.power_series()
     degree = jnp.where(suitable, polynomial.degree, 0)
     power = positions(len(rising))

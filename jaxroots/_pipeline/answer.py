@@ -7,6 +7,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
+from .._evaluation.matrix.determinant import Determinant
 from .._execution.indexing import positions
 from .._methods.method import Outcome, Problem
 from .._numerics.complex import nan_like
@@ -27,7 +28,7 @@ def conclude(problem: Problem, outcome: Outcome) -> Answer:
     usable = problem.status == Status.OK
     status = flagged(problem.status, pending.any(axis=0), outcome.failure)
     z = jnp.where(pending, nan_like(z), z)
-    if quotient.is_determinant:
+    if isinstance(quotient, Determinant):
         z = jnp.where(usable & (positions(len(z)) >= quotient.degree), jnp.inf, z)
     return Answer(z, status[None], {"iterations": iterations})
 

@@ -13,10 +13,11 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from .._evaluation.polynomial import Polynomial
+from .._evaluation.polynomial import Polynomial, vanishes_between
 from .._evaluation.source import Source, data_type
 from .._execution import Schedule, row
 from .._execution.indexing import pick, positions
+from .._grids import gaps
 from .._methods.method import Options
 from .._numerics.complex import nan_like, norm_sum, times
 from .._numerics.scaling import eps
@@ -33,7 +34,7 @@ def cancel_common(
     top: Source, bottom: Source, answer: Answer, poles: Answer, options: Options, resort: bool
 ) -> Answer:
     """From the answers for the numerator and the denominator to that for the fraction."""
-    n, usable = top._size, poles.status == Status.OK
+    n, usable = top.size, poles.status == Status.OK
     cause = flagged(poles.status, poles.status == Status.ZERO_POLYNOMIAL, Status.ZERO_DENOMINATOR)
     z = jnp.where(usable[..., None], answer.roots, nan_like(answer.roots))
     real, order = data_type([top, bottom]).kind != "c", jnp.broadcast_to(np.arange(n), z.shape)
@@ -43,7 +44,7 @@ def cancel_common(
         order = ascending(p.schedule, left) if resort else positions(n)
         return pick(left, order), order
 
-    if n and bottom._size:
+    if n and bottom.size:
         like = row(n, z.dtype), row(n, np.int32)
         z, order = at_roots(kernel, [top, bottom], z, poles.roots, like=like, options=options)
 
@@ -84,11 +85,8 @@ class _Cluster(NamedTuple):
             belongs = (norm_sum(other - z) <= jnp.minimum(reach, other_reach)) | (j == own)
             return jnp.where(belongs, other - z, 0), belongs.astype(reach.dtype)
 
-        def distance(j: Array, other: Array) -> Array:
-            return jnp.where((j == own) | jnp.isnan(other), jnp.inf, norm_sum(other - z))
-
         offset, members = schedule.sum(member, z, reach)
-        return _Cluster(z + times(offset, 1 / members), schedule.least(distance, z)[0])
+        return _Cluster(z + times(offset, 1 / members), gaps(schedule, z))
 
 
 def _canceled(p: Polynomial, q: Polynomial, z: Array, poles: Array, real: bool) -> Array:
@@ -104,7 +102,7 @@ def _canceled(p: Polynomial, q: Polynomial, z: Array, poles: Array, real: bool) 
         close = norm_sum(z - pole) <= _CLOSE * jnp.minimum(of_roots.spacing, spacing)
         for a, b in itertools.product((z, of_roots.mean), (pole, mean)):
             close |= norm_sum(a - b) <= tolerance
-        same = close & (p.vanishes_between(z, pole) | q.vanishes_between(pole, z))
+        same = close & (vanishes_between(p, z, pole) | vanishes_between(q, pole, z))
         gone = same & (pick(back, mate) == positions(len(z))) & ~jnp.isnan(z + pole)
         pole_gone = pick(gone, back) & (pick(mate, back) == positions(len(poles)))
         return _Left(jnp.where(gone, nan, z), jnp.where(pole_gone, nan, poles), gone.any())

@@ -4,7 +4,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from .._evaluation.polynomial import Polynomial
+from .._evaluation.polynomial import ScalarPolynomial
 from .._evaluation.source import Source
 from .._execution import row
 from .._execution.indexing import count, largest, positions, total
@@ -29,18 +29,18 @@ def diagnose(source: Source, answer: Answer, options: Options) -> Answer:
     z = answer.roots
     radius = error = condition = z.real
 
-    def figures(polynomial: Polynomial, z: Array) -> list[Array]:
+    def figures(polynomial: ScalarPolynomial, z: Array) -> list[Array]:
         return [_radii(polynomial, z, options.rounded), *_error_and_condition(polynomial, z)]
 
-    if source._size:
-        like = [row(source._size, real_type(z))] * 3
+    if source.size:
+        like = [row(source.size, real_type(z))] * 3
         radius, error, condition = at_roots(figures, [source], z, like=like, options=options)
     radius = jnp.where((answer.status == Status.OK)[..., None] | jnp.isnan(z), radius, jnp.inf)
     more = dict(valid=~jnp.isnan(z), backward_error=error, condition=condition, radius=radius)
     return answer._replace(details=answer.details | more)
 
 
-def _error_and_condition(polynomial: Polynomial, z: Array) -> tuple[Array, Array]:
+def _error_and_condition(polynomial: ScalarPolynomial, z: Array) -> tuple[Array, Array]:
     sample = polynomial.sample(z, exact=True)
     sensitivity = modulus(times(z, inverse_power(sample.unit))) * modulus(sample.slope)
     residual = modulus(sample.value)
@@ -50,7 +50,7 @@ def _error_and_condition(polynomial: Polynomial, z: Array) -> tuple[Array, Array
     )
 
 
-def _radii(polynomial: Polynomial, z: Array, rounded: bool) -> Array:
+def _radii(polynomial: ScalarPolynomial, z: Array, rounded: bool) -> Array:
     """Equal roots are spread on a ring, and their disks grow by its radius.
 
     The disks of k such points are least if the ring is about as wide as they are, and grow as its
@@ -85,7 +85,7 @@ def _radii(polynomial: Polynomial, z: Array, rounded: bool) -> Array:
     )[0]
 
 
-def _smith_radii(polynomial: Polynomial, z: Array, exact: Array, rounded: bool) -> Array:
+def _smith_radii(polynomial: ScalarPolynomial, z: Array, exact: Array, rounded: bool) -> Array:
     """n |p(z_i)| / |c prod(z_i - z_j)|, with c the leading coefficient and all errors allowed for.
 
     Smith, "Error bounds for zeros of a polynomial based upon Gerschgorin's theorems". At any point

@@ -6,7 +6,6 @@ perhaps over a common factor, for z of shape (..., k). Vectors here have shape (
 
 import math
 from collections.abc import Callable
-from functools import reduce
 from typing import Any
 
 import jax
@@ -70,15 +69,9 @@ def matrices_at(source: MatrixSource, z: Array) -> tuple[Array, Array, Array]:
 
 
 def frobenius_norms(a: Array) -> Array:
-    """The norms of matrices, without overflow.
-
-    Up to order 6 the sums are written out, which is quicker than a reduction over a short axis.
-    """
-    m, sizes = a.shape[-1], abs(a).reshape(*a.shape[:-2], a.shape[-1] ** 2)
-    parts = [sizes] if m > 6 else jnp.split(sizes, m * m, axis=-1)
-    largest = reduce(jnp.maximum, parts).max(axis=-1, keepdims=True)
-    squares = sum(jnp.square(x / jnp.where(largest == 0, 1, largest)) for x in parts)
-    return largest[..., 0] * jnp.sqrt(jnp.sum(squares, axis=-1))
+    """The norms of matrices, without overflow."""
+    largest = abs(a).max(axis=(-2, -1), keepdims=True)
+    return largest[..., 0, 0] * jnp.linalg.matrix_norm(abs(a) / jnp.where(largest == 0, 1, largest))
 
 
 def apply(a: Array, x: Array) -> Array:

@@ -13,7 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from .._evaluation.polynomial import Polynomial
+from .._evaluation.polynomial import ScalarPolynomial
 from .._evaluation.source import Source, for_each_row
 from .._execution import Schedule, map_rows, rarely, row
 from .._execution.indexing import choose
@@ -65,7 +65,7 @@ def solve_levels(
 
         def sample(x: Array) -> tuple[Array, Array]:
             if is_one_basis:
-                return value_and_slope(partial(sources[0]._evaluate_real, schedule), x)
+                return value_and_slope(partial(sources[0].evaluate_real, schedule), x)
             return at(x)[:2]
 
         x, status = _search(sample, at, len(sources) == 1, *map(schedule.spread, tiles))
@@ -91,13 +91,13 @@ def value_and_slope(function: Callable[[Array], Array], x: Array) -> tuple[Array
     return jax.jvp(function, (x,), (jnp.ones_like(x),))
 
 
-def _polynomials(schedule: Schedule, sources: list[Source]) -> list[Polynomial]:
+def _polynomials(schedule: Schedule, sources: list[Source]) -> list[ScalarPolynomial]:
     """Without leading zeros, beside which the other terms would underflow at a far point."""
-    return [source._polynomial(schedule).lowered(0) for source in for_each_row(schedule, sources)]
+    return [source.polynomial(schedule).lowered(0) for source in for_each_row(schedule, sources)]
 
 
-def _of_fraction(x: Array, top: Polynomial, bottom: Polynomial | None = None) -> _Value:
-    def sampled(p: Polynomial) -> tuple[Array, ...]:
+def _of_fraction(x: Array, top: ScalarPolynomial, bottom: ScalarPolynomial | None = None) -> _Value:
+    def sampled(p: ScalarPolynomial) -> tuple[Array, ...]:
         sample, power = p.absolute(x.astype(complex_type(x)))
         slope = sample.slope.real * inverse_power(sample.unit)
         return sample.value.real, slope, sample.noise(x, p.size), power

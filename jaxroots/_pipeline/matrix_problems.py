@@ -91,6 +91,6 @@ def differentiable_eigenvalues(
 ) -> Answer:
     """The eigenvalues with their derivatives. They are solved for unless they are `known`."""
     z, status, details = known or find_roots(lax.stop_gradient(source), None, options)
-    if source._size:
+    if source.size:
         z = eigenvalues(matrices_at, determinants.of_polynomials, source, z)
     return Answer(z, status, details if options.vectors else {})

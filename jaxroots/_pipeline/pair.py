@@ -10,7 +10,8 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from .._evaluation.polynomial import Polynomial
+from .._evaluation.matrix.determinant import Determinant
+from .._evaluation.polynomial import Polynomial, relative_uncertainty
 from .._execution import Schedule, rarely
 from .._execution.indexing import choose, pick, positions, where_largest
 from .._methods.aberth.mirror import is_asymmetric
@@ -24,7 +25,7 @@ def pair(problem: Problem, outcome: Outcome, method: Method) -> Outcome:
     polynomial, found, noisy = problem.quotient, outcome.found, outcome.noisy
     schedule = polynomial.schedule
     if problem.real and noisy is not None:  # The iteration has paired all but these rows.
-        if polynomial.is_determinant:
+        if isinstance(polynomial, Determinant):
             found, noisy = _with_repeated_pairs(polynomial, found, noisy)
         rows = noisy | found.pending.any(axis=0) | is_asymmetric(found.roots)
         found = rarely(rows, lambda old: choose(rows, _match_in_noise(polynomial, old), old), found)
@@ -42,7 +43,7 @@ def _with_repeated_pairs(
     """
     z, own = found.roots, positions(len(found.roots))
     # Semisimple eigenvalues keep nearly all their digits, and defective ones half at most.
-    is_inaccurate = polynomial.relative_uncertainty(z, found.condition) > eps(z) ** 0.75
+    is_inaccurate = relative_uncertainty(polynomial, z, found.condition) > eps(z) ** 0.75
     rows = noisy & ~(is_inaccurate | found.pending).any(axis=0)
 
     def paired(z: Array) -> Array:

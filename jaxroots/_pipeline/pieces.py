@@ -105,7 +105,7 @@ def _inner_roots(pieces: _Pieces, candidates: Array, options: Options) -> tuple[
         # The filler is 1 + t + ... + t^k on [0, 1], which is soon seen to have no root.
         some = jax.tree.map(lambda a: a.at[index].get(mode="fill", fill_value=1), pieces)
         ends = jnp.stack([jnp.where(index < total, some.low, 0), some.high], axis=-1)
-        t, status, _ = real_roots_of(Powers.of(some.coeffs), None, ends, options)
+        t, status, _ = real_roots_of(Powers(some.coeffs), None, ends, options)
         t = jnp.where(_merges(some, t), jnp.nan, t)
         return found[0].at[index].set(t, mode="drop"), found[1].at[index].set(status, mode="drop")
 

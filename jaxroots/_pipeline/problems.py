@@ -21,6 +21,7 @@ from .._arguments import (
     with_precision,
 )
 from .._evaluation.horner import Powers
+from .._evaluation.matrix.determinant import AnySource
 from .._evaluation.source import Source, batch_shape_of, data_type
 from .._execution import direct
 from .._forms.form import Form
@@ -87,15 +88,15 @@ def checked_options(
 def sources_of(p: Form | Array, absorb: bool = True) -> tuple[Source, Source | None]:
     """The numerator and the denominator, in one precision."""
     if not isinstance(p, Form):
-        return Powers.of(p, descending=True), None
+        return Powers(p, descending=True), None
     top, bottom = with_precision(p, jnp.result_type(*jax.tree.leaves(p)))._fraction(absorb)
     return top._source(), bottom and bottom._source()
 
 
-def checked_guesses(init: Array | None, top: Source) -> Array | None:
+def checked_guesses(init: Array | None, top: AnySource) -> Array | None:
     if init is not None:
         init = vectors(init=init)[0].astype(complex_type(data_type(top)))
-        check_length("init", init, top._size, "one for each root")
+        check_length("init", init, top.size, "one for each root")
         check_batches(p=batch_shape_of(top), init=init.shape[:-1])
     return init
 

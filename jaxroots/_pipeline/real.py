@@ -8,7 +8,7 @@ import numpy as np
 from jax import Array
 
 from .._evaluation.horner import Powers
-from .._evaluation.polynomial import Polynomial
+from .._evaluation.polynomial import Polynomial, vanishes_between
 from .._evaluation.source import Source, data_type
 from .._execution import Schedule, row, solve_rows
 from .._execution.indexing import pick
@@ -27,7 +27,7 @@ def real_roots_of(
 ) -> Answer:
     """For a whole batch, differentiably. If `is_open`, an end is known to be infinite."""
     ends = ends.astype(real_type(data_type(top)))
-    isolates = not is_open and can_isolate(top._size, data_type(top), options)
+    isolates = not is_open and can_isolate(top.size, data_type(top), options)
     find = _by_isolation if isolates else _among_all
     if bottom is None:
         x, status, _ = roots_of_fraction(top, None, ends, options, find)
@@ -44,9 +44,9 @@ def _as_complex(find: Find, source: Source, ends: Array, options: Options) -> An
 
 def _among_all(source: Source, ends: Array, options: Options) -> Answer:
     z, status, _ = find_roots(source, None, options)
-    if source._size == 0:
+    if source.size == 0:
         return Answer(z.real, status, {})
-    like = row(source._size, ends.dtype)
+    like = row(source.size, ends.dtype)
     return Answer(at_roots(_in_interval, [source], ends, z, like=like, options=options), status, {})
 
 
@@ -58,7 +58,7 @@ def _by_isolation(source: Source, ends: Array, options: Options) -> Answer:
         if isinstance(source, Powers) and len(source.coeffs) - 1 <= powers.HIGHEST:
             x, trusted = powers.isolate(source.coeffs[:: 1 if source.descending else -1], ends)
         else:
-            polynomial = source._polynomial(schedule)
+            polynomial = source.polynomial(schedule)
             x, trusted = cosines.isolate(polynomial, ends)
             trusted &= status_of(source, polynomial) == Status.OK
         return (x, jnp.full_like(x[:1], Status.OK, np.int32)), ~trusted
@@ -72,7 +72,7 @@ def _by_isolation(source: Source, ends: Array, options: Options) -> Answer:
         quick, full = (partial(way, schedule, *data) for way in (isolated, among_all))
         return schedule.with_shortcut(quick, full)
 
-    like = row(source._size, ends.dtype), row(1, np.int32)
+    like = row(source.size, ends.dtype), row(1, np.int32)
     x, status = solve_rows(kernel, source, ends, like=like, work=method.work)
     return Answer(x, status[..., 0], {})
 
@@ -80,6 +80,6 @@ def _by_isolation(source: Source, ends: Array, options: Options) -> Answer:
 def _in_interval(polynomial: Polynomial, ends: Array, z: Array) -> Array:
     """The roots that only rounding errors separate from the interval, moved onto it and sorted."""
     x = jnp.clip(z.real, jnp.minimum(*ends), jnp.maximum(*ends))
-    kept = ((z == x) | polynomial.vanishes_between(z, x.astype(z.dtype))) & ~jnp.isnan(x)
+    kept = ((z == x) | vanishes_between(polynomial, z, x.astype(z.dtype))) & ~jnp.isnan(x)
     order = polynomial.schedule.argsort(jnp.where(kept, x, jnp.inf))
     return pick(jnp.where(kept, x, jnp.nan), order)

@@ -3,6 +3,7 @@
 import jax.numpy as jnp
 
 from .._evaluation.matrix.determinant import Determinant
+from .._evaluation.polynomial import ScalarPolynomial
 from .._execution.indexing import count
 from .._methods.aberth.double_word_steps import find_missed_roots, polished
 from .._methods.aberth.mirror import with_symmetry
@@ -18,6 +19,7 @@ def refine(problem: Problem, outcome: Outcome, options: Options) -> Outcome:
     if isinstance(polynomial, Determinant):
         found = polished_eigenvalues(polynomial, found, converged) if options.polish else found
     elif by_aberth or options.polish:
+        assert isinstance(polynomial, ScalarPolynomial)
         noisy = jnp.ones(polynomial.schedule.rows, bool) if noisy is None else noisy
         found = find_missed_roots(polynomial, found, noisy & converged, options.max_iter)
         if by_aberth and options.polish:

@@ -9,7 +9,8 @@ import jax.numpy as jnp
 from jax import Array
 
 from .._evaluation.degree import true_degree
-from .._evaluation.polynomial import Polynomial
+from .._evaluation.matrix.determinant import AnySource, Determinant
+from .._evaluation.polynomial import Polynomial, ScalarPolynomial
 from .._evaluation.source import Source, data_type, finite_part, for_each_row
 from .._execution import Schedule, Work, solve_rows
 from .._grids import Grid
@@ -20,13 +21,14 @@ from .._status import Status, flagged
 
 
 def screen(
-    schedule: Schedule, source: Source, init: Any, method: Method, options: Options
+    schedule: Schedule, source: AnySource, init: Any, method: Method, options: Options
 ) -> Problem:
     dtype, source = data_type(source), for_each_row(schedule, source)
-    polynomial = finite_part(source)._polynomial(schedule)
+    polynomial = finite_part(source).polynomial(schedule)
     status, tolerance = status_of(source, polynomial), options.tolerance(dtype)
-    polynomial = polynomial.lowered(tolerance)
-    if polynomial.cancels:
+    if isinstance(polynomial, ScalarPolynomial):
+        polynomial = polynomial.lowered(tolerance)
+    if isinstance(polynomial, ScalarPolynomial) and polynomial.cancels:
         degree = true_degree(polynomial, tolerance)
         status = flagged(status, (status == Status.OK) & (degree < 0), Status.ZERO_POLYNOMIAL)
         excess_degree = jnp.where(degree < 0, 0, polynomial.degree - degree)
@@ -42,23 +44,23 @@ def screen(
 
 def of_true_degree(
     schedule: Schedule, source: Source, options: Options
-) -> tuple[Polynomial, Array, Array]:
+) -> tuple[ScalarPolynomial, Array, Array]:
     """The evaluator, the degree that a solve would take, and the degree that it would have if no
     terms canceled. Leading zeros count in neither."""
-    polynomial = finite_part(for_each_row(schedule, source))._polynomial(schedule)
+    polynomial = finite_part(for_each_row(schedule, source)).polynomial(schedule)
     lowered = polynomial.lowered(tolerance := options.tolerance(data_type(source)))
     degree = true_degree(lowered, tolerance) if lowered.cancels else lowered.degree
     full = jnp.maximum(polynomial.lowered(0).degree, degree)
-    return lowered, *jnp.broadcast_arrays(degree, full)
+    return lowered, jnp.broadcast_to(degree, full.shape), full
 
 
-def status_of(source: Source, polynomial: Polynomial) -> Array:
+def status_of(source: AnySource, polynomial: Polynomial) -> Array:
     """What the data of a tile shows outright."""
-    everywhere = Status.SINGULAR if polynomial.is_determinant else Status.ZERO_POLYNOMIAL
+    everywhere = Status.SINGULAR if isinstance(polynomial, Determinant) else Status.ZERO_POLYNOMIAL
     return unless_unusable(source, flagged(Status.OK, polynomial.is_zero, everywhere))
 
 
-def unless_unusable(source: Source | list[Source], status: Array) -> Array:
+def unless_unusable(source: AnySource | list[Source], status: Array) -> Array:
     """The status, overruled in the rows whose nodes repeat or whose data is not finite."""
     for part in jax.tree.leaves(source, is_leaf=lambda x: isinstance(x, Grid)):
         if isinstance(part, Grid):
@@ -75,8 +77,8 @@ def at_roots(
 
     def kernel(schedule: Schedule, sources: list[Source], *tiles: Array) -> Any:
         tolerance = options.tolerance(data_type(sources))
-        polynomials = (finite_part(s)._polynomial(schedule).lowered(tolerance) for s in sources)
+        polynomials = (finite_part(s).polynomial(schedule).lowered(tolerance) for s in sources)
         return function(*polynomials, *map(schedule.spread, tiles))
 
-    size = max(source._size for source in sources)
+    size = max(source.size for source in sources)
     return solve_rows(kernel, sources, *arrays, like=like, work=Work(size))

@@ -5,6 +5,7 @@ It comes after the search for all the roots, when each that the data determines 
 
 import jax.numpy as jnp
 
+from .._evaluation.polynomial import relative_uncertainty
 from .._execution import rarely
 from .._methods.method import Iterates, Options, Outcome, Problem
 from .._numerics.complex import nan_like
@@ -20,7 +21,7 @@ def trim(problem: Problem, outcome: Outcome, options: Options) -> Outcome:
     def without_excess(found: Iterates) -> Iterates:
         z = found.roots
         # A root that is owed to a term within the tolerance has an uncertainty of one at least.
-        uncertainty = polynomial.relative_uncertainty(z, found.condition, options.tolerance(z))
+        uncertainty = relative_uncertainty(polynomial, z, found.condition, options.tolerance(z))
         determined = ~(uncertainty > 0.25) | polynomial.is_known_root(z)
         if problem.real:  # One of a pair may have been replaced by the conjugate of the other.
             sound = jnp.where(determined & ~found.pending & (z.imag != 0), z, nan_like(z))

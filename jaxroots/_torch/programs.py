@@ -80,7 +80,7 @@ def _vjp(program: Program, count: int, answer: Array, *arrays: Array) -> Sequenc
 
 
 def _roots(_: dict[str, Any], z: Array, coeffs: Array) -> list[Array]:
-    source, asked = Powers.of(coeffs, descending=True), Options("auto")
+    source, asked = Powers(coeffs, descending=True), Options("auto")
     return [with_derivative(source, Answer(z, z, {}), asked).roots]
 
 

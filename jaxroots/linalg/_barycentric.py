@@ -151,7 +151,8 @@ def degree(pair: ReducedPair, tolerance: float | None = None) -> Array:
 
     Args:
         pair: from `reduce_pair`.
-        tolerance: entries below this times the row's norm are zero; 4 sqrt(n + 1) eps by default.
+        tolerance: entries below this times the row's norm are zero. The default is
+            (n + 1)^2 eps / 2, one rounding for each rotation of the reduction.
 
     Returns:
         Shape `(...)`; -1 for the zero polynomial.
@@ -161,7 +162,7 @@ def degree(pair: ReducedPair, tolerance: float | None = None) -> Array:
     1
     """
     count = pair.row.shape[-1]
-    limit = 4 * count**0.5 * eps(pair.row) if tolerance is None else tolerance
+    limit = count**2 / 2 * eps(pair.row) if tolerance is None else tolerance
     nonzero = jnp.moveaxis(~(abs(unit_norm(pair.row)) <= limit), -1, 0)
     return count - 1 - first(nonzero.reshape(count, -1)).reshape(pair.row.shape[:-1])
 

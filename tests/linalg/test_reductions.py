@@ -63,6 +63,11 @@ def test_the_degree_may_differ_from_row_to_row():
     assert max(map(mismatch, found.values, expected)) < 1e-13
 
 
+def test_a_constant_has_degree_zero_at_many_nodes():
+    values = np.linspace(1, 2, 50)[:, None] * np.ones(33)
+    assert not linalg.degree(linalg.reduce_pair(linalg.companion_pair(extrema(32), values))).any()
+
+
 def test_leading_coefficients():
     """Lawrence, Table 10.3."""
     x = extrema(6)

@@ -112,7 +112,7 @@ def test_smooth_rows_need_no_other_search_at_high_degree():
         source = jax.tree.map(
             lambda x: jax.numpy.atleast_2d(x).T, jrt.Lagrange(nodes, values)._source()
         )
-        return cosines.isolate(source._polynomial(Schedule(20, 1)), np.c_[[-1.0, 1]])
+        return cosines.isolate(source.polynomial(Schedule(20, 1)), np.c_[[-1.0, 1]])
 
     roots, trusted = jax.device_get(search(values))
     assert trusted.all() and np.nanmax(abs(roots)) == 1

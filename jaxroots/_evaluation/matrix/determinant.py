@@ -6,9 +6,8 @@ of the value, which makes the stopping test one of normwise backward error (Bini
 rows and columns are first brought to one size, since no one scaling suits eigenvalues of all sizes.
 """
 
-from dataclasses import dataclass
-from functools import reduce
-from typing import Any, ClassVar, Self
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
 
 import jax.numpy as jnp
 from jax import Array, lax
@@ -17,66 +16,54 @@ from ..._execution import Schedule
 from ..._numerics.complex import norm_squared, times
 from ..._numerics.scaling import Scaled, inverse_power, single, unit_of
 from ..polynomial import Polynomial, Region, Sample
-from ..source import Source
-from ..stack import Stack
-from .elimination import SMALL, determinant, inverse, sum_of_entries, trace_of_product
+from ..source import NO_PENCIL, STATIC, RowData, Source
+from .elimination import determinant, inverse, sum_of_entries, trace_of_product
 from .infinite_eigenvalues import finite_eigenvalues
 from .matrix_polynomial import MatrixPolynomial
 
 
-class MatrixSource(Source):
+class MatrixSource(RowData):
     """Matrix polynomials as a kernel takes them, with the class that evaluates their parts."""
 
-    _children = ("parts",)
-    _statics = ("kind", "order", "degree")
+    kind: Any = field(metadata=STATIC)
+    order: int = field(metadata=STATIC)
+    degree: int = field(metadata=STATIC)
     parts: tuple[Any, ...]
-    kind: Any
-    order: int
-    degree: int
-
-    @classmethod
-    def of(cls, kind: type, order: int, degree: int, *parts: Any) -> Self:
-        return cls()._set(parts=parts, kind=kind, order=order, degree=degree)
 
     def matrix(self, schedule: Schedule) -> MatrixPolynomial:
         return self.kind.of(*self.parts, schedule=schedule, order=self.order, degree=self.degree)
 
-    def _by_rotations(self) -> Source:
+    def by_rotations(self) -> Self:
         """The dual basis has multiples of I for blocks, so all entries take the same rotations."""
         if self.degree == 0:
             return self
-        if not any(isinstance(part, MatrixSource | Stack) for part in self.parts):
-            return super()._by_rotations()
-
-        def rotated(part: Any) -> Any:
-            if isinstance(part, Stack):
-                return part._with(source=part.source._by_rotations())
-            return part._by_rotations() if isinstance(part, MatrixSource) else part
-
-        return self._with(parts=tuple(map(rotated, self.parts)))
+        if not isinstance(self.parts[0], RowData):
+            raise ValueError(NO_PENCIL)
+        return replace(self, parts=tuple(part.by_rotations() for part in self.parts))
 
     @property
-    def _size(self) -> int:
+    def size(self) -> int:
         return self.order * self.degree
 
-    def _polynomial(self, schedule: Schedule) -> Polynomial:
+    def polynomial(self, schedule: Schedule) -> "Determinant":
         finite = finite_eigenvalues(matrix := self.matrix(schedule))
-        common = {"size": self._size, "degree": jnp.maximum(finite, 0), "is_zero": finite < 0}
-        return Determinant(schedule=schedule, matrix=matrix, **common)
+        common = {"size": self.size, "degree": jnp.maximum(finite, 0), "is_zero": finite < 0}
+        return Determinant(
+            schedule=schedule, matrix=matrix, stable_multiplicity=max(self.order, 2), **common
+        )
+
+
+AnySource = Source | MatrixSource
 
 
 @dataclass(frozen=True, kw_only=True)
 class Determinant(Polynomial):
     """Its samples are not of the determinant itself, but have its Newton correction."""
 
-    is_determinant: ClassVar[bool] = True
     matrix: MatrixPolynomial
 
     def region(self) -> Region:
         return self.matrix.region()
-
-    def stable_multiplicity(self) -> int:
-        return max(self.matrix.order, 2)
 
     def sample(self, z: Array, exact: bool = False) -> Sample:
         def at(z: Array) -> Sample:
@@ -111,9 +98,6 @@ def equilibrated(sizes: Array, axes: tuple[int, int], *matrices: Array) -> list[
     """All scaled by the powers of two that bring the rows, then the columns, of `sizes` to one."""
     scaled = [sizes, *matrices]
     for axis in axes:
-        m = sizes.shape[axis]
-        parts = (lax.slice_in_dim(scaled[0], k, k + 1, axis=axis) for k in range(m))
-        top = reduce(jnp.maximum, parts) if m <= SMALL else scaled[0].max(axis, keepdims=True)
-        shrink = inverse_power(unit_of(top))
+        shrink = inverse_power(unit_of(scaled[0].max(axis, keepdims=True)))
         scaled = [times(x, shrink) for x in scaled]
     return scaled

@@ -14,14 +14,14 @@ from ..._numerics.complex import norm_sum, times
 from ..._numerics.double_word import DoubleWord
 from ..._numerics.jet import Jet
 from ..._numerics.scaling import Scaled, eps, in_one_unit, inverse_power, ldexp
-from ..polynomial import Polynomial, Region
+from ..polynomial import Region, ScalarPolynomial
 from ..stack import Stack, for_each_member
 from .matrix_polynomial import Leading, MatrixPolynomial, MatrixSample
 
 
 @dataclass(frozen=True, kw_only=True)
 class Entrywise(MatrixPolynomial):
-    entries: Polynomial
+    entries: ScalarPolynomial
 
     @classmethod
     def of(cls, entries: Stack, **common: Any) -> Self:

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from itertools import accumulate
 from typing import Any, Self
 
 import jax.numpy as jnp
@@ -41,7 +40,7 @@ def power_series_source(coeffs: Array, norms: Callable[[Array], Array]) -> Matri
     """From coefficients of shape (..., terms, m, m), lowest first, and a norm for matrices."""
     *batch, terms, m, _ = coeffs.shape
     flat = coeffs.reshape(*batch, terms * m * m)
-    return MatrixSource.of(MatrixHorner, m, terms - 1, flat, norms(coeffs))
+    return MatrixSource(MatrixHorner, m, terms - 1, (flat, norms(coeffs)))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -103,10 +102,7 @@ class MatrixHorner(MatrixPolynomial):
     def _powers(self, point: Reversal) -> tuple[Array, Array]:
         """z^k and its slope per unit, over z^degree outside the unit circle."""
         k, one = positions(self.degree + 1)[..., None], jnp.ones_like(point.x)
-        if self.degree <= 4:
-            rising = jnp.stack(list(accumulate([point.x] * self.degree, jnp.multiply, initial=one)))
-        else:
-            rising = lax.scan(lambda p, _: (p * point.x, p), one, length=self.degree + 1)[1]
+        rising = lax.scan(lambda p, _: (p * point.x, p), one, length=self.degree + 1)[1]
         powers = jnp.where(point.outside, rising[::-1], rising)
         lower = times(jnp.concatenate([one[None], rising[:-1]]), point.unit)
         slopes = jnp.where(point.outside, powers * point.turned, lower)

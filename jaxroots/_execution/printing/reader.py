@@ -62,6 +62,8 @@ def _number_of_parts(dtype: np.dtype) -> int:
 
 
 def _real_type(dtype: np.dtype) -> np.dtype:
+    if dtype == jax.dtypes.float0:  # The tangent of an integer, which nothing reads.
+        return BOOL
     return np.dtype(f"float{4 * dtype.itemsize}") if dtype.kind == "c" else dtype
 
 
@@ -71,6 +73,8 @@ def _interleaved(node: Node, shape: Any, dtype: np.dtype) -> Parts:
 
 
 def _constant(build: Builder, value: Any, dtype: np.dtype) -> Parts:
+    if dtype == jax.dtypes.float0:
+        return (build.empty(np.shape(value), BOOL),)
     if dtype.kind != "c":
         return (build.constant(value, dtype),)
     value = np.asarray(value, dtype)

@@ -7,13 +7,14 @@ move on.
 """
 
 import math
+from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 import jax.numpy as jnp
 from jax import Array
 
-from ..._evaluation.polynomial import Polynomial, Sample
+from ..._evaluation.polynomial import Sample, ScalarPolynomial
 from ..._execution import rarely
 from ..._execution.indexing import choose, count
 from ..._numerics.complex import norm_sum, times
@@ -21,7 +22,7 @@ from ..._numerics.scaling import eps, inverse_power
 from ..method import Iterates
 from .iteration import MAX_STEPS
 from .mirror import is_asymmetric
-from .multiple_roots import collapsed
+from .multiple_roots import with_multiple_roots
 from .restart import restart_points
 from .step import careful_step
 from .sweeps import Rule, sweep_until_final
@@ -29,7 +30,7 @@ from .sweeps import Rule, sweep_until_final
 _POLISH_STEPS = 12  # A cap. An isolated root takes one or two.
 
 
-def polished(plain: Polynomial, found: Iterates, rows: Array, real: bool) -> Iterates:
+def polished(plain: ScalarPolynomial, found: Iterates, rows: Array, real: bool) -> Iterates:
     """For rows whose roots are isolated. Of an exactly conjugate pair, one is enough."""
     absolute, n = plain.compensated(with_slope=False), plain.size
 
@@ -41,11 +42,13 @@ def polished(plain: Polynomial, found: Iterates, rows: Array, real: bool) -> Ite
         return Sample(value, slope, 4 * bound + removable / (1 + math.sqrt(n)), unit)
 
     copied = (found.roots.imag < 0) & ~is_asymmetric(found.roots) & real
-    return choose(rows, _continued(plain, sample, found, rows & ~copied, _POLISH_STEPS), found)
+    start = Iterates.of(found.roots, _may_move(plain, found.roots) & rows & ~copied)
+    again, _ = sweep_until_final(plain.schedule, _rule(sample), start, _POLISH_STEPS)
+    return _continued(found, again, rows)
 
 
 def find_missed_roots(
-    plain: Polynomial, found: Iterates, rows: Array, max_iter: int | None
+    plain: ScalarPolynomial, found: Iterates, rows: Array, max_iter: int | None
 ) -> Iterates:
     """For the given rows alone, at no cost if there are none."""
 
@@ -56,9 +59,13 @@ def find_missed_roots(
             value, slope, bound, unit = absolute(z)[0]
             return Sample(value, slope, 4 * bound, unit)
 
-        def condition(sample: Sample) -> Array:
-            """With the bound of the working precision, which is that of the data."""
-            return sample.condition() / (4 * eps(sample.bound))
+        def iterate(z: Array, due: Array, limit: Array) -> tuple[Iterates, Sample]:
+            blank = Sample(z, z, z.real, z.real)
+            start, rule = Iterates.of(z, due)._replace(condition=blank), _rule(sample, lambda x: x)
+            again, _ = sweep_until_final(plain.schedule, rule, start, limit)
+            # The data's own bound is that of the working precision.
+            condition = again.condition.condition() / (4 * eps(z))
+            return again._replace(condition=condition), again.condition
 
         if plain.cancels:
             # If terms cancel exactly, the surplus points have no roots to find and would move out
@@ -66,35 +73,28 @@ def find_missed_roots(
             z, in_noise, *_ = restart_points(plain, found)
             in_noise &= ~plain.is_known_root(found.roots)
             may_lack = (plain.excess_degree > 0) & (count(in_noise) > plain.excess_degree)
-            found = found._replace(roots=jnp.where(may_lack & in_noise, z, found.roots))
-        steps = max_iter or MAX_STEPS + plain.size // 2
-        unknown = jnp.zeros_like(found.roots.real)
-        start = found._replace(condition=unknown if found.condition is None else found.condition)
-        again = _continued(plain, sample, start, rows, steps, condition)
-        may_move = rows & ~again.pending.any(axis=0) & ~plain.is_known_root(again.roots)
-        error = 4 * eps(unknown) ** 2 * (1 + math.sqrt(plain.size)) * again.condition
-        z = collapsed(plain, sample, again.roots, jnp.where(may_move, error, 0))
-        return again._replace(
-            roots=z, condition=None if found.condition is None else again.condition
-        )
+            found = found._replace(roots=jnp.where(rows & may_lack & in_noise, z, found.roots))
+        start = Iterates.of(found.roots, _may_move(plain, found.roots) & rows)
+        start = start._replace(condition=jnp.zeros_like(found.roots.real))
+        again = with_multiple_roots(plain, iterate, start, max_iter or MAX_STEPS + plain.size // 2)
+        if found.condition is not None:
+            condition = jnp.where(start.pending, again.condition, found.condition)
+            found = found._replace(condition=condition)
+        return _continued(found, again, rows)
 
-    return rarely(rows, lambda old: choose(rows, rescue(old), old), found)
+    return rarely(rows, rescue, found)
 
 
-def _continued(
-    plain: Polynomial, sample: Any, found: Iterates, due: Array, steps: int, condition: Any = None
-) -> Iterates:
+def _rule(sample: Callable[[Array], Sample], record: Any = None) -> Rule:
+    return Rule(sample, partial(careful_step, multiplicity=1), 0, True, record)
+
+
+def _may_move(plain: ScalarPolynomial, z: Array) -> Array:
+    """Known roots that repeat are exact, and must not be pushed apart."""
+    return ~jnp.isnan(z.real) & ~plain.is_known_root(z)
+
+
+def _continued(found: Iterates, again: Iterates, rows: Array) -> Iterates:
     """A row that does not converge again is reported, since roots may be missing from it."""
-    z = found.roots
-    rule = Rule(
-        sample,
-        partial(careful_step, multiplicity=1),
-        0,
-        predicts_errors=True,
-        condition=condition,
-    )
-    # Known roots that repeat are exact, and must not be pushed apart.
-    start = Iterates.of(z, due & ~jnp.isnan(z.real) & ~plain.is_known_root(z))
-    start = start._replace(condition=found.condition)
-    again, _ = sweep_until_final(plain.schedule, rule, start, steps)
-    return again._replace(iterations=found.iterations + again.iterations)
+    again = again._replace(iterations=found.iterations + again.iterations)
+    return choose(rows, again._replace(condition=found.condition), found)

@@ -58,7 +58,7 @@ def iterate(
     The roots of a `real` polynomial are made symmetric, except in noisy and unconverged rows.
     """
     points, radii = prepare_starting_points(polynomial, state, limit, guesses, may_change_basis)
-    if polynomial.cancels or polynomial.is_determinant:
+    if polynomial.cancels or polynomial.stable_multiplicity > 1:
         # A root that takes no step is known outright, and so is well determined.
         points = points._replace(condition=jnp.zeros_like(points.roots.real))
     found, noisy = iterate_carefully(polynomial, points, limit, radii)
@@ -74,7 +74,7 @@ def iterate_carefully(
     `isolation_radius`, which `prepare_starting_points` explains.
     """
     is_isolated = None if isolation_radius is None else (isolation_radius > 0).any(axis=0)
-    multiplicity = polynomial.stable_multiplicity()
+    multiplicity = polynomial.stable_multiplicity
     step = partial(careful_step, multiplicity=multiplicity, from_nearby_roots=is_isolated)
     condition = None if start.condition is None else Sample.condition
     rule = Rule(polynomial.sample, step, ISOLATED, predicts_errors=True, condition=condition)

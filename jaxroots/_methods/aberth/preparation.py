@@ -18,10 +18,10 @@ from jax import Array
 from ..._evaluation.polynomial import Polynomial, Surrogate
 from ..._execution import Schedule, rarely
 from ..._execution.indexing import choose, count, repeat
-from ..._numerics.complex import norm_sum, times
+from ..._grids import gaps
+from ..._numerics.complex import norm_max, norm_sum, times
 from ..._numerics.scaling import divide, eps, inverse_power, single, unit_of
 from ..method import Iterates
-from ..separation import nearest_distances
 from .rough import sweep_roughly
 from .step import SET_ROUNDINGS
 
@@ -40,25 +40,24 @@ def prepare_starting_points(
     """
     schedule, sought, is_cold = polynomial.schedule, start.pending, guesses == "cold"
     surrogate = None if guesses == "close" else polynomial.surrogate()
-    rows = polynomial.needs_better_basis() if may_change_basis else None
-    rows = None if rows is None else rows & (count(sought) > 1)
-    basis_is_changed = surrogate is not None and polynomial.surrogate_changes_basis
+    change = polynomial.change_of_basis() if may_change_basis else None
+    change = change and change._replace(rows=change.rows & (count(sought) > 1))
     if surrogate is not None:
-        own = sought if rows is None or basis_is_changed else sought & ~rows
+        own = sought if change is None or change.is_surrogates else sought & ~change.rows
         start = sweep_roughly(schedule, surrogate, start._replace(pending=own), limit, is_cold)
-    if rows is None:
+    if change is None:
         return start._replace(pending=sought), None
 
     def in_better_basis(old: tuple[Iterates, Array]) -> tuple[Iterates, Array]:
-        better, found = polynomial.in_better_basis(), old[0]
-        due = sought & rows & better.surrogate.usable
-        if not basis_is_changed:
+        better, found = change.apply(), old[0]
+        due = sought & change.rows & better.surrogate.usable
+        if surrogate is None or not change.is_surrogates:
             z = jnp.where(due, better.guesses, found.roots) if is_cold else found.roots
             state, rough = Iterates(z, due, found.iterations), _rounded(better.surrogate)
             found = sweep_roughly(schedule, rough, state, limit, is_cold)
         # The roots of coefficients must also multiply back to them. So they need all the digits of
         # the better basis, which takes a second step in double precision, and may hardly move.
-        must_multiply_back = polynomial.surrogate_changes_basis
+        must_multiply_back = change.is_surrogates
         steps = 1 + (must_multiply_back and found.roots.dtype == np.complex128)
         z, radius, error = _isolated(schedule, better.surrogate, found.roots, due, steps)
         if must_multiply_back:
@@ -68,7 +67,7 @@ def prepare_starting_points(
         z, radius = choose(resolved & due, (z, radius), (found.roots, old[1]))
         return found._replace(roots=z), radius
 
-    start, radius = rarely(rows, in_better_basis, (start, jnp.zeros_like(start.roots.real)))
+    start, radius = rarely(change.rows, in_better_basis, (start, jnp.zeros_like(start.roots.real)))
     return start._replace(pending=sought), radius
 
 
@@ -93,7 +92,9 @@ def _isolated(
     """
     assert surrogate.bound is not None
     point = jnp.where(sought, surrogate.local(z), jnp.inf)
-    gap = nearest_distances(schedule, point)
+    # Single precision gives a lower bound on the gaps, once its rounding is taken off.
+    rounding = 2 * eps(np.float32) * norm_sum(point) + jnp.finfo(np.float32).tiny
+    gap = gaps(schedule, single(point), norm_max) - rounding
     bound, unit = surrogate.bound(schedule, point), surrogate.unit
 
     def newton(_: Array, state: tuple[Array, ...]) -> tuple[Array, ...]:

@@ -8,7 +8,7 @@ that passes every root on its way out, and leaves one of them at each that is fr
 import jax.numpy as jnp
 from jax import Array
 
-from ..._evaluation.polynomial import Polynomial, Region
+from ..._evaluation.polynomial import Polynomial, Region, relative_uncertainty
 from ..._evaluation.starting_points import GOLDEN
 from ..._execution import rarely
 from ..._execution.indexing import choose, count
@@ -35,7 +35,7 @@ def restarted(polynomial: Polynomial, outcome: Outcome, limit: int) -> Outcome:
 
 
 def _in_noise(polynomial: Polynomial, found: Iterates) -> Array:
-    return polynomial.relative_uncertainty(found.roots, found.condition) > ISOLATED
+    return relative_uncertainty(polynomial, found.roots, found.condition) > ISOLATED
 
 
 def restart_points(polynomial: Polynomial, found: Iterates) -> Iterates:

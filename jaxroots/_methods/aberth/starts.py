@@ -11,7 +11,7 @@ import numpy as np
 from jax import Array, lax
 
 from ..._evaluation.degree import circle_of, values_on
-from ..._evaluation.polynomial import Polynomial
+from ..._evaluation.polynomial import Polynomial, ScalarPolynomial
 from ..._evaluation.starting_points import polar, rough_log2
 from ..._execution.indexing import choose, largest, pick, positions, repeat, total, where_largest
 from ..._numerics.complex import times
@@ -93,6 +93,7 @@ def from_power_method(polynomial: Polynomial) -> Array:
     The pencil is the barycentric one of the values f at nodes x on a circle. Brauer's shift of
     its Jordan chain at infinity to zero leaves diag(x) - w (f x)^T / (f^T w), at O(n) a product.
     """
+    assert isinstance(polynomial, ScalarPolynomial)
     region, n = polynomial.region(), polynomial.size
     x = circle_of(n + 1, region.scale)  # The weights w are the nodes themselves.
     steps = max(16, min(n, 200))

@@ -7,9 +7,7 @@ import jax.numpy as jnp
 from jax import Array, lax
 
 from ..._execution import Schedule
-from ..._execution.indexing import (
-    largest,
-)
+from ..._execution.indexing import largest
 from ..._numerics.complex import join
 from ..method import Iterates
 from .step import SETTLED, Moving, Step
@@ -23,7 +21,7 @@ class Rule(NamedTuple):
     # A row ends early only if the square of its longest relative step is below this.
     settled: float
     predicts_errors: bool  # Whether the steps' predictions must agree too.
-    condition: Callable[[Any], Array] | None = None  # Of a sample, if `start` has any to update.
+    condition: Callable[[Any], Any] | None = None  # What is kept of each root's last sample.
 
 
 class _State(NamedTuple):
@@ -35,11 +33,11 @@ class _State(NamedTuple):
     predicted_error: Array  # It is zero once the root is final.
     relative_error_squared: Array | None
     iterations: Array
-    condition: Array | None
+    condition: Any
 
 
 def sweep_until_final(
-    schedule: Schedule, rule: Rule, start: Iterates, limit: int
+    schedule: Schedule, rule: Rule, start: Iterates, limit: Array | int
 ) -> tuple[Iterates, Array]:
     """Step each pending root up to `limit` times.
 

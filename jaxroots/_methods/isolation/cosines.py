@@ -16,7 +16,7 @@ import numpy as np
 from jax import Array, lax
 
 from ..._evaluation.interpolation import Interpolant, chebyshev_interpolant
-from ..._evaluation.polynomial import Polynomial
+from ..._evaluation.polynomial import ScalarPolynomial
 from ..._execution import Schedule, rarely
 from ..._execution.indexing import choose, largest, pick, positions, put, repeat, total
 from ..._numerics.scaling import eps, single
@@ -45,7 +45,7 @@ class _Brackets(NamedTuple):
     decided: Array  # The rows in which every root has a bracket of its own.
 
 
-def isolate(polynomial: Polynomial, ends: Array) -> tuple[Array, Array]:
+def isolate(polynomial: ScalarPolynomial, ends: Array) -> tuple[Array, Array]:
     """For tiles: the roots, ascending and padded with NaN, and the rows that are to be trusted."""
     schedule, n, cuts = polynomial.schedule, polynomial.size, _cuts(polynomial.size)
     low, high = jnp.minimum(*ends), jnp.maximum(*ends)
@@ -123,7 +123,7 @@ def _at_cuts(schedule: Schedule, coeffs: Array, cuts: int) -> tuple[Array, Array
 
 
 def _roots_in(
-    polynomial: Polynomial, brackets: _Brackets, edges: Array, low: Array, high: Array
+    polynomial: ScalarPolynomial, brackets: _Brackets, edges: Array, low: Array, high: Array
 ) -> tuple[Array, Array]:
     """The roots in order, found a few slots at a time, and the rows in which all converged."""
     schedule, n = polynomial.schedule, polynomial.size
@@ -161,7 +161,7 @@ def _roots_in(
     return roots[:n], trusted
 
 
-def _newton(polynomial: Polynomial, x: Array, low: Array, high: Array) -> tuple[Array, Array]:
+def _newton(polynomial: ScalarPolynomial, x: Array, low: Array, high: Array) -> tuple[Array, Array]:
     """Newton's method in the brackets, and how far rounding errors may move each root.
 
     That distance is NaN where the iteration has not converged.

@@ -85,7 +85,7 @@ def moments(
         term = t * logarithm(_point(cluster, radius, t, due), due)[0]
         return (sums[0] - term, sums[1] - t * term), None
 
-    zero, steps = jnp.zeros_like(cluster.center), np.arange(_POINTS, dtype=np.int32)
+    zero, steps = jnp.zeros_like(cluster.center), jnp.arange(_POINTS, dtype=np.int32)
     sums = lax.scan(add, (zero, zero), steps)[0]
     factor = jnp.where(due, radius / (_POINTS * cluster.size).astype(radius.dtype), 0)
     first, second = (times(x, factor) for x in cluster.sum(schedule, *sums))

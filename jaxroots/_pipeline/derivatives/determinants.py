@@ -12,12 +12,12 @@ from ..._evaluation.matrix.elimination import SMALL, inverse, trace_of_product
 from ..._evaluation.source import finite_part
 from ..._execution import Banded, Schedule, map_rows, row
 from ..._execution.indexing import count
+from ..._grids import gaps
 from ..._methods.choice import equivalent_degree
 from ..._numerics.complex import nan_like, times
 from ..._numerics.scaling import inverse_power
 from ..eigenvectors import Evaluate
 from .contours import Logarithm
-from .linkage import gaps
 from .moments import Crowding, scale_around, with_true_moments
 
 
@@ -34,7 +34,7 @@ def of_polynomials(source: MatrixSource, z: Array, root_error: Array, is_repeate
     def kernel(schedule: Schedule, source: MatrixSource, *tiles: Array) -> Array:
         return with_true_moments(schedule, *survey(schedule, source, *tiles), _of_matrices, source)
 
-    m, like = source.order, row(source._size, z.dtype)
+    m, like = source.order, row(source.size, z.dtype)
     needs = {"library": m, "serial": True} if m > SMALL else {}
     size = equivalent_degree(m, source.degree)
     return map_rows(kernel, source, z, root_error, is_repeated, like=like, size=size, **needs)

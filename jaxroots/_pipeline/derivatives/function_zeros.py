@@ -13,11 +13,11 @@ from jax.custom_derivatives import SymbolicZero
 from numpy.polynomial import chebyshev
 
 from ..._execution import Banded
+from ..._grids import gaps
 from ..._methods.refinement import Function, Point
 from ..._numerics.scaling import complex_type, eps
 from ..._settings import standard_rules
 from .contours import log_change
-from .linkage import gaps
 from .moments import Crowding, with_true_moments
 
 _STRETCH = 3  # Real samples lie within so many times a point's distance from the axis.

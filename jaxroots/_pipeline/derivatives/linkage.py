@@ -1,5 +1,6 @@
 """Grouping nearby roots into clusters, by single linkage. Nothing here has a derivative."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import jax
@@ -8,22 +9,11 @@ import numpy as np
 from jax import Array, lax
 
 from ..._execution import Schedule
-from ..._execution.indexing import positions
-from ..._numerics.complex import nan_like, norm_sum, times
+from ..._execution.indexing import pick, positions
+from ..._numerics.complex import times
 from ..._numerics.scaling import modulus, real_type
 
 _FAR = np.float32(np.inf)  # Typed, so that a program in single precision holds no double.
-
-
-def gaps(schedule: Schedule, z: Array) -> Array:
-    """The distance from each root to the nearest other one. It is infinite in an empty slot."""
-    z, own = lax.stop_gradient(z), positions(len(z))
-
-    def distance(j: Array, other: Array) -> Array:
-        gap = norm_sum(other - z)
-        return jnp.where((j != own) & (gap < jnp.inf), gap, _FAR)
-
-    return schedule.least(distance, z)[0]
 
 
 class Cluster(NamedTuple):
@@ -60,18 +50,17 @@ class Cluster(NamedTuple):
         return schedule.least(cost, self.label, x)[1] == positions(len(x))
 
 
-def linked(schedule: Schedule, z: Array, reach: Array, eligible: Array) -> Cluster:
-    """Two eligible roots are linked if either reaches the other."""
+def linked(schedule: Schedule, z: Array, is_linked: Callable[..., Array], *data: Array) -> Cluster:
+    """`is_linked(data[0][j], ...)` tells which roots are linked with root j."""
     own, real = positions(len(z)), real_type(z)
-    points = jnp.where(eligible, z, nan_like(z))
+
+    def neighbor(_: Array, label: Array, *entries: Array) -> Array:
+        return jnp.where(is_linked(*entries), label, _FAR)
 
     def spread(state: tuple[Array, Array]) -> tuple[Array, Array]:
-        def neighbor(_: Array, other: Array, other_reach: Array, label: Array) -> Array:
-            is_linked = norm_sum(other - points) <= jnp.maximum(reach, other_reach)
-            return jnp.where(is_linked, label, _FAR)
-
-        label = jnp.minimum(schedule.least(neighbor, points, reach, state[0])[0], state[0])
-        return label, jnp.any(label != state[0])
+        """Each root takes the lowest label among its neighbors, and then that root's own."""
+        label = jnp.minimum(schedule.least(neighbor, state[0], *data)[0], state[0])
+        return pick(label, label.astype(np.int32)), jnp.any(label != state[0])
 
     start = schedule.spread(own).astype(real), jnp.bool_(True)
     label = lax.while_loop(lambda state: state[1], spread, start)[0]

@@ -17,7 +17,7 @@ from ..._evaluation.polynomial import Region
 from ..._execution import Schedule, rarely
 from ..._execution.cotangents import as_one_step, finite_cotangents
 from ..._execution.indexing import count
-from ..._numerics.complex import norm_squared, norm_sum, times
+from ..._numerics.complex import nan_like, norm_squared, norm_sum, times
 from ..._numerics.scaling import eps
 from .contours import WORST_ERROR, Logarithm, best_contour, moments
 from .linkage import Cluster, linked
@@ -118,7 +118,12 @@ def _corrections(
         joins = is_crowded & (number == 1)
         reach, shortfall = jnp.where(joins, near, state[0]), state[1] + joins
         eligible = jnp.where(number == 0, is_multiple, jnp.isfinite(z)) & (reach >= 0).any(axis=0)
-        cluster = linked(schedule, z, reach, eligible)
+        points = jnp.where(eligible, z, nan_like(z))
+
+        def either_reaches(other: Array, other_reach: Array) -> Array:
+            return norm_sum(other - points) <= jnp.maximum(reach, other_reach)
+
+        cluster = linked(schedule, z, either_reaches, points, reach)
         correction, shortfall = _by_contour(schedule, logarithm, cluster, shortfall, crowding)
         wider = jnp.maximum(near, jnp.minimum(_REACH * cluster.clearance, crowding.scale / 8))
         # A derivative from the contour has about the count's error times the condition number

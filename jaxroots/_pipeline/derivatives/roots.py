@@ -14,18 +14,18 @@ from jax import Array, lax
 from jax.custom_derivatives import SymbolicZero
 from jax.dtypes import float0
 
-from ..._evaluation.polynomial import Polynomial, Sample
+from ..._evaluation.polynomial import Sample, ScalarPolynomial
 from ..._evaluation.source import Source, data_type, finite_part
 from ..._execution import Schedule, map_rows, rarely, row
 from ..._execution.cotangents import as_one_step
 from ..._execution.indexing import choose
+from ..._grids import gaps
 from ..._methods.method import Options
 from ..._numerics.complex import times
 from ..._numerics.scaling import complex_type, divide, eps, inverse_power, real_type
 from ..._settings import standard_rules
 from ..answer import Answer
 from .contours import Logarithm, log_change
-from .linkage import gaps
 from .moments import scale_around, with_true_moments
 from .slopes import Perturbed, best_slopes, probe_points
 
@@ -50,7 +50,7 @@ def _(tolerance: float, primals: Any, tangents: Any) -> tuple[Array, Array]:
     source, z = primals[0], _differentiable(tolerance, *primals)
     changes = [None if isinstance(t, SymbolicZero) else t for t in jax.tree.leaves(tangents[0])]
     # The shortcut saves all but the evaluation, which is no gain where that is most of the work.
-    has_shortcut, n = source._evaluates_quickly, z.shape[-1]
+    has_shortcut, n = source.evaluates_quickly, z.shape[-1]
 
     def kernel(schedule: Schedule, *tiles: Any) -> Array:
         tangent = partial(_tangent, schedule, *tiles, tolerance)
@@ -157,8 +157,8 @@ def _tangent(
     return _like(roots, jax.jvp(corrected, (data.moving, z), (data.changes, dz))[1])
 
 
-def _polynomial(schedule: Schedule, source: Source) -> Polynomial:
-    return finite_part(source)._polynomial(schedule)
+def _polynomial(schedule: Schedule, source: Source) -> ScalarPolynomial:
+    return finite_part(source).polynomial(schedule)
 
 
 def _as_complex(schedule: Schedule, roots: Array) -> Array:

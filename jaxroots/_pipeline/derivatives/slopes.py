@@ -11,7 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from ..._evaluation.polynomial import Polynomial, Sample
+from ..._evaluation.polynomial import Sample, ScalarPolynomial
 from ..._execution import Schedule
 from ..._execution.indexing import count, largest, pick, where_largest
 from ..._numerics.complex import norm_sum, times
@@ -49,20 +49,25 @@ class Perturbed(NamedTuple):
         return jnp.where(simple, self.change * gain, 0)
 
 
-def probe_points(polynomial: Polynomial) -> Array:
+def probe_points(polynomial: ScalarPolynomial) -> Array:
     """Where the polynomial is compared with the product over its roots."""
     region = polynomial.region()
     ring = times(jnp.asarray(_PROBES, complex_type(region.scale)), _radius(polynomial))
     return lax.stop_gradient(polynomial.schedule.spread(region.point(ring)))
 
 
-def _radius(polynomial: Polynomial) -> Array:
+def _radius(polynomial: ScalarPolynomial) -> Array:
     region = polynomial.region()
     return lax.stop_gradient(jnp.maximum(region.scale, region.focus))
 
 
 def best_slopes(
-    polynomial: Polynomial, z: Array, at: Perturbed, at_probes: Perturbed, gap: Array, scale: Array
+    polynomial: ScalarPolynomial,
+    z: Array,
+    at: Perturbed,
+    at_probes: Perturbed,
+    gap: Array,
+    scale: Array,
 ) -> tuple[Array, Crowding]:
     """The better slope at each root, and what is still wrong with it."""
     sample, (product, is_complete) = at.sample, _products(polynomial, z, at_probes)
@@ -102,7 +107,7 @@ def best_slopes(
     return slope, Crowding(gap, worst_error, error, is_multiple, scale, absent, together)
 
 
-def _products(polynomial: Polynomial, z: Array, probed: Perturbed) -> tuple[Scaled, Array]:
+def _products(polynomial: ScalarPolynomial, z: Array, probed: Perturbed) -> tuple[Scaled, Array]:
     """The slope at each root, and the rows whose roots are indeed all the polynomial's."""
     schedule, radius, n = polynomial.schedule, _radius(polynomial), len(z)
     _, sample, power = probed
