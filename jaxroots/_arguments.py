@@ -53,15 +53,11 @@ def unmoved_vectors(**arguments: Any) -> list[Any]:
 
 def is_ready(x: Any) -> bool:
     """Whether `unmoved_vectors` would leave it as it is. That takes longer than a small solve."""
-    if type(x) is not np.ndarray and (
-        isinstance(x, Tracer) or not isinstance(x, Array) or x.weak_type
-    ):
+    is_concrete = isinstance(x, Array) and not isinstance(x, Tracer) and not x.weak_type
+    if not (type(x) is np.ndarray or is_concrete):
         return False
-    return (
-        x.ndim > 0
-        and x.dtype.char in ("fFdD" if jax.enable_x64.value else "fF")
-        and x.dtype.isnative
-    )
+    kinds = "fFdD" if jax.enable_x64.value else "fF"
+    return x.ndim > 0 and x.dtype.char in kinds and x.dtype.isnative
 
 
 def _precision_for(name: str, x: Any, dtype: Any) -> Any:

@@ -20,12 +20,8 @@ from ._execution.library import on_matrices, singular_values
 from ._forms.lagrange import Lagrange
 from ._methods.method import Options
 from ._methods.resolution import (
-    EDGE_ROUNDINGS,
-    MAX_MISFIT,
     error_estimate,
-    fewest_zeros,
-    resolution_status,
-    stands_above_error,
+    judged,
 )
 from ._numerics.complex import nan_like
 from ._numerics.scaling import complex_type, eps
@@ -83,15 +79,9 @@ def interpolated_eigenpairs(
 
     # The phases of det T at the nodes give a lower bound on the number of eigenvalues.
     signs = on_matrices(_determinant_signs, values, like=row(1, values.dtype))[..., 0]
-    signs = jnp.where(least > error, signs, 0)
-    enough_found = jnp.isfinite(z).sum() >= fewest_zeros(region, signs)
-    complete = enough_found & stands_above_error(least, error) & ~lost.any()
-    status = resolution_status(status, misfit, complete)
-
-    kept = misfit <= MAX_MISFIT
-    if wanted is not region:
-        kept &= wanted._holds(z, EDGE_ROUNDINGS * eps(z) * radius)
-    z, status, _ = resized(Answer(jnp.sort(jnp.where(kept, z, nan_like(z))), status, {}), slots)
+    at_nodes = jnp.where(least > error, signs, 0), least
+    z, status = judged(wanted, z, lost, at_nodes, misfit, error, status)
+    z, status, _ = resized(Answer(jnp.sort(z), status, {}), slots)
     return function.solution(z, status, balanced, frobenius_norms(raw_samples).max())
 
 

@@ -44,7 +44,7 @@ def real_roots(
         interval: `(a, b)`, an `Interval`, or an array `(..., 2)`. An end that is None is
             open, and the default is the whole line.
         method: as for `roots`. For real data in a finite interval, `"auto"` first seeks the roots
-            there alone, unless there are only a few problems.
+            there alone.
         degree_tol: as for `roots`.
         size: the number of slots. If there are more roots, the first are returned, and the status
             is `TOO_MANY_ROOTS`. By default there is a slot for every root that there can be.

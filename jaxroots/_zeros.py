@@ -23,18 +23,13 @@ from ._limits import MOST_DEGREE, MOST_SLOTS, check_job
 from ._methods.aberth.options import Aberth
 from ._methods.refinement import Function, refined
 from ._methods.resolution import (
-    EDGE_ROUNDINGS,
-    MAX_MISFIT,
     error_estimate,
-    fewest_zeros,
-    resolution_status,
-    stands_above_error,
+    judged,
 )
 from ._methods.subdivision.interval import IntervalCover
 from ._methods.subdivision.plane import PlaneCover, ScaledPoint
 from ._methods.subdivision.search import MOST_SAMPLES, search
-from ._numerics.complex import nan_like
-from ._numerics.scaling import complex_type, eps
+from ._numerics.scaling import complex_type
 from ._pipeline.answer import Answer, resized
 from ._pipeline.derivatives.function_zeros import Found, differentiable_zeros
 from ._pipeline.problems import checked_options
@@ -241,14 +236,9 @@ def _refine(
     guesses = _in_region(region, batch, jnp.moveaxis(roots, -1, 0))
     error = error_estimate(size, misfit)
     max_distance = radius / (2 * degree)  # A quarter of the mean spacing of an interval's nodes.
-    z, kept, simple, lost = refined(jax.vmap(f), region, guesses, max_distance, error)
-    enough_found = kept.sum(axis=0) >= fewest_zeros(region, values)
-    complete = enough_found & stands_above_error(abs(values), error) & ~lost.any(axis=0)
-    status = resolution_status(status, misfit, complete)
-    kept &= misfit <= MAX_MISFIT
-    if wanted is not region:
-        kept &= wanted._holds(z, EDGE_ROUNDINGS * eps(z) * radius)
-    z, simple = jnp.where(kept, z, nan_like(z)), kept & simple
+    z, simple, lost = refined(jax.vmap(f), region, guesses, max_distance, error)
+    z, status = judged(wanted, z, lost, (values, abs(values)), misfit, error, status)
+    simple &= ~jnp.isnan(z)
 
     z, simple = (x.reshape(len(z), math.prod(batch)) for x in (z, simple))
     order, flat = jnp.argsort(z, axis=0), partial(_flat, batch)

@@ -304,18 +304,21 @@ class Powers(Coefficients):
     # They are left so until they are in a tile, which saves a copy of the batch.
     descending: bool = field(default=False, metadata=STATIC)
 
+    def rising(self) -> Array:
+        """For a tile: the coefficients, lowest power first."""
+        return self.coeffs[::-1] if self.descending else self.coeffs
+
+    def polynomial(self, schedule: Schedule) -> Horner:
+        return Horner.of(schedule, self.rising())
+
     def low_degree(self, tolerance: float) -> LowDegree:
-        return of_powers(list(self.coeffs)[:: -1 if self.descending else 1])
+        return of_powers(list(self.rising()))
 
     def methods(self) -> tuple[str, ...]:
         return "aberth", "qr", "qz", "dense"
 
-    def polynomial(self, schedule: Schedule) -> ScalarPolynomial:
-        return Horner.of(schedule, self.coeffs[::-1] if self.descending else self.coeffs)
-
     def evaluate(self, schedule: Schedule, z: Array) -> Array:
-        falling = self.coeffs if self.descending else self.coeffs[::-1]
-        return schedule.fold(lambda p, c: p * z + c, jnp.zeros_like(z), falling)
+        return schedule.fold(lambda p, c: p * z + c, jnp.zeros_like(z), self.rising()[::-1])
 
     def evaluate_real(self, schedule: Schedule, x: Array) -> Array:
         return self.evaluate(schedule, x)

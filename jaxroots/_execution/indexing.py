@@ -111,7 +111,7 @@ def walk(
 ) -> tuple[State, Outputs]:
     """Run `carry, outputs[k] = step(k, carry)` for start <= k < stop.
 
-    The step reads other arrays by closure. It never reads `outputs`, so XLA updates them in place.
+    The step reads other arrays by closure. It never reads `outputs`, so they are updated in place.
     """
 
     def body(i: Array, state: tuple[State, Outputs]) -> tuple[State, Outputs]:
@@ -131,14 +131,14 @@ def put_each(target: State, index: Array, source: State, number: Array | int) ->
     return repeat(number, write, target)
 
 
-def append_where(mask: Array, items: Array, queue: Array, tail: Array) -> tuple[Array, Array]:
-    """Write the items whose mask is set into `queue` from `tail` on; also return the new tail."""
+def where_set(mask: Array) -> tuple[Array, Array]:
+    """The positions of the set entries of one row, followed by others; and their number."""
 
     def push(k: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
-        queue, tail = state
-        return put(queue, tail, entry(items, k)), tail + entry(mask, k)
+        listed, number = state
+        return put(listed, number, k), number + entry(mask, k)
 
-    return repeat(len(mask), push, (queue, tail))
+    return repeat(len(mask), push, (jnp.zeros(len(mask), np.int32), jnp.int32(0)))
 
 
 @jax.jit

@@ -14,7 +14,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from .indexing import append_where, choose, pick, positions, put, put_each, repeat, window
+from .indexing import choose, pick, positions, put, put_each, repeat, where_set, window
 from .rare_paths import rarely
 
 State = TypeVar("State")
@@ -135,7 +135,7 @@ class Schedule:
         return self.points
 
     def sweep(self, improve: Callable[..., State], state: State, is_active: Array) -> State:
-        """Replace the active entries of a pytree, each seeing the new values of some before it.
+        """Replace the active entries of a pytree, each perhaps seeing new values before it.
 
         `improve(state, some, slots)` gives new values for `some` entries, which lie in those slots.
         """
@@ -156,12 +156,12 @@ class Schedule:
             return repeat(n, visit_one, state)
 
         # The tile is one row, whose active entries are gathered so that they fill the vectors.
-        blank = jnp.zeros(n + chunk, np.int32)
-        listed, total = append_where(is_active[:, 0], positions(n)[:, 0], blank, jnp.int32(0))
+        listed, total = where_set(is_active[:, 0])
 
-        def visit_chunk(k: Array, state: State) -> State:
-            slots = window(listed, k * chunk, chunk)[:, None]
-            some = improve(state, jax.tree.map(lambda x: pick(x, slots), state), slots)
-            return put_each(state, slots[:, 0], some, jnp.minimum(total - k * chunk, chunk))
+        def visit_chunk(slots: Array, places: Array) -> State:
+            some = jax.tree.map(lambda x: pick(x, slots), state)
+            return lax.cond(places[0, 0] < total, lambda: improve(state, some, slots), lambda: some)
 
-        return repeat((total + chunk - 1) // chunk, visit_chunk, state)
+        return put_each(
+            state, listed, self.by_matrices(visit_chunk, listed[:, None], positions(n)), total
+        )

@@ -78,7 +78,7 @@ class Outcome(NamedTuple):
 
 
 class Method(NamedTuple):
-    """An algorithm, and what the planner and the other stages must know of it."""
+    """An algorithm, and what the back ends and the other stages must know of it."""
 
     run: Callable[[Problem, Options], Outcome]
     work: Work

@@ -16,6 +16,7 @@ import numpy as np
 from jax import Array, lax
 
 from .._execution.indexing import choose, repeat
+from .._numerics.complex import nan_like
 from .._numerics.scaling import eps
 from .._regions import Disk, Interval
 
@@ -48,8 +49,7 @@ class Point(NamedTuple):
 
 
 class Refined(NamedTuple):
-    z: Array
-    kept: Array  # Which guesses led to a zero, and to one that no other guess stands for.
+    z: Array  # NaN unless the guess led to a zero, and to one that no other guess stands for.
     simple: Array
     lost: Array  # Guesses that were zeros as far as the interpolant can tell, but are not kept.
 
@@ -93,7 +93,7 @@ def refined(
     ]
     simple = jnp.maximum(*(abs(other - slope) for other in slopes_beside)) < abs(slope) / 2
     kept &= ~(simple & _is_repeated(z, width, kept, expected))
-    return Refined(z, kept, kept & simple, expected & ~kept)
+    return Refined(jnp.where(kept, z, nan_like(z)), kept & simple, expected & ~kept)
 
 
 def _is_repeated(z: Array, width: Array, kept: Array, expected: Array) -> Array:
@@ -108,7 +108,7 @@ def _is_repeated(z: Array, width: Array, kept: Array, expected: Array) -> Array:
         point, is_kept, other_rank = other
         return repeated | (is_kept & (other_rank < rank) & (abs(z - point) <= width)), None
 
-    return lax.scan(compare, jnp.zeros_like(kept), (z, kept, rank), unroll=8)[0]
+    return lax.scan(compare, jnp.zeros_like(kept), (z, kept, rank))[0]
 
 
 class _NewtonState(NamedTuple):

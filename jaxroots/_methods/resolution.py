@@ -8,16 +8,17 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from .._numerics.complex import nan_like
 from .._numerics.scaling import eps
-from .._regions import Disk, Interval
+from .._regions import Disk, Interval, Region, with_nodes
 from .._status import Status, flagged
 
 # An interpolant with a larger relative misfit says nothing about where the zeros are. The value is
 # a matter of judgment.
-MAX_MISFIT = 1e-3
+_MAX_MISFIT = 1e-3
 # An interpolant on a disk also serves a rectangle within it. A zero that misses the rectangle by so
 # many roundings of the radius, as a well-conditioned one on its edge may, counts as inside.
-EDGE_ROUNDINGS = 64
+_EDGE_ROUNDINGS = 64
 
 
 def error_estimate(size: Array, misfit: Array) -> Array:
@@ -28,7 +29,7 @@ def error_estimate(size: Array, misfit: Array) -> Array:
     return 8 * size * jnp.maximum(misfit, eps(misfit))
 
 
-def stands_above_error(moduli: Array, error: Array) -> Array:
+def _stands_above_error(moduli: Array, error: Array) -> Array:
     """Whether |f| exceeds the interpolant's error at one of any three nodes in a row.
 
     On a circle, Rouche's theorem then gives the interpolant as many zeros inside as f has.
@@ -37,7 +38,7 @@ def stands_above_error(moduli: Array, error: Array) -> Array:
     return (is_clear[:-2] | is_clear[1:-1] | is_clear[2:]).all(axis=0)
 
 
-def fewest_zeros(region: Interval | Disk, values: Array) -> Array:
+def _fewest_zeros(region: Interval | Disk, values: Array) -> Array:
     """A lower bound on the number of zeros, from the values at the nodes.
 
     On an interval it counts changes of sign. On a circle it uses the argument principle, provided
@@ -52,7 +53,27 @@ def fewest_zeros(region: Interval | Disk, values: Array) -> Array:
     return jnp.where(is_clear, jnp.round(steps.sum(axis=0)), 0)
 
 
-def resolution_status(status: Array, misfit: Array, complete: Array) -> Array:
-    """The status, with `UNRESOLVED` in place of `OK` where zeros may be missing."""
-    resolved = complete & (misfit <= eps(misfit) ** 0.5)
-    return flagged(status, (status == Status.OK) & ~resolved, Status.UNRESOLVED)
+def judged(
+    wanted: Region,
+    z: Array,
+    lost: Array,
+    samples: tuple[Array, Array],
+    misfit: Array,
+    error: Array,
+    status: Array,
+) -> tuple[Array, Array]:
+    """The refined zeros that count, and the status, which is `UNRESOLVED` if any may be missing.
+
+    Args:
+        z: NaN for each guess that led to no zero.
+        lost: those of them that were zeros, as far as the interpolant can tell.
+        samples: the phases and the moduli of the function at the nodes.
+    """
+    region, (phases, moduli) = with_nodes(wanted), samples
+    complete = (~jnp.isnan(z)).sum(axis=0) >= _fewest_zeros(region, phases)
+    complete &= _stands_above_error(moduli, error) & ~lost.any(axis=0)
+    resolved, kept = complete & (misfit <= eps(misfit) ** 0.5), misfit <= _MAX_MISFIT
+    if wanted is not region:
+        kept &= wanted._holds(z, _EDGE_ROUNDINGS * eps(z) * region._center_and_radius()[1])
+    status = flagged(status, (status == Status.OK) & ~resolved, Status.UNRESOLVED)
+    return jnp.where(kept, z, nan_like(z)), status

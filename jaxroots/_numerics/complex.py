@@ -77,7 +77,7 @@ def nan_like(z: Array) -> Array:
 
 
 def rough_cis(turns: Array) -> Array:
-    """exp(2 pi i turns) to five digits. XLA's sine is a scalar library call on CPUs."""
+    """exp(2 pi i turns) to five digits. A library's sine has no vectors."""
     t = (turns - jnp.floor(turns + 0.5)) * (np.pi / 2)
     s = t * t
     cosine = 1 + s * (-1 / 2 + s * (1 / 24 + s * (-1 / 720 + s / 40320)))

@@ -84,8 +84,7 @@ class Jet:
                 tuple(map(self.spread, state)) if isinstance(state, tuple) else self.spread(state)
             )
 
-        unroll = 4 if isinstance(self.value, Rough) else 1  # The others' steps are long enough.
-        return lax.scan(lambda s, x: (each(step(s, *x)), None), each(state), data, unroll=unroll)[0]
+        return lax.scan(lambda s, x: (each(step(s, *x)), None), each(state), data)[0]
 
     def normalized(self) -> "Jet":
         """With mantissas of about one. Only normalized jets can be chosen between, as pytrees."""

@@ -23,7 +23,7 @@ from .real import real_roots_of
 
 # Solving for a spline leaves its pieces apart by some tens of roundings of their terms.
 ROUNDINGS = 64
-_CHUNK = 2**14  # Pieces solved at a time. Fewer quadratics would get a program with no shortcut.
+_CHUNK = 2**14  # Pieces solved at a time. So many take far longer than a call of their kernel.
 
 
 class _Pieces(NamedTuple):

@@ -56,7 +56,7 @@ def _by_isolation(source: Source, ends: Array, options: Options) -> Answer:
 
     def isolated(schedule: Schedule, source: Source, ends: Array) -> tuple[Any, Array]:
         if isinstance(source, Powers) and len(source.coeffs) - 1 <= powers.HIGHEST:
-            x, trusted = powers.isolate(source.coeffs[:: 1 if source.descending else -1], ends)
+            x, trusted = powers.isolate(list(source.rising()), ends)
         else:
             polynomial = source.polynomial(schedule)
             x, trusted = cosines.isolate(polynomial, ends)

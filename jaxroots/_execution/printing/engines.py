@@ -13,7 +13,7 @@ from . import ffi_frame
 from .cuda_printer import KERNEL, print_kernel
 from .disk_cache import cached, digest
 from .launching import launch
-from .llvm_printer import Printer
+from .llvm_printer import Printer, Tile
 from .long_rows import LongRowPrinter
 from .machine_code import Processor, check_library_calls, compile_module, host, register
 from .nvidia import OPTIONS, compile_cuda, load_kernel, nvrtc_version
@@ -41,17 +41,17 @@ class Vectors:
         """Of a row, at once."""
         return 1 if self.lanes_are_rows else self.lanes
 
-    def module(self, program: Program, signature: Signature) -> tuple[str, int]:
-        """LLVM IR that lacks only its handler, and the bytes of scratch that a thread needs."""
+    def module(self, program: Program, signature: Signature) -> Tile:
+        """With LLVM IR that lacks only its handler."""
         printer = Printer if self.lanes_are_rows else LongRowPrinter
         tile = printer(program, self.lanes, signature.shared).tile(signature.arguments)
         buffers, bits = signature.arguments + signature.outputs + 1, self.processor.vectors[1]
         sharing = share_rows(self.rows, buffers, self.processor.architecture)
         attributes = f'attributes #0 = {{ nounwind noinline "min-legal-vector-width"="{bits}" }}'
-        return "\n".join([tile.text, sharing, attributes]), tile.scratch_bytes
+        return tile._replace(text="\n".join([sharing, tile.text, attributes]))
 
     def load(self, program: Program, signature: Signature) -> Call:
-        text, scratch_bytes = self.module(program, signature)
+        text, scratch_bytes, shares_loops = self.module(program, signature)
         check_library_calls(text)
         # The name rests on the code alone, so a program from JAX's cache finds it in any process.
         unnamed = ffi_frame.handler("", signature.arguments, signature.outputs + 1)
@@ -60,8 +60,9 @@ class Vectors:
         register(name, "cpu", lambda: cached(name, lambda: compile_module(text, self.processor)))
 
         def call(arguments: Sequence[Array], outputs: Sequence[Any], threads: int) -> Any:
-            tiles = -(-outputs[0].shape[0] // self.rows)
-            scratch = jax.ShapeDtypeStruct((min(threads, tiles), scratch_bytes), np.uint8)
+            at_once = min(threads, -(-outputs[0].shape[0] // self.rows))
+            shape = at_once, threads // at_once if shares_loops else 1, scratch_bytes
+            scratch = jax.ShapeDtypeStruct(shape, np.uint8)
             return jax.ffi.ffi_call(name, [*outputs, scratch])(*arguments)[:-1]
 
         return call

@@ -65,14 +65,15 @@ _OVERRUN = 128  # The bytes of the widest vector, which may begin at the last en
 
 
 class Tile(NamedTuple):
-    """The function `i32 solve_tile(ptr buffers, ptr scratch, ptr rows, i1 may_postpone)`.
+    """The function `solve_tile`, which returns the lanes that it postpones, as bits.
 
-    `buffers` points to the addresses of the arguments and then the outputs, and `rows` to the
-    number of each lane's row. It returns the lanes that it postpones, as bits.
+    Among its parameters, `buffers` points to the addresses of the arguments and then the outputs,
+    and `rows` to the number of each lane's row.
     """
 
     text: str  # With all that it needs from the rest of its module.
     scratch_bytes: int
+    shares_loops: bool  # Whether one row can use several threads.
 
 
 def _number(value: Any) -> str:
@@ -93,6 +94,8 @@ def _is_slow_branch(guarded: Guarded) -> bool:
 
 
 class Printer:
+    shares_loops = False
+
     def __init__(self, program: Program, lanes: int, shared: Collection[int]) -> None:
         self.program, self.lanes, self.shared = program, lanes, shared
         self.varying = varying_values(program, shared)
@@ -113,10 +116,14 @@ class Printer:
             if buffer.kind == "output":
                 self.transpose(buffer, arguments + buffer.detail, "%rows")
         postponed = self.let(f"zext i{self.lanes} {self.bits(self.postponed())} to i32")
-        parameters = "ptr %buffers, ptr %scratch, ptr %rows, i1 %may_postpone"
-        header = f"define internal i32 @solve_tile({parameters}) #0 {{\nstart:"
-        parts = [*self.definitions, header, *self.lines, f"ret i32 {postponed}\n}}"]
-        return Tile("\n".join(parts), scratch_bytes + _OVERRUN)
+        text = "\n".join([*self.definitions, self.function("solve_tile", postponed)])
+        return Tile(text, scratch_bytes + _OVERRUN, self.shares_loops)
+
+    def function(self, name: str, result: str) -> str:
+        """The lines so far, with the parameters that `work_sharing` passes."""
+        parameters = "ptr %buffers, ptr %team, ptr %scratch, ptr %rows, i1 %may_postpone"
+        header = f"define internal i32 @{name}({parameters}) #0 {{\nstart:"
+        return "\n".join([header, *self.lines, f"ret i32 {result}\n}}"])
 
     def let(self, instruction: str) -> str:
         name = f"%v{next(self.numbers)}"
@@ -197,8 +204,7 @@ class Printer:
             if buffer.kind == "table":
                 self.names[buffer] = self.table(buffer)
             elif self.fits_registers(buffer):
-                entry = self.type(_stored_type(buffer.dtype), buffer in self.varying)
-                self.names[buffer] = self.let(f"alloca [{buffer.size} x {entry}]")
+                self.names[buffer] = self.variable(buffer)
             elif self.is_read_in_place(buffer):
                 self.names[buffer] = self.data(buffer.detail)
             else:  # Whole lines of the cache, so that no vector straddles two.
@@ -210,6 +216,10 @@ class Printer:
                 rows = "@first_row" if buffer.detail in self.shared else "%rows"
                 self.transpose(buffer, buffer.detail, rows)
         return total
+
+    def variable(self, buffer: Buffer) -> str:
+        entry = self.type(_stored_type(buffer.dtype), buffer in self.varying)
+        return self.let(f"alloca [{buffer.size} x {entry}]")
 
     def table(self, buffer: Buffer) -> str:
         entries = -buffer.detail.astype(INT32) if buffer.dtype == BOOL else buffer.detail

@@ -2,18 +2,35 @@
 
 The row's scalars and branches are plain scalar code. A parallel loop takes a vector of trips at a
 time. Its last vector may reach beyond the arrays, where it reads rubbish and writes what it read.
+
+A very long loop whose trips are independent becomes a function, so that threads can share them.
 """
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
+from copy import copy
 
 import numpy as np
 
+from .independence import borrowed_by, operations_in
 from .llvm_printer import Printer
 from .operations import BOOL, INT32
-from .statements import Address, Buffer, Loop, Program, Reduction, Scalar, Store, constant
+from .statements import (
+    Address,
+    Buffer,
+    Loop,
+    Program,
+    Reduction,
+    Scalar,
+    Store,
+    address_of,
+    constant,
+    nested,
+)
 
 _FEWEST_TRIPS = 4  # For fewer, gathering the entries into a vector costs more than it saves.
+# So many operations on vectors take about 100 microseconds, and waking a thread takes 10 to 20.
+_FEWEST_SHARED = 2**23
 
 
 class LongRowPrinter(Printer):
@@ -28,6 +45,7 @@ class LongRowPrinter(Printer):
         self.trip = constant(0, INT32)
         self.first: Scalar | None = None
         self.has_trip: Scalar | None = None
+        self.is_sharing = False  # Whether it prints a trip of a shared loop.
 
     def fits_registers(self, buffer: Buffer) -> bool:
         return buffer.kind == "local" and buffer.size <= 2 * self.width
@@ -68,6 +86,9 @@ class LongRowPrinter(Printer):
         return super().define(value)
 
     def loop(self, loop: Loop) -> None:
+        if not (self.is_sharing or loop.is_parallel) and operations_in([loop]) >= _FEWEST_SHARED:
+            if borrowed := borrowed_by(loop, self.program, self.width):
+                return self.share(loop, borrowed)
         stores = [x.address.terms for x in loop.body if isinstance(x, Store)]
         is_contiguous = all((loop.index, 1) in terms for terms in stores)
         if not (loop.is_parallel and is_contiguous and loop.trips >= _FEWEST_TRIPS):
@@ -82,6 +103,30 @@ class LongRowPrinter(Printer):
         for whole, part in zip(loop.reductions, vectors.reductions, strict=True):
             self.names[whole.result] = self.joined(whole, part.result if self.first else part.term)
         self.lanes, self.index, self.first, self.has_trip = 1, None, None, None
+
+    def share(self, loop: Loop, borrowed: Sequence[Scalar | Buffer]) -> None:
+        """Each thread has the loop's own buffers in its own scratch, and a list of the others."""
+        name, trip = f"trip{next(self.numbers)}", copy(self)
+        trip.lines, trip.names, trip.reusable, trip.wide_indices = [], dict(self.names), {}, {}
+        trip.label, trip.is_sharing, self.shares_loops = "start", True, True
+        self.lines.insert(0, f"%{name} = alloca [{len(borrowed)} x i64]")
+        for position, x in enumerate(borrowed):
+            kind = "ptr" if isinstance(x, Buffer) else self.type(x.dtype, False)
+            place = self.let(f"getelementptr i64, ptr %{name}, i64 {position}")
+            self.lines.append(f"store {kind} {self.names[x]}, ptr {place}")
+            place = trip.let(f"getelementptr i64, ptr %buffers, i64 {position}")
+            trip.names[x] = trip.let(f"load {kind}, ptr {place}")
+        used = dict.fromkeys(x.buffer for x in map(address_of, nested(loop.body)) if x)
+        for buffer in used:
+            if self.fits_registers(buffer) and buffer not in borrowed:
+                trip.names[buffer] = trip.variable(buffer)
+        trip.names[loop.index] = trip.let(f"trunc i64 {trip.let('load i64, ptr %rows')} to i32")
+        trip.block(loop.body)
+        self.definitions[trip.function(name, "0")] = None
+        team = self.let("load %Team, ptr %team")
+        threads, stride = (self.let(f"extractvalue %Team {team}, {k}") for k in (2, 3))
+        job = f"ptr @{name}, ptr %{name}, ptr %team, i64 {loop.trips}, ptr %scratch"
+        self.lines.append(f"call void @share({job}, i64 {threads}, i64 {stride})")
 
     def in_vectors(self, loop: Loop) -> Loop:
         """The same loop, with a trip for each vector."""

@@ -1,8 +1,10 @@
 """Sharing the rows of a call among XLA's threads, as LLVM IR.
 
 The calling thread and its helpers take runs of tiles from one counter. Each keeps the rows that are
-postponed until they fill a tile of their own. XLA may start a helper late,
-so the caller waits only for those at work, and the last one to leave frees the job.
+postponed until they fill a tile of their own. XLA may start a helper late, so the caller waits only
+for those at work, and the last one to leave frees the job.
+
+Threads that get no row can share the longest loops of another's, whose trips then count as rows.
 """
 
 import os
@@ -14,9 +16,13 @@ from .ffi_frame import DESTROY_ERROR, SCHEDULE_TASK
 _LONGEST_RUN = 32
 
 _SHARING = """
+; XLA's functions and context, the threads for each row, and the bytes of scratch for each of those.
+%Team = type {{ ptr, ptr, i64, i64 }}
+; The function for a tile, its buffers and its team; the rows, and the tiles of a run; then the
+; scratch memory, and the distance from one thread's part to the next.
+%Plan = type {{ ptr, ptr, ptr, i64, i64, ptr, i64 }}
 ; The next tile, the threads at work, those that may still read the job, and those that have begun.
-; Then the rows, the tiles of a run, the bytes of scratch for a thread, and the buffers.
-%Job = type {{ i64, i64, i64, i64, i64, i64, i64, [{buffers} x ptr] }}
+%Job = type {{ i64, i64, i64, i64, %Plan }}
 %Task = type {{ i64, ptr, ptr, ptr, ptr }}  ; XLA's request: context, function and its argument.
 
 declare ptr @malloc(i64)
@@ -25,17 +31,17 @@ declare i32 @{yield_function}()
 declare i32 @llvm.cttz.i32(i32, i1)
 {control_declarations}
 
-define internal void @solve_tiles(ptr %job, ptr %scratch) #0 {{
+define internal void @solve_tiles(ptr %job, %Plan %plan, ptr %scratch) #0 {{
 start:
   %tile_rows = alloca {integers}
   %postponed_rows = alloca {integers}
   %waiting_at = alloca i64
   store i64 0, ptr %waiting_at
-  %rows_at = getelementptr %Job, ptr %job, i64 0, i32 4
-  %rows = load i64, ptr %rows_at
-  %run_at = getelementptr %Job, ptr %job, i64 0, i32 5
-  %run = load i64, ptr %run_at
-  %buffers = getelementptr %Job, ptr %job, i64 0, i32 7
+  %solve_tile = extractvalue %Plan %plan, 0
+  %buffers = extractvalue %Plan %plan, 1
+  %team = extractvalue %Plan %plan, 2
+  %rows = extractvalue %Plan %plan, 3
+  %run = extractvalue %Plan %plan, 4
   br label %take_run
 take_run:
   %first_tile = atomicrmw add ptr %job, i64 %run seq_cst
@@ -57,10 +63,10 @@ solve:
   %first_in_all = shufflevector {integers} %first_in_one, {every_lane}
   %numbers = add {integers} %first_in_all, %steps
   store {integers} %numbers, ptr %tile_rows
-  %all_postponed = call i32 @solve_tile(ptr %buffers, ptr %scratch, ptr %tile_rows, i1 1)
+  %held_back = call i32 %solve_tile(ptr %buffers, ptr %team, ptr %scratch, ptr %tile_rows, i1 1)
   br label %each_postponed
 each_postponed:
-  %postponed = phi i32 [%all_postponed, %solve], [%others, %note], [%others, %solve_postponed]
+  %postponed = phi i32 [%held_back, %solve], [%others, %note], [%others, %solve_postponed]
   %lane32 = call i32 @llvm.cttz.i32(i32 %postponed, i1 false)
   %lane = zext i32 %lane32 to i64
   %any_postponed = icmp ne i32 %postponed, 0
@@ -87,7 +93,7 @@ note:
   %is_full = icmp eq i64 %still_waiting, 0
   br i1 %is_full, label %solve_postponed, label %each_postponed
 solve_postponed:
-  call i32 @solve_tile(ptr %buffers, ptr %scratch, ptr %postponed_rows, i1 0)
+  call i32 %solve_tile(ptr %buffers, ptr %team, ptr %scratch, ptr %postponed_rows, i1 0)
   br label %each_postponed
 tile_done:
   %next_tile = add i64 %tile, 1
@@ -98,7 +104,7 @@ finish:
   %none_waits = icmp eq i64 %left_waiting, 0
   br i1 %none_waits, label %end, label %solve_rest
 solve_rest:
-  call i32 @solve_tile(ptr %buffers, ptr %scratch, ptr %postponed_rows, i1 0)
+  call i32 %solve_tile(ptr %buffers, ptr %team, ptr %scratch, ptr %postponed_rows, i1 0)
   br label %end
 end:
   ret void
@@ -109,15 +115,15 @@ define internal void @work(ptr %job) #0 {{
   atomicrmw add ptr %at_work, i64 1 seq_cst
   %begun_at = getelementptr %Job, ptr %job, i64 0, i32 3
   %thread = atomicrmw add ptr %begun_at, i64 1 seq_cst
-  %bytes_at = getelementptr %Job, ptr %job, i64 0, i32 6
-  %bytes = load i64, ptr %bytes_at
-  %all_scratch_at = getelementptr %Job, ptr %job, i64 0, i32 7, i64 {last_buffer}
-  %all_scratch = load ptr, ptr %all_scratch_at
-  %offset = mul i64 %thread, %bytes
+  %plan_at = getelementptr %Job, ptr %job, i64 0, i32 4
+  %plan = load %Plan, ptr %plan_at
+  %all_scratch = extractvalue %Plan %plan, 5
+  %stride = extractvalue %Plan %plan, 6
+  %offset = mul i64 %thread, %stride
   %scratch = getelementptr i8, ptr %all_scratch, i64 %offset
   ; Every thread flushes subnormal numbers to zero, as XLA's own code does.
 {flush_subnormals}
-  call void @solve_tiles(ptr %job, ptr %scratch)
+  call void @solve_tiles(ptr %job, %Plan %plan, ptr %scratch)
 {restore_control}
   atomicrmw sub ptr %at_work, i64 1 seq_cst
   ret void
@@ -138,25 +144,27 @@ define internal void @help(ptr %job) #0 {{
   ret void
 }}
 
-; The last result is scratch memory, with a row for each thread that is to take part.
-define internal ptr @execute(ptr %api, ptr %context, ptr %buffers, i64 %rows, ptr %scratch_shape) {{
+define internal void @share(
+    ptr %solve, ptr %buffers, ptr %team, i64 %rows, ptr %scratch, i64 %threads, i64 %stride) #0 {{
 start:
   %request = alloca %Task
-  %threads = load i64, ptr %scratch_shape
-  %bytes_at = getelementptr i64, ptr %scratch_shape, i64 1
-  %bytes = load i64, ptr %bytes_at
+  %members = load %Team, ptr %team
+  %api = extractvalue %Team %members, 0
+  %context = extractvalue %Team %members, 1
   %per_thread = udiv i64 %rows, %threads
   %fair_run = udiv i64 %per_thread, {rows_in_sixteen_tiles}
   %is_long = icmp uge i64 %fair_run, {longest_run}
   %short_run = add i64 %fair_run, 1
   %run = select i1 %is_long, i64 {longest_run}, i64 %short_run
-  %addresses = load [{buffers} x ptr], ptr %buffers
-  %job.2 = insertvalue %Job zeroinitializer, i64 %threads, 2
-  %job.4 = insertvalue %Job %job.2, i64 %rows, 4
-  %job.5 = insertvalue %Job %job.4, i64 %run, 5
-  %job.6 = insertvalue %Job %job.5, i64 %bytes, 6
-  %job.7 = insertvalue %Job %job.6, [{buffers} x ptr] %addresses, 7
-  %job = call ptr @malloc(i64 {job_bytes})
+  %job.0 = insertvalue %Job zeroinitializer, i64 %threads, 2
+  %job.1 = insertvalue %Job %job.0, ptr %solve, 4, 0
+  %job.2 = insertvalue %Job %job.1, ptr %buffers, 4, 1
+  %job.3 = insertvalue %Job %job.2, ptr %team, 4, 2
+  %job.4 = insertvalue %Job %job.3, i64 %rows, 4, 3
+  %job.5 = insertvalue %Job %job.4, i64 %run, 4, 4
+  %job.6 = insertvalue %Job %job.5, ptr %scratch, 4, 5
+  %job.7 = insertvalue %Job %job.6, i64 %stride, 4, 6
+  %job = call ptr @malloc(i64 88)
   store %Job %job.7, ptr %job
   br label %each_helper
 each_helper:
@@ -190,6 +198,26 @@ give_way:
   br label %wait
 end:
   call void @leave(ptr %job)
+  ret void
+}}
+
+; The last result is scratch memory, of shape (rows at once, threads for each, bytes).
+define internal ptr @execute(ptr %api, ptr %context, ptr %buffers, i64 %rows, ptr %scratch_shape) {{
+  %shape = load [3 x i64], ptr %scratch_shape
+  %threads = extractvalue [3 x i64] %shape, 0
+  %sharers = extractvalue [3 x i64] %shape, 1
+  %bytes = extractvalue [3 x i64] %shape, 2
+  %team.0 = insertvalue %Team poison, ptr %api, 0
+  %team.1 = insertvalue %Team %team.0, ptr %context, 1
+  %team.2 = insertvalue %Team %team.1, i64 %sharers, 2
+  %team.3 = insertvalue %Team %team.2, i64 %bytes, 3
+  %team = alloca %Team
+  store %Team %team.3, ptr %team
+  %scratch_at = getelementptr ptr, ptr %buffers, i64 {last_buffer}
+  %scratch = load ptr, ptr %scratch_at
+  %stride = mul i64 %sharers, %bytes
+  call void @share(
+    ptr @solve_tile, ptr %buffers, ptr %team, i64 %rows, ptr %scratch, i64 %threads, i64 %stride)
   ret ptr null
 }}
 """
@@ -232,9 +260,7 @@ def share_rows(lanes: int, buffers: int, architecture: str) -> str:
         lanes=lanes,
         integers=f"<{lanes} x i64>",
         truths=f"<{lanes} x i1>",
-        buffers=buffers,
         last_buffer=buffers - 1,
-        job_bytes=8 * (7 + buffers),
         lane_numbers=f"<{', '.join(f'i64 {lane}' for lane in range(lanes))}>",
         every_lane=f"<{lanes} x i64> poison, <{lanes} x i32> zeroinitializer",
         rows_in_sixteen_tiles=16 * lanes,

@@ -2,21 +2,21 @@
 
 The interval is cut into equal pieces, `Cubics` shows which hold a root, and Newton's method finds
 those one after another. Unlike `cosines.py`, it evaluates the coefficients as they stand, with no
-guard against overflow. That saves a third of the time up to degree `HIGHEST`, where a change of
-basis costs as much as the search.
+guard against overflow. That halves the time up to degree `HIGHEST`, where a change of basis costs
+as much as the search.
 
 The small powers of two in the tolerances are safety margins.
 """
 
 import math
-from functools import cache, partial, reduce
+from functools import cache, reduce
 from typing import Any, NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from ..._evaluation.low_degree import unrolled_horner
 from ..._execution.indexing import positions, put, repeat
 from ..._numerics.scaling import eps, inverse_power, single, unit_of
 from .cubics import SLOPE_ERROR, VALUE_ERROR, Cubics
@@ -54,16 +54,16 @@ class _SearchState(NamedTuple):
     trusted: Array
 
 
-def isolate(falling: Array, ends: Array) -> tuple[Array, Array]:
+def isolate(rising: list[Array], ends: Array) -> tuple[Array, Array]:
     """For tiles: the roots, ascending and padded with NaN, and the rows that are to be trusted."""
-    n = len(falling) - 1
+    n = len(rising) - 1
     m, low, high = _pieces(n), jnp.minimum(*ends), jnp.maximum(*ends)
     width = (high - low) / m
 
     def sample(x: Array) -> tuple[Array, Array]:
-        return jax.jvp(partial(_horner, falling), (x,), (jnp.ones_like(x),))
+        return unrolled_horner(rising, x)[:2]
 
-    bound = _horner(abs(falling), jnp.maximum(abs(low), abs(high)))
+    bound = unrolled_horner(rising, jnp.maximum(abs(low), abs(high)))[2]
     value, slope = sample(low + width * positions(m + 1).astype(width.dtype))
     # Rounding a cut changes the value there, by at most eps times this share of the bound. That
     # follows from Markov's inequality for the slope.
@@ -115,10 +115,6 @@ def _bracketed(value: Array, slope: Array, n: int, noise: Array) -> tuple[list[A
     monotone = cubics.is_monotone(n * margin + fourth_bound * SLOPE_ERROR)
     decided = empty | (monotone & (abs(a) > margin) & (abs(b) > margin))
     return list(cubics.secant_roots()), reduce(jnp.logical_and, decided)
-
-
-def _horner(falling: Array, x: Array) -> Array:
-    return reduce(lambda p, c: p * x + c, falling)
 
 
 def _newton(sample: Any, x: Array, low: Array, high: Array) -> tuple[Array, Array, Array]:
