@@ -104,8 +104,8 @@ class Schedule:
             return state
         if between is None:
             return run(state, data)
-        # A remainder is one more copy of the step, which counts as much as two more rescalings.
-        block = min(range(8, 0, -1), key=lambda k: 2 * (n % k > 0) + 8 / k)
+        # A remainder is one more copy of the step, so a slightly shorter block is better than one.
+        block = next((k for k in (8, 7, 6) if n % k == 0), min(n, 8))
         state = run(state, [x[: n % block] for x in data]) if n % block else state
         blocks = [x[n % block :].reshape(n // block, block, *x.shape[1:]) for x in data]
         return lax.scan(lambda state, x: (run(state, x), None), state, blocks)[0]

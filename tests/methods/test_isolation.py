@@ -21,7 +21,7 @@ ROWS, DEGREE = 2048, 6
 @jax.jit(static_argnums=0)
 def isolated(way, coeffs, ends):
     if way == "powers":
-        roots, trusted = powers.isolate(coeffs.T, ends[:, None])
+        roots, trusted = powers.isolate(list(coeffs.T[::-1]), ends[:, None])
     else:
         polynomial = Horner.of(Schedule(ROWS, 1), coeffs.T[::-1])
         roots, trusted = cosines.isolate(polynomial, ends[:, None])

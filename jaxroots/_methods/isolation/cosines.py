@@ -18,7 +18,7 @@ from jax import Array, lax
 from ..._evaluation.interpolation import Interpolant, chebyshev_interpolant
 from ..._evaluation.polynomial import ScalarPolynomial
 from ..._execution import Schedule, rarely
-from ..._execution.indexing import choose, largest, pick, positions, put, repeat, total
+from ..._execution.indexing import choose, largest, pick, positions, put, total
 from ..._numerics.scaling import eps, single
 from .cubics import SLOPE_ERROR, VALUE_ERROR, Cubics
 
@@ -146,7 +146,7 @@ def _roots_in(
         guess = left + (right - left) * (position - jnp.floor(position)).astype(edges.dtype)
         slack = (right - left) / 2
         bracket = jnp.maximum(left - slack, edges[0]), jnp.minimum(right + slack, edges[-1])
-        x, root_error = _newton(polynomial, guess, *bracket)
+        x, root_error = _newton(polynomial, guess, *bracket, in_use)
         # A root that only rounding errors separate from the interval is moved onto it.
         inside = jnp.clip(x, low, high)
         is_inside = abs(x - inside) <= 4 * root_error
@@ -161,23 +161,30 @@ def _roots_in(
     return roots[:n], trusted
 
 
-def _newton(polynomial: ScalarPolynomial, x: Array, low: Array, high: Array) -> tuple[Array, Array]:
+def _newton(
+    polynomial: ScalarPolynomial, x: Array, low: Array, high: Array, in_use: Array
+) -> tuple[Array, Array]:
     """Newton's method in the brackets, and how far rounding errors may move each root.
 
     That distance is NaN where the iteration has not converged.
     """
 
-    def step(_: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
-        x, _ = state
+    def step(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+        x, root_error, steps = state
         sample, _ = polynomial.on_real_axis(x)
         value, inverse_slope = sample.value.real, sample.unit / sample.slope.real
         noise, change = sample.noise(x, polynomial.size), value * inverse_slope
         # A step that nearly cancels x goes to zero instead. Only from there can the next step reach
         # a root at or near zero with full relative accuracy.
-        x = jnp.where(64 * abs(x - change) < abs(change), 0, x - change)
-        x = jnp.where(x < low, low, jnp.where(x > high, high, x))
-        return x, jnp.where(abs(value) <= noise, noise * abs(inverse_slope), jnp.nan)
+        moved = jnp.where(64 * abs(x - change) < abs(change), 0, x - change)
+        moved = jnp.where(moved < low, low, jnp.where(moved > high, high, moved))
+        new = moved, jnp.where(abs(value) <= noise, noise * abs(inverse_slope), jnp.nan)
+        return *choose(jnp.isnan(root_error), new, (x, root_error)), steps + 1
 
-    # Beside an extremum the secant's root has two correct bits. Each step doubles them, and one
-    # more step confirms the result.
-    return repeat(math.ceil(math.log2(jnp.finfo(x.dtype).nmant / 2)) + 1, step, (x, x))
+    def unfinished(state: tuple[Array, Array, Array]) -> Array:
+        # Beside an extremum the secant's root has two correct bits. Each step doubles them, and one
+        # more step confirms the result.
+        most = math.ceil(math.log2(jnp.finfo(x.dtype).nmant / 2)) + 1
+        return (in_use & jnp.isnan(state[1])).any() & (state[2] < most)
+
+    return lax.while_loop(unfinished, step, (x, jnp.full_like(x, np.nan), jnp.int32(0)))[:2]
