@@ -15,13 +15,12 @@ from common import announce, compiled, race, table
 from numpy.polynomial import chebyshev
 
 import jaxroots as jrt
-from jaxroots._execution import planner
+from jaxroots._execution import Schedule
 
 draw = np.random.default_rng(0).standard_normal
 NODES = chebyshev.chebpts2(33)
 WAVES = np.sin(np.linspace(3, 9, 1024)[:, None] * NODES + draw((1024, 1))) - 0.3
 FILTERS = np.array([scipy.signal.butter(12, w)[1] for w in np.linspace(0.1, 0.9, 2048)])
-PATH = np.linspace(draw(13), draw(13), 65_536)
 
 
 def energy(coeffs):
@@ -47,15 +46,14 @@ JOBS = {
     "2,048 filters of order 12": (jrt.roots, FILTERS),
     "1,024 rows of 33 smooth values": (inner_roots, WAVES),
     "Their real roots": (lambda f: jrt.real_roots(jrt.Lagrange(NODES, f), (-1, 1)), WAVES),
+    "8 of degree 1,000": (jrt.roots, draw((8, 1001))),
+    "One of degree 10,000": (jrt.roots, draw(10_001)),
 }
 SHORTCUTS = {
     "Formulas, for cubics": JOBS["65,536 cubics, float32"],
     "Formulas, for quintics": (jrt.roots, draw((16_384, 6))),
     "Isolation, at degree 32": JOBS["Their real roots"],
     "Separated roots, in the backward pass": backward_pass(draw((4096, 21))),
-    "Newton's method along a path (not taken)": (jrt.track_roots, PATH),
-    "Deflation, at degree 20 (not taken)": JOBS["4,096 of degree 20"],
-    "Deflation, at degree 60 (not taken)": (jrt.roots, draw((512, 61))),
 }
 
 
@@ -68,16 +66,9 @@ def built(function, data, setting):
 def compared(name, job, setting, other_setting):
     """The two settings' times, and the median difference of their answers."""
     (ours, first), (theirs, other_first) = (built(*job, x) for x in (setting, other_setting))
-    later, other_later = race(ours, theirs, rounds=15)
+    later, other_later = race(ours, theirs, rounds=5)
     difference = np.nanmedian(abs(np.asarray(ours()) - np.asarray(theirs())))
     return name, first, other_first, later * 1e3, other_later / later, difference
-
-
-def shortcuts(are_taken):
-    def choice(work):
-        return are_taken and work.shortcut is not None
-
-    return patch.object(planner, "_gains_by_printed_shortcut", choice)
 
 
 if __name__ == "__main__":
@@ -86,5 +77,6 @@ if __name__ == "__main__":
     header = ["Job", "Seconds to compile", "The other's", "ms a call", "Speed-up", "Difference"]
     plain = patch.dict(os.environ, JAXROOTS_BACKEND="xla")
     table("Over plain XLA", header, (compared(*x, nullcontext(), plain) for x in JOBS.items()))
-    rows = (compared(*x, shortcuts(True), shortcuts(False)) for x in SHORTCUTS.items())
+    without = patch.object(Schedule, "with_shortcut", lambda self, shortcut, solve: solve())
+    rows = (compared(*x, nullcontext(), without) for x in SHORTCUTS.items())
     table("With a shortcut, over none", header, rows)

@@ -23,13 +23,14 @@ def test_weights_do_not_overflow_in_single_precision():
 
 @pytest.mark.parametrize("left", [-1.0, 0.0, 1000.0])
 def test_roots_accepted_after_one_careful_step_are_at_rounding_level(left):
+    """The weights are given, since computed ones have up to four roundings of their own here."""
     nodes, values = left + 1 + extrema(200), gaussian(5, 201)
-    z, x = roots(nodes, values), list(map(exact, nodes))
-    residues = [
-        exact(f) / math.prod(a - b for b in x if b is not a) for a, f in zip(x, values, strict=True)
-    ]
+    x = list(map(exact, nodes))
+    weights = [1 / math.prod(a - b for b in x if b is not a) for a in x]
+    z = np.asarray(jrt.roots(jrt.Lagrange(nodes, values, [float(w.real) for w in weights])))
+    residues = [exact(f) * w for f, w in zip(values, weights, strict=True)]
     assert len(set(z)) == 200
     for w in map(exact, z):
         terms = [r / (w - a) for r, a in zip(residues, x, strict=True)]
         slope = sum(t / (w - a) for t, a in zip(terms, x, strict=True))
-        assert abs(sum(terms)) < 4 * EPS * (sum(map(abs, terms)) + abs(w * slope))
+        assert abs(sum(terms)) < 2 * EPS * (sum(map(abs, terms)) + abs(w * slope))

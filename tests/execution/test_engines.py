@@ -72,7 +72,5 @@ def test_refused_rows_are_solved_again_in_a_batch_that_broadcasts():
     found = jrt.solve(jrt.Lagrange(nodes, values), method="aberth")
     assert found.roots.shape == (5, 30, 3) and not found.status.any()
     for i, j in np.ndindex(5, 30):
-        assert (
-            mismatch(found.roots[i, j], np.roots(np.polyfit(nodes[i, 0], values[j], 3)), True)
-            < 1e-9
-        )
+        expected = np.roots(np.polyfit(nodes[i, 0], values[j], 3))
+        assert mismatch(found.roots[i, j], expected, relative=True) < 1e-9

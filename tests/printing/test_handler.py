@@ -93,10 +93,10 @@ class Handler:
             self.expected = np.asarray(jax.jit(lambda x: function(x))(x))
         self.arguments = list(map(np.asarray, seen[self.name]))
 
-    def __call__(self, rows, threads=1, manner="at once", at_end=True):
+    def __call__(self, rows, threads=1, manner="at once", at_end=True, sharers=1):
         *outputs, scratch = self.outputs
         shapes = [((rows, *x.shape[1:]), x.dtype) for x in outputs]
-        shapes.append(((threads, scratch.shape[1]), np.uint8))
+        shapes.append(((threads, sharers, scratch.shape[2]), np.uint8))
         arguments = [guarded(x[:rows], at_end) for x in self.arguments]
         results = [guarded(np.full(shape, 77, dtype), at_end) for shape, dtype in shapes]
         pool = Pool(manner)
@@ -104,7 +104,9 @@ class Handler:
         answer = results[0].copy()
         results[-1][...] = 77  # XLA may give the scratch memory to another operation now.
         pool.finish()
-        assert (results[-1] == 77).all() and pool.destroyed == (threads - 1) * (manner == "never")
+        assert (results[-1] == 77).all()
+        assert sharers > 1 or pool.destroyed == (threads - 1) * (manner == "never")
+        self.helpers = len(pool.threads) + pool.destroyed
         return answer
 
 
@@ -136,6 +138,15 @@ def test_the_bits_do_not_depend_on_the_helpers(manner, monkeypatch):
     handler = Handler(monkeypatch, jrt.roots, cubics_with_refusals(5000))
     for threads in (2, 7):
         np.testing.assert_array_equal(handler(5000, threads, manner), handler.expected)
+
+
+@pytest.mark.parametrize("manner", ["at once", "thread", "late", "never"])
+def test_one_long_row_is_shared_among_threads(manner, monkeypatch):
+    handler = Handler(monkeypatch, jrt.roots, gaussian(0, 2, 1501))
+    for rows, sharers in ((1, 3), (2, 2)):
+        found = handler(rows, rows, manner, sharers=sharers)
+        np.testing.assert_array_equal(found, handler.expected[:rows])
+        assert handler.helpers > 5
 
 
 def test_every_thread_flushes_subnormal_numbers_and_then_restores_its_setting(monkeypatch):
