@@ -15,6 +15,7 @@ from jax.extend.core import Primitive
 from jax.interpreters import ad, mlir
 
 from .._settings import standard_rules
+from .jax_internals import register_batching
 
 State = TypeVar("State")
 Outputs = TypeVar("Outputs")
@@ -185,4 +186,5 @@ _pick.def_impl(_gather)
 _pick.def_abstract_eval(_shape)
 ad.defjvp(_pick, lambda change, x, index: pick(change, index), None)
 ad.primitive_transposes[_pick] = _add_back
+register_batching(_pick, lambda xs, axes: (jax.vmap(_gather, tuple(axes))(*xs), 0))
 mlir.register_lowering(_pick, mlir.lower_fun(_gather, multiple_results=False))

@@ -62,8 +62,9 @@ def test_coefficients_and_antiderivatives(make, start, kind):
 
 @pytest.mark.ci
 def test_constants_batches_matrices_and_splines_have_antiderivatives():
-    for form in jrt.Chebyshev([3], (0, 1)), jrt.Newton([], [3]), jrt.Lagrange([5], [3]):
+    for form in jrt.Chebyshev([3], (0, 1)), jrt.Newton([], [3]):
         np.testing.assert_allclose(form.antiderivative()(Z), 3 * Z, atol=1e-14)
+    np.testing.assert_allclose(jrt.Lagrange([5], [3]).antiderivative()(Z), 3 * (Z - 5), atol=1e-14)
     data = gaussian(0, 4, 3, 2, 2)
     form = jrt.Lagrange(X[:3], data, matrix=True) @ np.tri(2) + np.eye(2)
     np.testing.assert_allclose(form.antiderivative().derivative()(Z), form(Z), atol=1e-13)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from reference import coefficients, gaussian, mismatch, power_series, roots_of, with_roots
+from reference import coefficients, gaussian, mismatch, with_roots
 
 import jaxroots as jrt
 from jaxroots import Status
@@ -88,7 +88,9 @@ def test_single_precision_and_gradient():
     slope, found = jax.grad(
         lambda c: (lambda z: (z.real.sum(), z))(jrt.roots(c, method="qz")), has_aux=True
     )(coeffs)
-    assert mismatch(found, roots_of(power_series(coeffs[::-1])), relative=True) < 1e-5
+    # The method is backward stable in norm, which leaves the root near -244 only four digits.
+    rebuilt, given = (x / np.linalg.norm(x) for x in (np.poly(np.complex128(found)), coeffs))
+    assert abs(rebuilt - given).max() < 10 * np.finfo(np.float32).eps
     np.testing.assert_allclose(
         slope, np.r_[coeffs[1] / coeffs[0] ** 2, -1 / coeffs[0], np.zeros(5)], rtol=1e-3, atol=1e-2
     )

@@ -96,7 +96,7 @@ class Handler:
     def __call__(self, rows, threads=1, manner="at once", at_end=True, sharers=1):
         *outputs, scratch = self.outputs
         shapes = [((rows, *x.shape[1:]), x.dtype) for x in outputs]
-        shapes.append(((threads, sharers, scratch.shape[2]), np.uint8))
+        shapes.append(((threads, sharers, scratch.size // len(scratch)), np.uint8))
         arguments = [guarded(x[:rows], at_end) for x in self.arguments]
         results = [guarded(np.full(shape, 77, dtype), at_end) for shape, dtype in shapes]
         pool = Pool(manner)
@@ -168,7 +168,7 @@ def test_the_largest_kernel_runs_on_a_small_stack(monkeypatch):
     values, found = gaussian(0, 19, 65), []
     values[3] = (extrema(64) - 0.3) ** 3 * jnp.exp(extrema(64))
     handler = Handler(monkeypatch, jax.grad(loss), values)
-    assert handler.outputs[-1].shape[1] > 2**18  # So its arrays could not be on that stack.
+    assert handler.outputs[-1].shape[2] > 2**18  # So its arrays could not be on that stack.
     before = threading.stack_size(2**17)
     thread = threading.Thread(target=lambda: found.append(handler(19)))
     thread.start()

@@ -51,7 +51,7 @@ class Vectors:
         return tile._replace(text="\n".join([sharing, tile.text, attributes]))
 
     def load(self, program: Program, signature: Signature) -> Call:
-        text, scratch_bytes, shares_loops = self.module(program, signature)
+        text, scratch_bytes, trip_bytes = self.module(program, signature)
         check_library_calls(text)
         # The name rests on the code alone, so a program from JAX's cache finds it in any process.
         unnamed = ffi_frame.handler("", signature.arguments, signature.outputs + 1)
@@ -61,7 +61,9 @@ class Vectors:
 
         def call(arguments: Sequence[Array], outputs: Sequence[Any], threads: int) -> Any:
             at_once = min(threads, -(-outputs[0].shape[0] // self.rows))
-            shape = at_once, threads // at_once if shares_loops else 1, scratch_bytes
+            sharers = threads // at_once if trip_bytes else 1
+            # The row's own scratch lies ahead of its sharers', in whole lines of the cache.
+            shape = at_once, sharers, -(-scratch_bytes // (64 * sharers)) * 64 + trip_bytes
             scratch = jax.ShapeDtypeStruct(shape, np.uint8)
             return jax.ffi.ffi_call(name, [*outputs, scratch])(*arguments)[:-1]
 

@@ -73,7 +73,7 @@ class Tile(NamedTuple):
 
     text: str  # With all that it needs from the rest of its module.
     scratch_bytes: int
-    shares_loops: bool  # Whether one row can use several threads.
+    trip_bytes: int  # More scratch for each thread that shares the loops of a row, or else zero.
 
 
 def _number(value: Any) -> str:
@@ -94,7 +94,7 @@ def _is_slow_branch(guarded: Guarded) -> bool:
 
 
 class Printer:
-    shares_loops = False
+    scratch_bytes = trip_bytes = 0
 
     def __init__(self, program: Program, lanes: int, shared: Collection[int]) -> None:
         self.program, self.lanes, self.shared = program, lanes, shared
@@ -110,14 +110,14 @@ class Printer:
         self.masks: list[str | None] = []
 
     def tile(self, arguments: int) -> Tile:
-        scratch_bytes = self.place_buffers()
+        self.place_buffers()
         self.block(self.program.body)
         for buffer in self.program.buffers:
             if buffer.kind == "output":
                 self.transpose(buffer, arguments + buffer.detail, "%rows")
         postponed = self.let(f"zext i{self.lanes} {self.bits(self.postponed())} to i32")
         text = "\n".join([*self.definitions, self.function("solve_tile", postponed)])
-        return Tile(text, scratch_bytes + _OVERRUN, self.shares_loops)
+        return Tile(text, self.scratch_bytes, self.trip_bytes)
 
     def function(self, name: str, result: str) -> str:
         """The lines so far, with the parameters that `work_sharing` passes."""
@@ -197,29 +197,35 @@ class Printer:
         """The lanes that may write to it, unless all may."""
         return next(filter(None, reversed(self.masks[buffer.depth :])), None)
 
-    def place_buffers(self) -> int:
-        """Name the address of each buffer, and fetch the arguments. Returns the size of scratch."""
-        sizes = {}
+    def place_buffers(self) -> None:
+        """Name the address of each buffer, and fetch the arguments."""
+        copied = []
         for buffer in self.program.buffers:
             if buffer.kind == "table":
                 self.names[buffer] = self.table(buffer)
-            elif self.fits_registers(buffer):
-                self.names[buffer] = self.variable(buffer)
             elif self.is_read_in_place(buffer):
                 self.names[buffer] = self.data(buffer.detail)
-            else:  # Whole lines of the cache, so that no vector straddles two.
-                sizes[buffer] = -(-buffer.size * self.entry_bytes(buffer) // 64) * 64
-        self.offsets, total = allocate(self.program, sizes)
-        for buffer in self.offsets:
-            self.names[buffer] = "%scratch"
+            else:
+                copied.append(buffer)
+        self.scratch_bytes = self.place(Program(self.program.body, copied))
+        for buffer in copied:
             if buffer.kind == "argument":
                 rows = "@first_row" if buffer.detail in self.shared else "%rows"
                 self.transpose(buffer, buffer.detail, rows)
-        return total
 
-    def variable(self, buffer: Buffer) -> str:
-        entry = self.type(_stored_type(buffer.dtype), buffer in self.varying)
-        return self.let(f"alloca [{buffer.size} x {entry}]")
+    def place(self, program: Program) -> int:
+        """Put its buffers in variables or in scratch memory, and return the size of that."""
+        sizes = {}
+        for buffer in program.buffers:
+            if self.fits_registers(buffer):
+                entry = self.type(_stored_type(buffer.dtype), buffer in self.varying)
+                self.names[buffer] = self.let(f"alloca [{buffer.size} x {entry}]")
+            else:  # Whole lines of the cache, so that no vector straddles two.
+                sizes[buffer] = -(-buffer.size * self.entry_bytes(buffer) // 64) * 64
+                self.names[buffer] = "%scratch"
+        offsets, total = allocate(program, sizes)
+        self.offsets = self.offsets | offsets
+        return total + _OVERRUN
 
     def table(self, buffer: Buffer) -> str:
         entries = -buffer.detail.astype(INT32) if buffer.dtype == BOOL else buffer.detail

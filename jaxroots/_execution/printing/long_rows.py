@@ -108,7 +108,7 @@ class LongRowPrinter(Printer):
         """Each thread has the loop's own buffers in its own scratch, and a list of the others."""
         name, trip = f"trip{next(self.numbers)}", copy(self)
         trip.lines, trip.names, trip.reusable, trip.wide_indices = [], dict(self.names), {}, {}
-        trip.label, trip.is_sharing, self.shares_loops = "start", True, True
+        trip.label, trip.is_sharing = "start", True
         self.lines.insert(0, f"%{name} = alloca [{len(borrowed)} x i64]")
         for position, x in enumerate(borrowed):
             kind = "ptr" if isinstance(x, Buffer) else self.type(x.dtype, False)
@@ -117,15 +117,14 @@ class LongRowPrinter(Printer):
             place = trip.let(f"getelementptr i64, ptr %buffers, i64 {position}")
             trip.names[x] = trip.let(f"load {kind}, ptr {place}")
         used = dict.fromkeys(x.buffer for x in map(address_of, nested(loop.body)) if x)
-        for buffer in used:
-            if self.fits_registers(buffer) and buffer not in borrowed:
-                trip.names[buffer] = trip.variable(buffer)
+        stride = trip.place(Program(loop.body, [x for x in used if x not in borrowed]))
+        self.trip_bytes = max(self.trip_bytes, stride)
         trip.names[loop.index] = trip.let(f"trunc i64 {trip.let('load i64, ptr %rows')} to i32")
         trip.block(loop.body)
         self.definitions[trip.function(name, "0")] = None
-        team = self.let("load %Team, ptr %team")
-        threads, stride = (self.let(f"extractvalue %Team {team}, {k}") for k in (2, 3))
-        job = f"ptr @{name}, ptr %{name}, ptr %team, i64 {loop.trips}, ptr %scratch"
+        threads = self.let(f"extractvalue %Team {self.let('load %Team, ptr %team')}, 2")
+        scratch = self.let(f"getelementptr i8, ptr %scratch, i64 {self.scratch_bytes}")
+        job = f"ptr @{name}, ptr %{name}, ptr %team, i64 {loop.trips}, ptr {scratch}"
         self.lines.append(f"call void @share({job}, i64 {threads}, i64 {stride})")
 
     def in_vectors(self, loop: Loop) -> Loop:

@@ -16,8 +16,7 @@ from .ffi_frame import DESTROY_ERROR, SCHEDULE_TASK
 _LONGEST_RUN = 32
 
 _SHARING = """
-; XLA's functions and context, the threads for each row, and the bytes of scratch for each of those.
-%Team = type {{ ptr, ptr, i64, i64 }}
+%Team = type {{ ptr, ptr, i64 }}  ; XLA's functions and context, and the threads for each row.
 ; The function for a tile, its buffers and its team; the rows, and the tiles of a run; then the
 ; scratch memory, and the distance from one thread's part to the next.
 %Plan = type {{ ptr, ptr, ptr, i64, i64, ptr, i64 }}
@@ -210,9 +209,8 @@ define internal ptr @execute(ptr %api, ptr %context, ptr %buffers, i64 %rows, pt
   %team.0 = insertvalue %Team poison, ptr %api, 0
   %team.1 = insertvalue %Team %team.0, ptr %context, 1
   %team.2 = insertvalue %Team %team.1, i64 %sharers, 2
-  %team.3 = insertvalue %Team %team.2, i64 %bytes, 3
   %team = alloca %Team
-  store %Team %team.3, ptr %team
+  store %Team %team.2, ptr %team
   %scratch_at = getelementptr ptr, ptr %buffers, i64 {last_buffer}
   %scratch = load ptr, ptr %scratch_at
   %stride = mul i64 %sharers, %bytes
