@@ -12,6 +12,7 @@ import pytest
 from reference import gaussian, mismatch
 
 import jaxroots as jrt
+from jaxroots._execution import printed
 
 needs_torch = pytest.mark.skipif(not find_spec("torch"), reason="PyTorch is not installed")
 if find_spec("torch"):
@@ -179,16 +180,15 @@ def test_a_list_keeps_its_gradients_and_failures_warn_while_they_are_recorded():
 
 @pytest.mark.ci
 @needs_torch
-def test_a_new_batch_size_compiles_nothing(caplog):
+def test_a_new_batch_size_compiles_no_kernel(monkeypatch):
     def train(rows):
         coeffs = torch.tensor(np.tile(QUADRATICS, (rows, 1)), requires_grad=True)
         y = torch.ones(3 * rows, 1, dtype=torch.float64)
         (real_roots(coeffs, size=2).sum() + invert(coeffs, y, (1.5, 9)).sum()).backward()
 
     train(400)
-    with jax.log_compiles():
-        train(701)
-    assert "Compiling" not in caplog.text
+    monkeypatch.setattr(printed, "read", lambda *_: pytest.fail("a kernel was traced again"))
+    train(701)
 
 
 @needs_torch

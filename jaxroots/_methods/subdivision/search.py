@@ -156,7 +156,7 @@ def search(cover: Cover, size: int) -> tuple[Array, Array, Array]:
     cells, candidates = _Stack(stack, none + cells_at_once), _Stack(waiting, none)
     start = _SearchState(cells, candidates, zeros, none, jnp.int32(0))
     end = lax.while_loop(unfinished, collect_zeros, start)
-    z, simple, total = _with_multiplicities(end.zeros, size)
+    z, simple, total = _with_multiplicities(_with_exact_pairs(end.zeros), size)
     status = _unresolved_where(end.status, end.cells.height > 0)
     return z, simple, flagged(status, (status == 0) & (total > size), Status.TOO_MANY_ROOTS)
 
@@ -204,6 +204,15 @@ def _priority(zeros: Zeros) -> Array:
     Only the exponent of the width counts, so that rounding errors seldom decide between two copies.
     """
     return exponent(zeros.width) + (zeros.order > 1.5) * np.int32(2**16)
+
+
+def _with_exact_pairs(zeros: Zeros) -> Zeros:
+    """Neighbors that are conjugate but for rounding become so, or rounding would order them."""
+    if not jnp.iscomplexobj(z := zeros.z):
+        return zeros
+    mirrored = z[:-1].conj()
+    z = z.at[1:].set(jnp.where(abs(z[1:] - mirrored) <= 4 * ulp(mirrored), mirrored, z[1:]))
+    return _take(zeros._replace(z=z), jnp.argsort(z, axis=0))
 
 
 def _with_multiplicities(zeros: Zeros, size: int) -> tuple[Array, Array, Array]:
