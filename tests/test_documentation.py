@@ -27,7 +27,7 @@ PAGES = [page for page in sorted(ROOT.glob("docs/*.md")) if "torch" not in page.
 
 
 @pytest.mark.cases_for_ci(
-    "bases", "functions", "forms", "matrices", "inverses", "derivatives", "accuracy"
+    "bases", "functions", "forms", "matrices", "inverses", "derivatives", "accuracy", "index.md"
 )
 @pytest.mark.parametrize("page", [ROOT / "README.md", *PAGES], ids=lambda p: p.name)
 def test_manual(page):

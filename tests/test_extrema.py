@@ -67,6 +67,7 @@ def test_derivatives_in_the_coefficients_and_the_ends():
     check_grads(everything, (np.array([1, 0.1, -3, 0]), 3.0), 1, eps=1e-6)
 
 
+@pytest.mark.ci
 @given(seed=st.integers(0, 2**32), offset=st.sampled_from([1, 1e3]))
 def test_sampled_parabolas_are_parabolas_on_the_whole_line(seed, offset):
     x, vertex = np.linspace(-1, 1, 5), gaussian(seed, 50, 1) * np.geomspace(0.1, 30, 50)[:, None]
@@ -77,6 +78,7 @@ def test_sampled_parabolas_are_parabolas_on_the_whole_line(seed, offset):
     np.testing.assert_allclose(found.argmin, vertex[:, 0], rtol=1e-7, atol=1e-10)
 
 
+@pytest.mark.cases_for_ci("True")
 @pytest.mark.parametrize("reorder", [True, False])
 @given(seed=st.integers(0, 2**32))
 def test_newton_and_lagrange_forms_agree(reorder, seed):

@@ -211,7 +211,15 @@ CASES = [(f, np.float32) for f in BOTH + OTHERS] + [(f, np.float64) for f in IN_
 
 
 @pytest.mark.cases_for_ci(
-    "zeros-float32", "poles", "rational_eig", "nonlinear_eig", "polyeig-float64", "zeros-float64"
+    "zeros-float32",
+    "poles",
+    "rational_eig",
+    "nonlinear_eig",
+    "polyeig-float64",
+    "zeros-float64",
+    "polyeig",
+    "matrix_values",
+    "two_bases",
 )
 @pytest.mark.parametrize("answer, dtype", CASES)
 @examples

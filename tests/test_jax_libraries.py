@@ -91,6 +91,7 @@ def upper_root(values):
     return jrt.roots(jrt.Lagrange(X, values))[1].real
 
 
+@pytest.mark.ci
 def test_the_strict_settings_change_no_answer():
     with strict(), jax.debug_nans(True):
         np.testing.assert_allclose(upper_root(VALUES), 2)

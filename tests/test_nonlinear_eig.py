@@ -41,6 +41,7 @@ def delay_roots(b):
     return (scipy.special.lambertw(-b * np.exp(A), np.arange(-30, 31)[:, None]) - A).ravel()
 
 
+@pytest.mark.ci
 @pytest.mark.parametrize("radius", [0.1, 9.0, 60.0])
 def test_a_delay_equation_needs_no_degree(radius):
     t, exact = delays(B), delay_roots(B)
@@ -116,7 +117,7 @@ def test_a_determinant_that_overflows_vanishes_or_is_lost_in_rounding():
     assert mismatch(swamped.eigenvalues, exact[abs(exact) < 60]) < 1e-12
 
 
-@pytest.mark.cases_for_ci("3")
+@pytest.mark.ci
 @pytest.mark.parametrize("order", [2, 3])
 def test_a_delay_equation_with_a_jordan_block(order):
     """The companion matrix of (z + 1)^order, so each root of z + 1 + exp(-z) / 2 is repeated."""

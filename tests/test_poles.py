@@ -24,6 +24,7 @@ def test_roots_poles_and_residues_of_an_aaa_approximant():
     assert mismatch(roots[abs(roots) < 1], [-0.15j]) < 1e-11
 
 
+@pytest.mark.ci
 def test_residues_at_multiple_poles_add_up_to_the_contour_integral():
     """The residue of (a + 5 z) / (z - 3) / (z - 1)^2 at 3 is (a + 15) / 4, and they sum to zero."""
 

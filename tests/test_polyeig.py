@@ -30,6 +30,7 @@ def mixed(*diagonals, seed=0):
     return np.array([u @ np.diag(c) @ v for c in np.transpose(diagonals)])
 
 
+@pytest.mark.cases_for_ci("17", "9")
 @pytest.mark.parametrize("m", [3, 9, 17])
 @given(seed=st.integers(0, 2**32), spread=st.sampled_from([0, 3, 8]))
 def test_eigenpairs_are_backward_stable_at_any_scaling(m, seed, spread):
@@ -112,6 +113,7 @@ def test_a_batch_of_random_lightly_damped_and_overdamped_systems(m):
     assert max(mismatch(found[k], by_qz(coeffs[:, k]), True) for k in range(1200)) < 1e-8
 
 
+@pytest.mark.ci
 @pytest.mark.cpu
 def test_a_dense_start_needs_no_step_once_it_is_checked():
     coeffs = gaussian(7, 3, 17, 17)
@@ -189,6 +191,7 @@ def test_every_basis_gives_the_same_matrix_and_derivative(name):
     np.testing.assert_allclose(p.derivative()(z), at(slope, z), atol=1e-12)
 
 
+@pytest.mark.cases_for_ci("lagrange-dense")
 @pytest.mark.parametrize(
     "name, method", [("lagrange", "auto"), ("lagrange", "dense"), ("chebyshev", "auto")]
 )
@@ -312,7 +315,7 @@ def test_repeated_and_nearly_repeated_eigenvalues_take_few_steps(split):
     assert mismatch(z, exact) < 1e-14
 
 
-@pytest.mark.cases_for_ci("60")
+@pytest.mark.ci
 @pytest.mark.parametrize("degree, dtype", [(30, np.float32), (60, np.float64)])
 @pytest.mark.parametrize("structure", ["full", "singular lead", "raised"])
 def test_a_bernstein_form_keeps_the_eigenvalues_of_its_entries(degree, dtype, structure):

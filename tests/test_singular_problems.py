@@ -53,6 +53,7 @@ def test_square_pencils_of_every_structure(seed, kind, scale):
         assert max(np.linalg.norm((a + z * b) @ x), np.linalg.norm(y.conj() @ (a + z * b))) < 1e-9
 
 
+@pytest.mark.ci
 def test_a_regular_pencil_keeps_its_eigenvalues_and_a_zero_one_has_none():
     a, b = gaussian(0, 2, 6, 6)
     found = jrt.polyeigvals(a, -b, singular=True)
@@ -70,6 +71,7 @@ def system_pencil(zero):
     return constant, -np.diag([1.0, 1, 1, 0, 0])[:, :4]
 
 
+@pytest.mark.ci
 def test_the_transmission_zero_of_a_system_with_more_outputs_than_inputs():
     solution = jrt.polyeig(*system_pencil(0.75), singular=True)
     assert solution.right.shape == (4, 5) and solution.left.shape == (5, 5)
@@ -112,7 +114,7 @@ def pencils(eigenvalues, count=100):
     return np.stack([mixed(blocks, 2 * k) for k in range(count)], axis=1)
 
 
-@pytest.mark.cases_for_ci("float32")
+@pytest.mark.ci
 @pytest.mark.parametrize(
     "largest, dtype, most_in_doubt",
     [(1e9, np.float64, 5), (4, np.float32, 2), (1e4, np.float32, 30)],
@@ -123,6 +125,7 @@ def test_no_eigenvalue_is_invented_beside_a_large_one(largest, dtype, most_in_do
     assert (counts[ok] == 4).all() and (counts <= 4).all() and (~ok).sum() <= most_in_doubt
 
 
+@pytest.mark.ci
 def test_data_that_is_singular_only_to_some_decimals_gets_a_status():
     exact = pencils([1, 2, 3, 4])
     for decimals in (6, 10):

@@ -138,6 +138,7 @@ def test_function_transforms_under_vmap(names):
     np.testing.assert_allclose(found, expected, atol=1e-13)
 
 
+@pytest.mark.ci
 @quiet
 @needs_torch
 @pytest.mark.parametrize("dynamic", [False, True])
@@ -166,6 +167,7 @@ def test_a_wrapped_function_runs_between_compiled_graphs():
     assert x.grad == 24
 
 
+@pytest.mark.ci
 @needs_torch
 def test_a_list_keeps_its_gradients_and_failures_warn_while_they_are_recorded():
     c = torch.tensor(2.0, dtype=torch.float64, requires_grad=True)
@@ -243,6 +245,7 @@ def test_no_levels_and_sparse_tensors():
             function(torch.eye(2).to_sparse())
 
 
+@pytest.mark.ci
 @needs_torch
 def test_the_operators_stay_out_of_cuda_graphs_and_jax_leaves_memory_free():
     for name in ("roots", "real_roots", "polyeigvals", "invert", "derivative"):

@@ -116,6 +116,7 @@ def test_multiple_zeros_survive_the_noise(f, expected):
     assert mismatch(on_interval(f), expected) < 2e-8
 
 
+@pytest.mark.ci
 def test_without_a_degree_a_batch_gets_the_slots_that_it_needs():
     k = np.array([[1.0], [2.0]])
     found = jrt.zeros(

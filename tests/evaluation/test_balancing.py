@@ -50,6 +50,7 @@ def test_the_derivative_in_mixed_units():
     )
 
 
+@pytest.mark.ci
 def test_eigenvalues_that_no_one_scaling_suits():
     a = np.zeros((3, 3, 3))
     a[0, [0, 1, 2], [1, 2, 1]] = -7.476e-4, 1.768e5, 180.8

@@ -150,6 +150,7 @@ def test_no_tracer_is_kept_alive():
         assert jax.grad(lambda a: run(lambda x: a * x)[0])(2.0) == X
 
 
+@pytest.mark.cases_for_ci("None")
 @pytest.mark.parametrize("degree", [None, 24])
 def test_a_second_call_of_zeros_compiles_nothing(degree, compilations):
     for k, end, count in [(1.0, 4.0, 1), (1.5, 4.5, 2)]:

@@ -77,7 +77,7 @@ def quotients(f):
     return jrt.roots(lagrange(f[0]) / lagrange(f[1]) - lagrange(f[2]) / lagrange(f[3]))
 
 
-@pytest.mark.cases_for_ci("matrices", "quotients")
+@pytest.mark.cases_for_ci("matrices", "quotients", "gradient")
 @pytest.mark.parametrize(
     "function, shape, most",
     [

@@ -109,6 +109,7 @@ def test_working_memory_is_linear(batch, degree):
     assert compiled.memory_analysis().temp_size_in_bytes < 800 * batch * degree
 
 
+@pytest.mark.ci
 def test_an_exported_module_holds_no_printed_kernel():
     coeffs = gaussian(0, 20, 2)
     exported = jax.export.export(jax.jit(lambda c: jrt.roots(c)))(coeffs)

@@ -44,6 +44,7 @@ def basis_of(formula, landmarks=(-1, 1)):
     return Own
 
 
+@pytest.mark.ci
 def test_a_basis_in_the_square_has_all_its_roots():
     coeffs = gaussian(0, 4, 4)
     coeffs[1, -1], coeffs[2], coeffs[3, 0] = 0, 0, np.nan
@@ -198,6 +199,7 @@ def test_matrices_and_their_derivative():
     np.testing.assert_allclose(form.derivative()(2.0), 3 * data[1], rtol=1e-14)
 
 
+@pytest.mark.ci
 def test_every_verb_sees_the_present_value_of_a_variable():
     settings = {"shift": 2.0, "table": np.ones(2), "power": 1}
 

@@ -55,6 +55,7 @@ def test_single_precision_at_any_scale_and_a_bad_row_costs_no_other_its_answer()
     np.testing.assert_allclose(found[:3], np.tile(expected, (3, 1)), rtol=1e-4)
 
 
+@pytest.mark.ci
 def test_batches_of_nodes_broadcast_and_map():
     left, right = duals()[0], linalg.newton_dual_basis(np.array([Y, 2 * Y]))
     pencils = linalg.dual_basis_pencil(left, right, U, V, matrix=True)

@@ -52,7 +52,7 @@ def in_basis(name, p):
     return 3 * jrt.Monomial(c) - 1e-9, 3 * power_series(c) - exact(1e-9)
 
 
-@pytest.mark.cases_for_ci("newton", "secular")
+@pytest.mark.cases_for_ci("newton", "secular", "sum", "chebyshev")
 @pytest.mark.parametrize("name", ["monomial", "lagrange", "chebyshev", "newton", "secular", "sum"])
 @given(seed=seeds, width=st.sampled_from([1, 1e-2, 1e-4, 0]))
 def test_polished_roots_have_every_digit_in_every_basis(name, seed, width):

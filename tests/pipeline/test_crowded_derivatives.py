@@ -60,7 +60,7 @@ def check_against_the_peer(coeffs):
     assert holds[0] and (holds[1] or is_multiple(coeffs)), (ours, peer)
 
 
-@pytest.mark.cases_for_ci("float32")
+@pytest.mark.ci
 @pytest.mark.parametrize("dtype", [np.float64, np.float32])
 @given(
     seed=st.integers(0, 2**32),

@@ -59,6 +59,7 @@ def test_the_jacobian_is_minus_the_basis_over_the_slope():
     np.testing.assert_allclose(found, expected.real, rtol=1e-9, atol=1e-13)
 
 
+@pytest.mark.ci
 def test_failed_padded_and_multiple_slots_stop_a_nan_cotangent():
     rows = np.array([[0, 0, 1.0, -2], [1, -2, 0, 0], [1, np.nan, 0, 1], [0, 0, 0, 0]])
     z, pull_back = jax.vjp(jax.jit(jrt.roots), rows)
@@ -81,7 +82,7 @@ def test_a_dropped_degree_keeps_far_roots_accurate_and_near_ones_exact():
     assert (tangent(np.ones(31))[2:] == 0).all()
 
 
-@pytest.mark.cases_for_ci("Monomial", "Newton", "Bernstein")
+@pytest.mark.cases_for_ci("Monomial", "Newton", "Bernstein", "Chebyshev")
 @pytest.mark.parametrize("name", ["Chebyshev", "Monomial", "Newton", "Bernstein"])
 def test_coefficients_that_are_zero_have_their_derivatives(name):
     """As in a layer that starts from zero, and is added to a fixed polynomial."""

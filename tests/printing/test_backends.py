@@ -90,6 +90,7 @@ def test_a_call_outside_jit_is_printed_too(work_done, monkeypatch):
     assert mismatch(jrt.roots([1.0, 0, -4]), [-2, 2]) < 4 * EPS and work_done["read"] == 1
 
 
+@pytest.mark.ci
 def test_the_variable_chooses_plain_xla(monkeypatch):
     coeffs = gaussian(0, 20, 3)
     monkeypatch.setenv("JAXROOTS_BACKEND", "xla")
@@ -256,6 +257,7 @@ def test_vmap_scan_and_an_empty_batch():
     assert SOLVE(values[:0]).shape == (0, 8) and SOLVE(grouped[:, :0]).shape == (4, 0, 8)
 
 
+@pytest.mark.ci
 def test_python_threads_compile_and_call_at_once():
     def solve(k):
         return np.asarray(jax.jit(lambda c: jrt.roots(c))(coeffs[k % 2 :]))[1 - k % 2 :]
