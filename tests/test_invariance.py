@@ -48,7 +48,7 @@ class Change:
 
     def milder(self, degree):
         """For powers of the variable, which must stay in range."""
-        unit = 2 ** np.fix(np.log2(self.unit) / degree)
+        unit = 2 ** np.trunc(np.log2(self.unit) / degree)
         return replace(self, unit=unit, shift=0 * self.shift)
 
     def forth(self, t):

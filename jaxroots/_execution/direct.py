@@ -15,7 +15,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 from jax.core import Tracer
-from jax.sharding import SingleDeviceSharding
+from jax.sharding import NamedSharding
 
 from .jax_internals import is_staging, outside_transformations
 from .rowwise import collecting_refusals
@@ -62,7 +62,7 @@ def _is_on_one_cpu(leaves: list[Any]) -> bool:
     if any(isinstance(x, Tracer) for x in leaves) or is_staging():
         return False
     placed = {x.sharding for x in leaves if isinstance(x, Array) and x.committed}
-    if len(placed) > 1 or not all(isinstance(x, SingleDeviceSharding) for x in placed):
+    if len(placed) > 1 or any(isinstance(x, NamedSharding) or x.num_devices > 1 for x in placed):
         return False
     devices = [device for x in placed for device in x.device_set]
     device = devices[0] if devices else jax.default_device.value or jax.default_backend()
