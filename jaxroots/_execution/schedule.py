@@ -29,6 +29,7 @@ class Schedule:
     rows: int
     points: int
     has_eigensolver: bool = False  # Whether its one row may go to LAPACK's dense eigensolver.
+    unroll: int = 1  # The steps of a recurrence that one trip of its loop takes.
 
     def spread(self, x: Array) -> Array:
         """x with a column for each row, even if the rows share one."""
@@ -97,7 +98,9 @@ class Schedule:
         """
 
         def run(state: State, data: Sequence[Any]) -> State:
-            state = lax.scan(lambda state, x: (step(state, *x), None), state, data)[0]
+            state = lax.scan(
+                lambda state, x: (step(state, *x), None), state, data, unroll=self.unroll
+            )[0]
             return state if between is None else between(state)
 
         if (n := len(jax.tree.leaves(data)[0])) == 0:

@@ -16,8 +16,8 @@ from .schedule import Schedule
 
 State = TypeVar("State")
 
-# The roots of a tile. They fill a CPU's cache, or give a thread to each lane of the largest GPUs.
-_CPU_ROOTS, _ACCELERATOR_ROOTS = 2**12, 2**18
+# The roots of a tile. They fill a CPU's cache, or an accelerator's lanes at under 1 kB each.
+_CPU_ROOTS, _ACCELERATOR_ROOTS = 2**12, 200_000
 # JAX shares a LAPACK call of 200,000 flops among XLA's threads and waits for them, so two such
 # calls at once can deadlock. A matrix of order m takes under 100 m^3 flops.
 _MOST_LIBRARY_CUBES = 2000
@@ -116,7 +116,8 @@ def _schedule_for(work: Work, batch: int, platform: str) -> WholeArrays:
         return WholeArrays(rows=1, points=1, has_eigensolver=True)
     if platform == "cpu" and work.library:
         rows = max(1, _MOST_LIBRARY_CUBES // work.library**3)
-    return WholeArrays(rows=math.ceil(batch / math.ceil(batch / rows)), points=size)
+    unroll = 1 if platform == "cpu" else 2  # Each trip is a launch there, and each copy compiles.
+    return WholeArrays(rows=math.ceil(batch / math.ceil(batch / rows)), points=size, unroll=unroll)
 
 
 def run_as_xla(arguments: Sequence[Array], kernel: Kernel, platform: str) -> list[Array]:

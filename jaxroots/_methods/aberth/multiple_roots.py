@@ -35,11 +35,10 @@ Iteration = Callable[[Array, Array, Array], tuple[Iterates, Sample]]
 class _Probing(NamedTuple):
     found: Iterates
     reach: Array  # Two points surround one root if each reaches the other.
-    members: Array  # How many points surround the same root as this one.
+    members: Array  # How many points surround the same root; one if the last probe finds none.
     farthest: Array  # That its probe may lie from the center.
     center: Array
     distance: Array  # Of the next probe.
-    is_root: Array  # Whether the last probe was a root.
 
     def is_linked(self, other: Array, other_reach: Array) -> Array:
         return norm_sum(other - self.found.roots) < jnp.minimum(self.reach, other_reach)
@@ -60,16 +59,16 @@ def with_multiple_roots(
         due = jnp.where(is_first, start.pending, old.members > 1)
         found, sample = iterate(w, due, jnp.where(is_first, np.int32(limit), 1))
         begin = partial(_grouped, polynomial, found, sample, due)
-        go_on = partial(_probed, polynomial, old, w, sample, (1 < probes) & (probes < _PROBES))
+        go_on = partial(_probed, polynomial, old, w, sample, probes)
         return lax.cond(is_first, begin, go_on), probes + 1
 
     def unfinished(state: tuple[_Probing, Array]) -> Array:
         return (state[1] == 0) | ((state[0].members > 1).any() & (state[1] <= _PROBES))
 
     zero = jnp.zeros_like(start.roots.real)
-    first = _Probing(start, zero, zero, zero, start.roots, zero, zero > 0), jnp.int32(0)
+    first = _Probing(start, zero, start.iterations, zero, start.roots, zero), jnp.int32(0)
     end, _ = lax.while_loop(unfinished, one_pass, first)
-    z = jnp.where((end.members > 1) & end.is_root, end.center, end.found.roots)
+    z = jnp.where(end.members > 1, end.center, end.found.roots)
     return end.found._replace(roots=z)
 
 
@@ -78,7 +77,7 @@ def _grouped(polynomial: Polynomial, found: Iterates, sample: Sample, due: Array
     # A point that stops at the distance r from a k-fold root has an error of at least r / k.
     error = sample.condition() * eps(z) * (1 + math.sqrt(len(z)))
     reach = jnp.where(due & ~found.pending.any(axis=0), 4 * len(z) * error, 0)
-    points = _Probing(found, reach, reach, reach, z, reach, due)
+    points = _Probing(found, reach, found.iterations, reach, z, reach)
 
     def member(_: Array, other: Array, other_reach: Array) -> tuple[Array, Array]:
         linked = points.is_linked(other, other_reach)
@@ -98,10 +97,12 @@ def _grouped(polynomial: Polynomial, found: Iterates, sample: Sample, due: Array
     farthest = jnp.minimum(clearance, norm_sum(mean - region.center) + region.scale) / 4
     # A probe keeps away from the other roots, but it must leave the noise even if they are near.
     farthest = jnp.maximum(farthest, 4 * schedule.sum(offset, z, reach)[0] / k)
-    return points._replace(members=k, farthest=farthest, center=mean, distance=farthest)
+    return points._replace(
+        members=k.astype(np.int32), farthest=farthest, center=mean, distance=farthest
+    )
 
 
-def _probed(polynomial: Polynomial, old: _Probing, w: Array, at: Sample, moves: Array) -> _Probing:
+def _probed(polynomial: Polynomial, old: _Probing, w: Array, at: Sample, probes: Array) -> _Probing:
     z, k = old.found.roots, old.members
 
     def repulsion(_: Array, center: Array, other: Array, other_reach: Array) -> tuple[Array]:
@@ -109,12 +110,12 @@ def _probed(polynomial: Polynomial, old: _Probing, w: Array, at: Sample, moves: 
         return (jnp.where(old.is_linked(other, other_reach) | jnp.isnan(center), 0, term),)
 
     (others,) = polynomial.schedule.sum(repulsion, old.center, z, old.reach)
-    step = times(divide(at.value, at.slope - at.value * others), k * at.unit)
+    step = times(divide(at.value, at.slope - at.value * others), k.astype(at.unit.dtype) * at.unit)
     # The value grows as the k-th power of the distance. It should just have all its digits.
     bits = exponent(at.bound) - exponent(at.value)
-    factor = power_of_two(bits // jnp.maximum(k, 1).astype(np.int32) + 1, z)
+    factor = power_of_two(bits // jnp.maximum(k, 1) + 1, z)
     return old._replace(
-        center=jnp.where(moves & (k > 1), w - step, old.center),
+        center=jnp.where((1 < probes) & (probes < _PROBES) & (k > 1), w - step, old.center),
         distance=jnp.minimum(old.distance * factor, old.farthest),
-        is_root=at.residual(w, len(z)) <= 1,
+        members=jnp.where((probes < _PROBES) | (at.residual(w, len(z)) <= 1), k, 1),
     )
