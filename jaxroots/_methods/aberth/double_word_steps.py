@@ -16,7 +16,7 @@ from jax import Array
 
 from ..._evaluation.polynomial import Sample, ScalarPolynomial
 from ..._execution import rarely
-from ..._execution.indexing import choose, count
+from ..._execution.indexing import count
 from ..._numerics.complex import norm_sum, times
 from ..._numerics.scaling import eps, inverse_power
 from ..method import Iterates
@@ -96,5 +96,5 @@ def _may_move(plain: ScalarPolynomial, z: Array) -> Array:
 
 def _continued(found: Iterates, again: Iterates, rows: Array) -> Iterates:
     """A row that does not converge again is reported, since roots may be missing from it."""
-    again = again._replace(iterations=found.iterations + again.iterations)
-    return choose(rows, again._replace(condition=found.condition), found)
+    pending = jnp.where(rows, again.pending, found.pending)
+    return Iterates(again.roots, pending, found.iterations + again.iterations, found.condition)
