@@ -29,7 +29,7 @@ class Schedule:
     rows: int
     points: int
     has_eigensolver: bool = False  # Whether its one row may go to LAPACK's dense eigensolver.
-    unroll: int = 1  # The steps of a recurrence that one trip of its loop takes.
+    unroll: int = 1  # The steps that one trip takes in a recurrence of over 64.
 
     def spread(self, x: Array) -> Array:
         """x with a column for each row, even if the rows share one."""
@@ -99,7 +99,10 @@ class Schedule:
 
         def run(state: State, data: Sequence[Any]) -> State:
             state = lax.scan(
-                lambda state, x: (step(state, *x), None), state, data, unroll=self.unroll
+                lambda state, x: (step(state, *x), None),
+                state,
+                data,
+                unroll=self.unroll if n > 64 else 1,
             )[0]
             return state if between is None else between(state)
 

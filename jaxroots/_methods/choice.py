@@ -43,7 +43,8 @@ def matrix_work(order: int, degree: int, method: Any, data: Any) -> Work:
     n, size = order * degree, equivalent_degree(order, degree)
     serial = order > SMALL
     if not serial and method != "dense":
-        return Work(n)
+        # It counts as too long for one lane of a GPU, in which all its loops would be written out.
+        return Work(max(n, 8))
     what = f"a matrix polynomial of order {order} and degree {degree}"
     check_memory(what, 4 * n * n, data_type(data), "use a sparse solver for a few eigenvalues")
     return Work(size, serial=serial, library=n, needs_eigensolver=method == "dense" and n > 0)
