@@ -6,7 +6,7 @@ from .statements import Buffer, Guarded, Loop, Program, Scalar, Statement, Store
 
 
 def operations_in(body: Sequence[Statement]) -> int:
-    """How many run, if each branch is taken once."""
+    """How many scalar operations run, if each branch is taken once."""
     return sum(
         getattr(x, "trips", 1) * operations_in(x.body) if isinstance(x, Loop | Guarded) else 1
         for x in body
@@ -26,12 +26,12 @@ def borrowed_by(loop: Loop, program: Program, width: int) -> list[Scalar | Buffe
         if isinstance(x, Loop):
             defined.update([x.index, *(reduction.result for reduction in x.reductions)])
             used += [reduction.term for reduction in x.reductions]
+        elif isinstance(x, Guarded):
+            used.append(x.condition)
+        elif isinstance(x, Store):
+            used.append(x.value)
         else:
-            used += (
-                x.operands
-                if isinstance(x, Scalar)
-                else [x.value if isinstance(x, Store) else x.condition]
-            )
+            used += x.operands
         if address := address_of(x):
             used += [index for index, _ in address.terms]
             if address.buffer in foreign or address.buffer.kind != "local":

@@ -25,6 +25,7 @@ from .statements import (
     Scalar,
     Statement,
     Store,
+    is_iteration,
     nested,
 )
 from .storage import allocate
@@ -89,8 +90,7 @@ def _stored_type(dtype: np.dtype) -> np.dtype:
 
 def _is_slow_branch(guarded: Guarded) -> bool:
     """One that holds an iteration costs at least about as much as starting a row again."""
-    iterates = any(isinstance(x, Guarded) and x.repeats for x in nested(guarded.body))
-    return iterates and not guarded.repeats
+    return not guarded.repeats and any(map(is_iteration, nested(guarded.body)))
 
 
 class Printer:

@@ -4,7 +4,16 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from typing import TypeGuard
 
-from .statements import Address, Buffer, Guarded, Loop, Program, Statement, address_of, nested
+from .statements import (
+    Address,
+    Buffer,
+    Loop,
+    Program,
+    Statement,
+    address_of,
+    is_iteration,
+    nested,
+)
 
 
 def private_lengths(program: Program, longest: int) -> dict[Buffer, int]:
@@ -13,8 +22,8 @@ def private_lengths(program: Program, longest: int) -> dict[Buffer, int]:
     for loop, address in _accesses(program.body):
         lengths[address.buffer].add(loop.trips if loop and _is_own_entry(address, loop) else None)
     # What an outer iteration carries would only keep registers from the inner one.
-    for outer in filter(_is_iteration, nested(program.body)):
-        if any(map(_is_iteration, nested(outer.body))):
+    for outer in filter(is_iteration, nested(program.body)):
+        if any(map(is_iteration, nested(outer.body))):
             lengths.update((buffer, {None}) for buffer in outer.carried)
     return {
         buffer: length
@@ -43,7 +52,3 @@ def _is_own_entry(address: Address, loop: Loop) -> bool:
 
 def _is_parallel(statement: Statement) -> TypeGuard[Loop]:
     return isinstance(statement, Loop) and statement.is_parallel
-
-
-def _is_iteration(statement: Statement) -> TypeGuard[Guarded]:
-    return isinstance(statement, Guarded) and statement.repeats

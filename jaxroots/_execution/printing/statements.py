@@ -5,7 +5,7 @@ It is plain data. Neither vectors nor threads appear in it, since each printer a
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal, NamedTuple, TypeGuard
 
 import numpy as np
 
@@ -120,3 +120,8 @@ def address_of(statement: Statement) -> Address | None:
     if isinstance(statement, Scalar) and statement.operation == "load":
         return statement.detail
     return None
+
+
+def is_iteration(statement: Statement) -> TypeGuard[Guarded]:
+    """Whether it is a loop whose number of trips depends on the data."""
+    return isinstance(statement, Guarded) and statement.repeats

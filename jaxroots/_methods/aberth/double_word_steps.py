@@ -86,7 +86,8 @@ def find_missed_roots(
 
 
 def _rule(sample: Callable[[Array], Sample], record: Any = None) -> Rule:
-    return Rule(sample, partial(careful_step, multiplicity=1), 0, True, record)
+    step = partial(careful_step, multiplicity=1)
+    return Rule(sample, step, settled=0, predicts_errors=True, condition=record)
 
 
 def _may_move(plain: ScalarPolynomial, z: Array) -> Array:

@@ -36,9 +36,9 @@ class _Probing(NamedTuple):
     found: Iterates
     reach: Array  # Two points surround one root if each reaches the other.
     members: Array  # How many points surround the same root; one if the last probe finds none.
-    farthest: Array  # That its probe may lie from the center.
+    farthest: Array  # The greatest distance from the center that a probe may have.
     center: Array
-    distance: Array  # Of the next probe.
+    distance: Array  # The distance from the center to the next probe.
 
     def is_linked(self, other: Array, other_reach: Array) -> Array:
         return norm_sum(other - self.found.roots) < jnp.minimum(self.reach, other_reach)
