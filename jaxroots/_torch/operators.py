@@ -188,8 +188,10 @@ class _Differentiable(torch.autograd.Function):
 
     @staticmethod
     def backward(ctx: Any, *gradients: Tensor) -> tuple[Tensor | None, ...]:
-        rule = ctx.rule.then("vjp").text()
-        return None, None, *_Differentiable.apply(rule, *ctx.saved_tensors, *gradients)  # pyright: ignore[reportGeneralTypeIssues]
+        """PyTorch's gradient is the conjugate of JAX's."""
+        rule, cotangents = ctx.rule.then("vjp").text(), (x.conj() for x in gradients)
+        found: Any = _Differentiable.apply(rule, *ctx.saved_tensors, *cotangents)
+        return None, None, *(x.conj() for x in found)
 
     @staticmethod
     def jvp(ctx: Any, *tangents: Tensor) -> Any:

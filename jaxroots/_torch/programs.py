@@ -74,9 +74,8 @@ def _jvp(program: Program, count: int, answer: Array, *arrays: Array) -> Sequenc
 
 
 def _vjp(program: Program, count: int, answer: Array, *arrays: Array) -> Sequence[Array]:
-    """PyTorch's gradient is the conjugate of JAX's."""
     _, pull_back = jax.vjp(partial(program, answer), *arrays[:count])
-    return [x.conj() for x in pull_back([x.conj() for x in arrays[count:]])]
+    return list(pull_back(list(arrays[count:])))
 
 
 def _roots(_: dict[str, Any], z: Array, coeffs: Array) -> list[Array]:
