@@ -105,21 +105,28 @@ def _bracketed(schedule: Schedule, series: Interpolant, cuts: int, point_error: 
 def _at_cuts(schedule: Schedule, coeffs: Array, cuts: int) -> tuple[Array, Array]:
     """The series at the cuts, and its slope times the length of a piece.
 
-    The cosines of the multiple angles come from repeated rotations, which all the rows share.
+    The cuts are symmetric, so the even and the odd terms are summed apart, at half of them. The
+    cosines of the multiple angles come from repeated rotations, which all the rows share.
     """
-    turn = np.pi - _angles(cuts)  # T_k(-cos t) is the cosine of k times this angle.
-    turn_cos, turn_sin = (jnp.asarray(x, np.float32) for x in (np.cos(turn), np.sin(turn)))
+    angle = np.pi - _angles(cuts)[: (cuts + 1) // 2]  # T_k(-cos t) is the cosine of k times this.
     rates = coeffs * (positions(len(coeffs)).astype(np.float32) * (math.pi / cuts))
 
+    def on_circle(k: int) -> list[Array]:
+        return [jnp.asarray(part(k * angle), np.float32) for part in (np.cos, np.sin)]
+
     def add(sums: tuple[Array, ...], c: Array, rate: Array) -> tuple[Array, ...]:
-        value, slope, cos, sin = sums
+        (value, slope, cos, sin), (turn_cos, turn_sin) = sums, on_circle(2)
         turned = cos * turn_cos - sin * turn_sin, sin * turn_cos + cos * turn_sin
         return value + c * cos, slope + rate * sin, *turned
 
-    zero = jnp.zeros((cuts, coeffs.shape[1]), np.float32)
-    start = zero + coeffs[0], zero, turn_cos, turn_sin
-    value, slope, *_ = schedule.fold(add, start, coeffs[1:], rates[1:])
-    return value, slope
+    def joined(first: Array, mirrored: Array) -> Array:
+        return jnp.concatenate([first, mirrored[: cuts // 2][::-1]])
+
+    zero = jnp.zeros((len(angle), coeffs.shape[1]), np.float32)
+    (even, even_slope, *_), (odd, odd_slope, *_) = (
+        schedule.fold(add, (zero, zero, *on_circle(k)), coeffs[k::2], rates[k::2]) for k in (0, 1)
+    )
+    return joined(even + odd, even - odd), joined(even_slope + odd_slope, odd_slope - even_slope)
 
 
 def _roots_in(
