@@ -14,9 +14,17 @@ from ._arguments import with_precision
 from ._evaluation.source import data_type
 from ._extrapolation import Extrapolation, extrapolation_of, may_extrapolate
 from ._forms.piecewise import Piecewise
+from ._function_inverses import extrema_of_function
 from ._numerics.scaling import eps
 from ._pipeline.levels import guarded_values
-from ._real_functions import RealFunction, ascending_ends, checked_function, is_polynomial
+from ._real_functions import (
+    RealFunction,
+    ascending_ends,
+    checked_ends,
+    checked_function,
+    is_plain_function,
+    is_polynomial,
+)
 from ._real_roots import real_roots
 from ._settings import standard_rules
 from ._status import Status, flagged, warn_if_failed
@@ -53,8 +61,10 @@ def extrema(p: Any, interval: Any = None) -> Extrema:
     trace, a failure warns. A pole in the interval has the status `NONFINITE_INPUT`.
 
     Args:
-        p: a real form, coefficients or a spline, as for `real_roots`.
+        p: a real form, coefficients or a spline, as for `real_roots`; or a real JAX function, as
+            for `zeros`, with derivatives in whatever it closes over.
         interval: as for `invert`. Toward an infinite end, a polynomial has an infinite extremum.
+            Any other function needs a finite interval.
 
     Returns:
         An `Extrema`, whose fields have the shape `(...)` of the batch.
@@ -63,7 +73,21 @@ def extrema(p: Any, interval: Any = None) -> Extrema:
     >>> print(found.argmin.round(12), found.min.round(12), found.argmax, found.max)
     -0.25 -1.125 1.0 2.0
     """
-    function, ends = checked_function(p, interval)
+    if is_plain_function(p):
+        found = _gathered(*extrema_of_function(p, checked_ends(interval)))
+    else:
+        found = _of_form(*checked_function(p, interval))
+    warn_if_failed(found.status)
+    return found
+
+
+@jax.jit
+def _gathered(x: Array, value: Array, status: Array) -> Extrema:
+    fields = {"argmin": x[..., 0], "min": value[..., 0], "argmax": x[..., 1], "max": value[..., 1]}
+    return Extrema(**fields, status=status)
+
+
+def _of_form(function: RealFunction, ends: Array | None) -> Extrema:
     function = with_precision(function, data_type(function))
     extrapolates, ends = may_extrapolate(function, ends), _both_ends(function, ends)
     beyond, near_ends = _near_and_far(function, ends) if extrapolates else (None, ends)
@@ -75,9 +99,7 @@ def extrema(p: Any, interval: Any = None) -> Extrema:
     poles = None
     if not (is_polynomial(function) or isinstance(function, Piecewise)):
         poles, _ = real_roots(1 / lax.stop_gradient(function), ends, return_status=True)
-    found = _among(function, beyond, ends, critical, poles, status)
-    warn_if_failed(found.status)
-    return found
+    return _among(function, beyond, ends, critical, poles, status)
 
 
 @jax.jit
@@ -141,9 +163,7 @@ def _among(
     harmless = lax.stop_gradient(jnp.clip(0, low, high))
     evaluate = function if beyond is None else partial(beyond.values, function)
     value = jnp.where(is_inner, evaluate(jnp.where(is_inner, x, harmless)), limit)
-    x, value = (jnp.where(is_ok, a, jnp.nan) for a in (x, value))
-    fields = {"argmin": x[..., 0], "min": value[..., 0], "argmax": x[..., 1], "max": value[..., 1]}
-    return Extrema(**fields, status=status)
+    return _gathered(*(jnp.where(is_ok, a, jnp.nan) for a in (x, value)), status)
 
 
 def _scale(breakpoints: Array) -> Array:

@@ -19,10 +19,7 @@ from ._execution.indexing import choose
 from ._execution.library import on_matrices, singular_values
 from ._forms.lagrange import Lagrange
 from ._methods.method import Options
-from ._methods.resolution import (
-    error_estimate,
-    judged,
-)
+from ._methods.resolution import error_estimate, judged
 from ._numerics.complex import nan_like
 from ._numerics.scaling import complex_type, eps
 from ._pipeline.answer import Answer, resized

@@ -10,8 +10,15 @@ from jax import Array, lax
 from ._arguments import check_batches, describe, numeric, with_precision
 from ._execution import rarely
 from ._extrapolation import extrapolated, extrapolation_of, leaves_data, may_extrapolate
+from ._function_inverses import inverse_of_function
 from ._pipeline.levels import solve_levels, value_and_slope
-from ._real_functions import RealFunction, ascending_ends, checked_function
+from ._real_functions import (
+    RealFunction,
+    ascending_ends,
+    checked_ends,
+    checked_function,
+    is_plain_function,
+)
 from ._settings import standard_rules
 from ._status import Status, warn_if_failed
 
@@ -24,8 +31,10 @@ def invert(p: Any, y: Any, interval: Any = None, *, return_status: bool = False)
     several such x, it gives one of them; `real_roots(p - y)` gives all, at a far higher cost.
 
     Args:
-        p: a real form, coefficients or a spline, as for `real_roots`.
-        y: levels of shape `(..., m)`, as the points of `p(x)`, or one scalar.
+        p: a real form, coefficients or a spline, as for `real_roots`; or a real JAX function, as
+            for `zeros`, with derivatives in whatever it closes over.
+        y: levels of shape `(..., m)`, as the points of `p(x)`, or one scalar. For a function they
+            broadcast elementwise with its batch.
         interval: as for `real_roots`. By default it spans the domain, the nodes or the breakpoints
             of `p`, or is the whole line if `p` has none.
         return_status: also return a `Status` for each level, in place of a warning. It is
@@ -37,12 +46,16 @@ def invert(p: Any, y: Any, interval: Any = None, *, return_status: bool = False)
     >>> jrt.invert([1, 0, 1, 0], [-2, 10]).round(12)
     Array([-1.,  2.], dtype=float64)
     """
-    function, ends = checked_function(p, interval)
     if jnp.iscomplexobj(levels := numeric("y", y)):
         raise TypeError(f"y must be real, got {describe(levels)}")
-    shapes = {} if ends is None else {"interval": ends.shape[:-1]}
-    check_batches(p=function._batch_shape(), y=levels.shape[:-1], **shapes)
-    x, status = _inverted(function, levels, ends, may_extrapolate(function, ends))
+    if is_plain_function(p):
+        ends = checked_ends(interval, jnp.result_type(levels, float))
+        x, status = inverse_of_function(p, levels, ends)
+    else:
+        function, ends = checked_function(p, interval)
+        shapes = {} if ends is None else {"interval": ends.shape[:-1]}
+        check_batches(p=function._batch_shape(), y=levels.shape[:-1], **shapes)
+        x, status = _inverted(function, levels, ends, may_extrapolate(function, ends))
     if return_status:
         return x, status
     warn_if_failed(status)

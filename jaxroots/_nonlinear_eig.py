@@ -13,11 +13,12 @@ from jax import Array, lax
 
 from ._arguments import check_positive, traced_value
 from ._evaluation.matrix.balancing import balancing, heights_of
+from ._execution import WholeArrays
 from ._execution.program_cache import TracedFunction
 from ._interpolated_eig import interpolated_eigenpairs
 from ._limits import MOST_MATRIX_DEGREE
 from ._methods.subdivision.plane import PlaneCover
-from ._methods.subdivision.search import search
+from ._methods.subdivision.search import Zeros, search, with_multiplicities
 from ._numerics.scaling import complex_type
 from ._pipeline.matrix_function import MatrixFunction
 from ._pipeline.slots import first_slots, with_enough_slots
@@ -81,7 +82,7 @@ def nonlinear_eig(
 
     if size is not None:
         return traced.run(_with_vectors, (region, *eigenvalues(size)), order)
-    z, status, count = with_enough_slots("nonlinear_eig", eigenvalues)
+    (z, status), count = with_enough_slots("nonlinear_eig", eigenvalues, 1)
     # Similar counts share a program.
     z = first_slots(z, max(_FEWEST_SLOTS, 1 << (count - 1).bit_length()))
     solution = traced.run(_with_vectors, (region, z, status), order)
@@ -95,9 +96,13 @@ def _function(t: Function, region: Region, order: int) -> MatrixFunction:
 
 def _subdivide(t: Function, region: Region, order: int, slots: int) -> tuple[Array, Array]:
     """The eigenvalues and the status. An interval is covered by the squares that touch it."""
-    one_problem = jax.tree.map(lambda x: x[None], region)
-    z, _, status = search(PlaneCover(_function(t, region, order).determinant, one_problem), slots)
-    z, status = z[:, 0], status[0]
+    determinant = _function(t, region, order).determinant
+    cover = PlaneCover(determinant, jax.tree.map(lambda x: x[None], region))
+    # One slot more shows whether there are too many.
+    none = Zeros.none((slots + 1, 1), cover.center.dtype)
+    found, (status,) = search(WholeArrays(rows=1, points=1), cover, none, jnp.ones(1, bool))
+    z, _, has_more = with_multiplicities(Zeros(*(x[:, 0] for x in found)), slots)
+    status = flagged(status, has_more & (status == Status.OK), Status.TOO_MANY_ROOTS)
     if isinstance(region, Interval):
         z = jnp.where(jnp.isnan(z), z, region._nearest(z))
     return z, flagged(status, status == Status.ZERO_POLYNOMIAL, Status.SINGULAR)

@@ -8,7 +8,7 @@ from jax import Array
 
 from ._arguments import check_batches, interval_ends, with_open_ends, with_precision
 from ._execution.indexing import choose
-from ._forms.form import Form
+from ._forms.form import Form, as_form
 from ._forms.piecewise import Piecewise
 from ._forms.resampling import own_interval
 from ._forms.scipy_splines import as_piecewise, is_spline
@@ -16,6 +16,18 @@ from ._pipeline.problems import as_scalar_form
 from ._regions import Interval
 
 RealFunction = Form | Piecewise
+
+
+def is_plain_function(p: Any) -> bool:
+    """Whether it is a function of which only the code is known. Forms can be called too."""
+    return callable(p) and not is_spline(p) and as_form(p) is None
+
+
+def checked_ends(interval: Any, precision: Any = float) -> Any:
+    """Shape (..., 2). Python's numbers take the given precision."""
+    if isinstance(interval, Interval):
+        interval = interval.a, interval.b
+    return interval_ends("interval", with_open_ends(interval), precision)
 
 
 def checked_function(p: Any, interval: Any) -> tuple[RealFunction, Array | None]:
@@ -26,9 +38,7 @@ def checked_function(p: Any, interval: Any) -> tuple[RealFunction, Array | None]
         raise TypeError(f"p must have real data, got {function!r:.80}; {advice}")
     if interval is None:
         return function, None
-    if isinstance(interval, Interval):
-        interval = interval.a, interval.b
-    ends = interval_ends("interval", with_open_ends(interval))
+    ends = checked_ends(interval)
     check_batches(p=function._batch_shape(), interval=ends.shape[:-1])
     return function, ends
 

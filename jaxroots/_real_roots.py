@@ -6,18 +6,18 @@ import numpy as np
 from jax import Array
 from jax.core import Tracer
 
-from ._arguments import check_batches, check_positive, interval_ends, with_open_ends
+from ._arguments import check_batches, check_positive
 from ._evaluation.source import batch_shape_of
 from ._forms.form import Form
 from ._forms.scipy_splines import as_piecewise, is_spline
 from ._limits import MOST_SLOTS, check_job
 from ._methods.aberth.options import Aberth
 from ._methods.method import Options
-from ._pipeline.answer import Answer, resized
+from ._pipeline.answer import Answer, checked_keep, filled, resized
 from ._pipeline.pieces import roots_of_spline
 from ._pipeline.problems import as_problem, checked_options, run, sources_of
 from ._pipeline.real import real_roots_of
-from ._regions import Interval
+from ._real_functions import checked_ends
 from ._settings import standard_rules
 from ._status import warn_if_failed
 
@@ -30,6 +30,8 @@ def real_roots(
     method: str | Aberth = "auto",
     degree_tol: float | None = None,
     size: int | None = None,
+    keep: str | None = None,
+    fill_value: Any = None,
     return_status: bool = False,
 ) -> Any:
     """The real roots, ascending and padded with NaN, differentiably.
@@ -48,6 +50,8 @@ def real_roots(
         degree_tol: as for `roots`.
         size: the number of slots. If there are more roots, the first are returned, and the status
             is `TOO_MANY_ROOTS`. By default there is a slot for every root that there can be.
+        keep: `"first"` or `"last"`, if only those `size` roots are wanted. More are no failure.
+        fill_value: as for `roots`.
         return_status: also return a `Status` for each problem, in place of a warning.
 
     Returns:
@@ -56,12 +60,12 @@ def real_roots(
     >>> jrt.real_roots([1, -1, 1, -1], (0, 5)).round(12)
     Array([ 1., nan, nan], dtype=float64)
     """
-    if isinstance(interval, Interval):
-        interval = interval.a, interval.b
-    ends = interval_ends("interval", with_open_ends(interval))
+    ends = checked_ends(interval)
     if size is not None:
         check_positive("size", size, MOST_SLOTS)
-    options = checked_options(method, degree_tol)
+    options = checked_options(
+        method, degree_tol, keep=checked_keep(keep, size), wanted=keep and size
+    )
     is_open = ends.ndim == 1 and not isinstance(ends, Tracer) and np.isinf(ends).any()
     if is_spline(p):
         spline, pieces = as_piecewise(p)
@@ -72,11 +76,12 @@ def real_roots(
         p = as_problem("p", p)
         check_job(check_batches(p=batch_shape_of(p), interval=ends.shape[:-1]), size or 1)
         answer = run(_on_open_interval if is_open else _on_interval, p, ends, options)
-        answer = answer if size is None else resized(answer, size)
+        answer = answer if size is None else resized(answer, size, keep)
+    x = filled(answer.roots, answer.status, fill_value)
     if return_status:
-        return answer.roots, answer.status
+        return x, answer.status
     warn_if_failed(answer.status)
-    return answer.roots
+    return x
 
 
 def _on_interval(data: tuple[Form | Array, Array], options: Options) -> Answer:

@@ -10,7 +10,7 @@ from ._forms.combination import Combination
 from ._forms.form import Form
 from ._methods.aberth.options import Aberth
 from ._methods.method import Options
-from ._pipeline.answer import Answer
+from ._pipeline.answer import Answer, filled
 from ._pipeline.problems import as_problem, checked_guesses, checked_options, run, sources_of
 from ._pipeline.solve import roots_of_fraction
 from ._settings import standard_rules
@@ -27,6 +27,7 @@ def roots(
     polish: bool = False,
     degree_tol: float | None = None,
     max_iter: int | None = None,
+    fill_value: Any = None,
 ) -> Complex[Array, "*batch n"]:
     """All the roots of a batch of polynomials or rational functions, differentiably.
 
@@ -41,6 +42,8 @@ def roots(
         degree_tol: for values, the relative change in them that counts as rounding when leading
             coefficients are dropped. The default is 8 eps; 0 keeps the full degree.
         max_iter: the most steps for any root.
+        fill_value: what an empty slot holds in place of NaN, with no derivative. A problem that
+            failed keeps its NaN.
 
     Returns:
         Shape `(..., n)`, by real part and then imaginary part. A slot with no root holds
@@ -51,7 +54,7 @@ def roots(
     """
     answer = answer_for(p, init, checked_options(method, degree_tol, max_iter, polish=polish))
     warn_if_failed(answer.status)
-    return answer.roots
+    return filled(answer.roots, answer.status, fill_value)
 
 
 @standard_rules

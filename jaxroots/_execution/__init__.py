@@ -5,11 +5,12 @@ from .kernel import Work
 from .rare_paths import rarely
 from .rowwise import map_rows, row, solve_rows
 from .schedule import Schedule
-from .whole_arrays import Banded
+from .whole_arrays import Banded, WholeArrays
 
 __all__ = [
     "Banded",
     "Schedule",
+    "WholeArrays",
     "Work",
     "describe_backend",
     "map_rows",

@@ -1,8 +1,8 @@
 """Telling that two of our own functions compute the same, without tracing them.
 
 Each call of a verb makes its kernel's closures anew. They are the same if their code is, and all
-that they close over. A caller's function enters a kernel only as a recorded formula, so no variable
-of theirs can change behind a fingerprint.
+that they close over. A caller's function enters a kernel only once it has been traced, so no
+variable of theirs can change behind a fingerprint.
 """
 
 from collections.abc import Hashable
@@ -24,6 +24,6 @@ def fingerprint(x: Any) -> Hashable:
     if isinstance(x, tuple | list):
         return type(x), *map(fingerprint, x)
     if is_dataclass(x) and not isinstance(x, type):
-        return type(x), *(fingerprint(getattr(x, field.name)) for field in fields(x))
+        return type(x), *(fingerprint(getattr(x, part.name)) for part in fields(x) if part.compare)
     hash(x)
     return type(x), x  # With its type, since Python has 1 == 1.0 == True.

@@ -16,6 +16,7 @@ class Work(NamedTuple):
 
     size: int  # The degree, or the degree of a polynomial that would cost as much.
     serial: bool = False  # Whether it is one long recurrence, whose length varies with the row.
+    pairs: int = 0  # If it takes longer than size^2 pairs of roots, how many take as long.
     library: int = 0  # The order of the matrix that it hands to LAPACK or its like, if any.
     needs_eigensolver: bool = False  # Whether that is the dense eigenvalue solver.
 

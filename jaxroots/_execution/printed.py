@@ -60,8 +60,8 @@ def run_printed(arguments: Sequence[Array], kernel: Kernel, engine: Engine) -> l
             if _has_entries(x.shape[-1], x.dtype)
         ]
         wanted = [jax.ShapeDtypeStruct(x.shape, _passed_type(x.dtype)) for x in outputs if x.size]
-        useful = 1 + batch * max(kernel.work.size, 2) ** 2 // _PAIRS_OF_A_THREAD
-        threads = min(thread_count(), useful)
+        pairs = max(kernel.work.size**2, kernel.work.pairs, 4)
+        threads = min(thread_count(), 1 + batch * pairs // _PAIRS_OF_A_THREAD)
         found = iter(call(given, wanted, threads))
         outputs = [next(found).astype(x.dtype) if x.size else x for x in outputs]
     return [x.reshape(shape + x.shape[1:]) for x in outputs]

@@ -44,6 +44,10 @@ class TracedFunction:
         self._function = function
         self._structure, self._constants = _separated(function, point)
 
+    @property
+    def may_be_differentiated(self) -> bool:
+        return self._structure is None or any(self._structure.is_traced)
+
     def run(self, solver: Callable[..., Any], data: Any, *static: Hashable) -> Any:
         """`solver(function, data, *static)`, compiled.
 
@@ -67,9 +71,9 @@ def reading_of(function: Callable[..., Any], *arguments: Any) -> Hashable:
     traced, result = jax.make_jaxpr(lambda *x: function(*x), return_shape=True)(*arguments)
     jaxpr, constants = _flattened(traced, drop_rules=True)
     if not any(isinstance(x, Tracer) for x in constants):
-        with suppress(_IncomparableError):
+        with suppress(IncomparableError):
             values = tuple(np.asarray(x).tobytes() for x in constants)
-            return jax.tree.structure(result), _jaxpr_key(jaxpr), values
+            return jax.tree.structure(result), jaxpr_key(jaxpr), values
     return object()
 
 
@@ -137,8 +141,8 @@ def _separated(
         if any(isinstance(x, Tracer) for x in constants):
             return None, []
     try:
-        key = _jaxpr_key(jaxpr)
-    except _IncomparableError:
+        key = jaxpr_key(jaxpr)
+    except IncomparableError:
         return None, []
     # The program may still be running when the caller next writes to a NumPy array.
     constants = [np.array(x) if isinstance(x, np.ndarray) else x for x in constants]
@@ -193,14 +197,14 @@ def _flattened(traced: ClosedJaxpr, drop_rules: bool) -> tuple[Jaxpr, list[Any]]
     return jaxpr, list(constants.values())
 
 
-class _IncomparableError(Exception):
+class IncomparableError(Exception):
     """A jaxpr holds something whose equality with another cannot be shown."""
 
 
-def _jaxpr_key(jaxpr: Jaxpr) -> Hashable:
+def jaxpr_key(jaxpr: Jaxpr) -> Hashable:
     """All that a jaxpr computes, with its variables numbered in order of appearance."""
     if jaxpr.effects:
-        raise _IncomparableError
+        raise IncomparableError
     numbers: dict[Var, int] = {}
 
     def key(atom: Var | Literal) -> Hashable:
@@ -224,8 +228,8 @@ def _parameter_key(value: Any) -> Hashable:
     """The key of a primitive's parameter. It includes the type, since Python has 1 == True."""
     if isinstance(value, Jaxpr | ClosedJaxpr):
         if getattr(value, "consts", None):
-            raise _IncomparableError
-        return _jaxpr_key(value if isinstance(value, Jaxpr) else value.jaxpr)
+            raise IncomparableError
+        return jaxpr_key(value if isinstance(value, Jaxpr) else value.jaxpr)
     if isinstance(value, tuple | list):
         return type(value), tuple(map(_parameter_key, value))
     if isinstance(value, float | complex | np.number | np.bool_):
@@ -233,13 +237,13 @@ def _parameter_key(value: Any) -> Hashable:
     # JAX's marker for a sharding that is not given has no public name.
     if isinstance(value, _PLAIN_TYPES) or type(value).__name__ == "UnspecifiedValue":
         return type(value), value
-    raise _IncomparableError
+    raise IncomparableError
 
 
 def _bits(scalar: Any) -> bytes:
     """Unlike the numbers themselves, these tell 0.0 from -0.0, and find NaN equal to NaN."""
     if np.ndim(scalar):
-        raise _IncomparableError
+        raise IncomparableError
     return np.asarray(scalar).tobytes()
 
 

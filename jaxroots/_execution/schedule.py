@@ -121,6 +121,14 @@ class Schedule:
         start = jnp.zeros(mask.shape[1:], np.int32)
         return lax.scan(lambda total, set_: (total + set_, total), start, mask)[1]
 
+    def place(self, target: State, index: Array, values: State) -> State:
+        """The inverse of `pick` for each leaf. The index is in range, with a column for each row.
+
+        An entry to which several values go gets any one of them.
+        """
+        assert self.rows == 1
+        return put_each(target, index[:, 0], values, len(index))
+
     def by_chunks(self, function: Callable[..., State], *points: Array) -> State:
         """`function(*points)`, which sums many terms at each. A long row takes a few at a time.
 

@@ -65,6 +65,10 @@ class WholeArrays(Schedule):
     def count_before(self, mask: Array) -> Array:
         return jnp.cumsum(mask, axis=0, dtype=np.int32) - mask
 
+    def place(self, target: State, index: Array, values: State) -> State:
+        at = index, np.arange(self.rows, dtype=np.int32)
+        return jax.tree.map(lambda old, new: old.at[at].set(new, mode="clip"), target, values)
+
     def _chunk(self) -> int:
         return 1 if self.points == 1 else max(1, _STORED_PAIRS // (self.rows * self.points))
 

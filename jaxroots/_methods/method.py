@@ -27,6 +27,8 @@ class Options:
     vectors: bool = False  # Whether the eigenvectors that a dense start has are wanted.
     tracking: bool = False  # Whether it is one step along a path, started from the step before.
     rounded: bool = False  # Whether the source's data may be an ulp off the caller's.
+    keep: str | None = None  # "first" or "last", if only some of the real roots are `wanted`.
+    wanted: int | None = None
 
     @property
     def aberth(self) -> Aberth | None:

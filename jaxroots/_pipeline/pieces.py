@@ -1,5 +1,6 @@
 """The real roots of a spline: those of its pieces, joined across the breakpoints."""
 
+from dataclasses import replace
 from functools import partial, reduce
 from typing import NamedTuple
 
@@ -41,7 +42,7 @@ class _Pieces(NamedTuple):
 
 @jax.jit(static_argnums=(2, 3))
 def roots_of_spline(spline: Piecewise, ends: Array, size: int, options: Options) -> Answer:
-    """The first `size` roots in the interval, differentiably."""
+    """The first or the last `size` roots in the interval, differentiably."""
     spline, ends = with_precision([spline, lax.stop_gradient(ends)], data_type(spline))
     batch = check_batches(p=spline._batch_shape(), interval=ends.shape[:-1])
     count, terms = spline.coeffs.shape[-2:]
@@ -54,19 +55,22 @@ def roots_of_spline(spline: Piecewise, ends: Array, size: int, options: Options)
     # A root is rounded when its breakpoint is added, so one on an end may seem to lie beyond it.
     lowest, highest = low - 2 * eps(x) * abs(low), high + 2 * eps(x) * abs(high)
     pieces, on_root, candidates = _screened(x, c, lowest, highest)
-    offsets, statuses = _inner_roots(pieces, candidates, options)
+    offsets, statuses = _inner_roots(pieces, candidates, replace(options, keep=None))
     flat = (c == 0).all(axis=-1) & (x[..., :-1] < high) & (low < x[..., 1:])
     status = flagged(statuses.max(axis=-1), flat.any(axis=-1), Status.ZERO_POLYNOMIAL)
     ascends = (pieces.width > 0).all(axis=-1)
     finite = jnp.isfinite(pieces.noise).all(axis=-1) & (low <= high)[..., 0]
 
-    slots = np.arange(size, dtype=np.int32)
     on_root &= (lowest <= x) & (x <= highest)
-    index, place, offset, total = _in_order(on_root, offsets, slots)
+    total = on_root.sum(-1, dtype=np.int32) + (offsets == offsets).sum((-2, -1), dtype=np.int32)
+    skipped = jnp.maximum(total - size, 0) * (options.keep == "last")
+    slots = skipped[..., None] + np.arange(size, dtype=np.int32)
+    index, place, offset = _in_order(on_root, offsets, slots)
     valid = (slots < total[..., None]) & (ascends & finite)[..., None]
     roots = jnp.clip(jnp.take_along_axis(x, index, axis=-1) + offset, low, high)
     roots += _changes(breakpoints, coeffs, offsets, index, place)
-    status = flagged(status, (total > len(slots)) & (status == Status.OK), Status.TOO_MANY_ROOTS)
+    has_more = (total > size) & (status == Status.OK) & (options.keep is None)
+    status = flagged(status, has_more, Status.TOO_MANY_ROOTS)
     status = flagged(status, ~ascends, Status.REPEATED_NODES)
     status = flagged(status, ~finite, Status.NONFINITE_INPUT)
     return Answer(jnp.where(valid, roots, jnp.nan), status, {})
@@ -128,9 +132,9 @@ def _merges(pieces: _Pieces, t: Array) -> Array:
     return at_start | (at_end & (pieces.ends_on_root[:, None] | follows))
 
 
-@partial(jnp.vectorize, signature="(b),(p,k),(s)->(s),(s),(s),()")
+@partial(jnp.vectorize, signature="(b),(p,k),(s)->(s),(s),(s)")
 def _in_order(on_root: Array, offsets: Array, slots: Array) -> tuple[Array, ...]:
-    """For each slot, the breakpoint, the place and the offset of its root; and the number of roots.
+    """For each slot, the breakpoint, the place and the offset of its root.
 
     The place is 0 on the breakpoint, or else one more than the root's column among the offsets.
     """
@@ -142,7 +146,7 @@ def _in_order(on_root: Array, offsets: Array, slots: Array) -> tuple[Array, ...]
     own = offsets[jnp.minimum(index, len(offsets) - 1)]
     chosen = (own == own) & (jnp.cumsum(own == own, axis=-1, dtype=np.int32) == rank[:, None] + 1)
     place = (chosen * np.arange(1, own.shape[-1] + 1, dtype=np.int32)).max(axis=-1)
-    return index, place, jnp.where(chosen, own, 0).sum(axis=-1), before[-1]
+    return index, place, jnp.where(chosen, own, 0).sum(axis=-1)
 
 
 def _changes(x: Array, c: Array, offsets: Array, index: Array, place: Array) -> Array:

@@ -1,5 +1,6 @@
 """The real roots in an interval: by isolation where that applies, or else from among all roots."""
 
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -13,7 +14,7 @@ from .._evaluation.source import Source, data_type
 from .._execution import Schedule, row, solve_rows
 from .._execution.indexing import pick
 from .._methods.choice import method_for
-from .._methods.isolation import can_isolate, cosines, powers
+from .._methods.isolation import can_isolate, cosines, only_wanted, powers
 from .._methods.method import Options
 from .._numerics.scaling import complex_type, real_type
 from .._status import Status, flagged
@@ -32,6 +33,7 @@ def real_roots_of(
     if bottom is None:
         x, status, _ = roots_of_fraction(top, None, ends, options, find)
     else:  # Poles are complex, and the roots that they cancel leave gaps.
+        options = replace(options, keep=None)
         z, status, _ = roots_of_fraction(top, bottom, ends, options, partial(_as_complex, find))
         x = jnp.sort(z.real)
     unusable = jnp.isnan(ends).any(axis=-1) & (status == Status.OK)
@@ -55,11 +57,12 @@ def _by_isolation(source: Source, ends: Array, options: Options) -> Answer:
     method = method_for(source, options)
 
     def isolated(schedule: Schedule, source: Source, ends: Array) -> tuple[Any, Array]:
+        wanted = partial(only_wanted, schedule, options)
         if isinstance(source, Powers) and len(source.coeffs) - 1 <= powers.HIGHEST:
-            x, trusted = powers.isolate(list(source.rising()), ends)
+            x, trusted = powers.isolate(list(source.rising()), ends, wanted)
         else:
             polynomial = source.polynomial(schedule)
-            x, trusted = cosines.isolate(polynomial, ends)
+            x, trusted = cosines.isolate(polynomial, ends, wanted)
             trusted &= status_of(source, polynomial) == Status.OK
         return (x, jnp.full_like(x[:1], Status.OK, np.int32)), ~trusted
 

@@ -7,27 +7,29 @@ import numpy as np
 from jax import Array
 from jax.core import Tracer
 
-# The numbers of slots to try in turn. A small number keeps the sorting cheap, but each further try
-# compiles another program.
-_SIZES = (2**12, 2**14, 2**16)
+# The numbers of slots to try in turn. Few keep the merging cheap, but each try compiles a program.
+_SIZES = (2**4, 2**8, 2**12, 2**14, 2**16)
+# The first try has 2^12 slots a problem, or fewer if a batch would have more than this in all.
+_FIRST_SLOTS = 2**20
 
 
 def with_enough_slots(
-    verb: str, search: Callable[[int], tuple[Array, Array]], sizes: tuple[int, ...] = _SIZES
-) -> tuple[Array, Array, int]:
-    """The zeros and the status from `search(size)`, and how many slots the fullest problem fills.
+    verb: str, search: Callable[[int], tuple[Array, ...]], problems: int
+) -> tuple[tuple[Array, ...], int]:
+    """The results of `search(size)`, with the zeros first, and how many the fullest problem has.
 
     The size grows until some slots stay empty.
     """
-    z, status = search(sizes[0])
-    if isinstance(z, Tracer):
-        raise TypeError(
-            f"under jit, vmap or grad, {verb}() needs size= or degree= to fix its shape"
-        )
-    count = int((~np.isnan(z)).sum(axis=-1).max(initial=0))
-    if count == sizes[0] and sizes[1:]:
-        return with_enough_slots(verb, search, sizes[1:])
-    return z, status, count
+    first = max([_SIZES[0], *(size for size in _SIZES[:3] if size * problems <= _FIRST_SLOTS)])
+    found, count = (), 0
+    for size in _SIZES[_SIZES.index(first) :]:
+        if isinstance((found := search(size))[0], Tracer):
+            raise TypeError(
+                f"under jit, vmap or grad, {verb}() needs size= or degree= to fix its shape"
+            )
+        if (count := int((~np.isnan(found[0])).sum(axis=-1).max(initial=0))) < size:
+            break
+    return found, count
 
 
 def first_slots(x: Array, count: int) -> Array:

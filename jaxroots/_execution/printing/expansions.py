@@ -66,12 +66,48 @@ def _exponential(z: Array) -> Array:
     return lax.complex(size * lax.cos(z.imag), jnp.where(z.imag == 0, 0, size * lax.sin(z.imag)))
 
 
+def _exponential_minus_one(z: Array) -> Array:
+    re = lax.expm1(z.real) * lax.cos(z.imag) - 2 * lax.sin(z.imag / 2) ** 2
+    return lax.complex(re, _exponential(z).imag)
+
+
+def _logarithm_of_one_plus(z: Array) -> Array:
+    x, y = z.real, z.imag
+    re = jnp.where(abs(z) < 0.5, lax.log1p(x * (2 + x) + y * y) / 2, lax.log(abs(1 + z)))
+    return lax.complex(re, lax.atan2(y, 1 + x))
+
+
+def _power(z: Array, w: Array) -> Array:
+    return jnp.where((z == 0) & (w.real >= 0), (w == 0).astype(z.dtype), lax.exp(w * lax.log(z)))
+
+
+def _turned(z: Array, sign: int = 1) -> Array:
+    """z times i, or times -i."""
+    return lax.complex(-sign * z.imag, sign * z.real)
+
+
+def _sinh(z: Array) -> Array:
+    return lax.complex(lax.sinh(z.real) * lax.cos(z.imag), lax.cosh(z.real) * lax.sin(z.imag))
+
+
+def _cosh(z: Array) -> Array:
+    return lax.complex(lax.cosh(z.real) * lax.cos(z.imag), lax.sinh(z.real) * lax.sin(z.imag))
+
+
+def _tanh(z: Array) -> Array:
+    """Beyond a real part of 20 it is one to the last bit, and the terms would soon overflow."""
+    x, y = jnp.clip(z.real, -20, 20), z.imag
+    bottom = lax.sinh(x) ** 2 + lax.cos(y) ** 2
+    return lax.complex(lax.sinh(x) * lax.cosh(x) / bottom, lax.sin(y) * lax.cos(y) / bottom)
+
+
 Rules = dict[str, Callable[..., Any]]
 
 EXPANSIONS: Rules = {
     "clamp": lambda low, x, high: lax.min(lax.max(x, low), high),
     "integer_pow": _integer_pow,
     "is_finite": lambda x: lax.abs(x) < np.inf,
+    "logistic": lambda x: 1 / (1 + lax.exp(-x)),
     "not": lambda x: x ^ np.invert(np.zeros((), x.dtype)),
     "rsqrt": lambda x: 1 / lax.sqrt(x),
     "sign": _sign,
@@ -80,12 +116,21 @@ EXPANSIONS: Rules = {
 COMPLEX_EXPANSIONS: Rules = EXPANSIONS | {
     "abs": _modulus,
     "conj": lambda z: lax.complex(lax.real(z), -lax.imag(z)),
+    "cos": lambda z: _cosh(_turned(z)),
+    "cosh": _cosh,
     "div": _divide,
     "eq": lambda z, w: (lax.real(z) == lax.real(w)) & (lax.imag(z) == lax.imag(w)),
     "exp": _exponential,
+    "expm1": _exponential_minus_one,
     "log": lambda z: lax.complex(lax.log(abs(z)), lax.atan2(z.imag, z.real)),
+    "log1p": _logarithm_of_one_plus,
     "mul": _multiply,
     "ne": lambda z, w: (lax.real(z) != lax.real(w)) | (lax.imag(z) != lax.imag(w)),
+    "pow": _power,
     "sign": _direction,
+    "sin": lambda z: _turned(_sinh(_turned(z)), -1),
+    "sinh": _sinh,
     "sqrt": _square_root,
+    "tan": lambda z: _turned(_tanh(_turned(z)), -1),
+    "tanh": _tanh,
 }

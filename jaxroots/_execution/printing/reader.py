@@ -13,6 +13,7 @@ import numpy as np
 from jax.core import ShapedArray
 from jax.extend.core import Literal
 
+from ..jaxprs import CALLS, scan_counts
 from . import arithmetic, movement
 from .builder import Builder, View
 from .expansions import COMPLEX_EXPANSIONS, EXPANSIONS
@@ -216,14 +217,11 @@ def _cond(build: Builder, equation: Any, operands: list[Parts]) -> list[Parts]:
 def _scan(build: Builder, equation: Any, operands: list[Parts]) -> list[Parts]:
     """The stacked results are carried too, and each step writes its own item into them."""
     body, length = equation.params["jaxpr"], equation.params["length"]
-    # What is scanned over or stacked has one axis more outside the body than within it.
-    pairs = zip(equation.outvars, body.out_avals, strict=True)
-    carried = sum(outer.aval.ndim == inner.ndim for outer, inner in pairs)
-    pairs = zip(equation.invars, body.in_avals, strict=True)
-    whole = sum(outer.aval.ndim == inner.ndim for outer, inner in pairs)
-    fixed, scanned = operands[: whole - carried], operands[whole:]
+    number, carried = scan_counts(equation)
+    whole = number + carried
+    fixed, scanned = operands[:number], operands[whole:]
     stacks = [_empty(build, x.aval) for x in equation.outvars[carried:]]
-    start = operands[whole - carried : whole] + stacks
+    start = operands[number:whole] + stacks
 
     def step(index: View, flat_state: Sequence[View]) -> list[View]:
         def item(x: View) -> View:
@@ -239,11 +237,10 @@ def _scan(build: Builder, equation: Any, operands: list[Parts]) -> list[Parts]:
     return _grouped(build.repeat(length, step, _flat(start)), start)
 
 
-_CALLS = "jit closed_call eval_jaxpr checkpoint remat2 custom_jvp_call custom_vjp_call".split()
 _IDENTITIES = "copy reshard stop_gradient jaxroots_finite_cotangents".split()
 # The rules that see complex arrays whole.
 _RULES: dict[str, Callable[[Builder, Any, list[Parts]], list[Parts]]] = {
-    **dict.fromkeys(_CALLS, _call),
+    **dict.fromkeys(CALLS, _call),
     **dict.fromkeys(_IDENTITIES, lambda _, __, operands: operands),
     **dict.fromkeys(("empty", "empty2"), lambda build, e, _: [_empty(build, e.outvars[0].aval)]),
     "complex": _complex,

@@ -8,6 +8,7 @@ The small powers of two in the tolerances are safety margins.
 """
 
 import math
+from collections.abc import Callable
 from functools import reduce
 from typing import NamedTuple
 
@@ -45,7 +46,9 @@ class _Brackets(NamedTuple):
     decided: Array  # The rows in which every root has a bracket of its own.
 
 
-def isolate(polynomial: ScalarPolynomial, ends: Array) -> tuple[Array, Array]:
+def isolate(
+    polynomial: ScalarPolynomial, ends: Array, wanted: Callable[[Array, int], Array]
+) -> tuple[Array, Array]:
     """For tiles: the roots, ascending and padded with NaN, and the rows that are to be trusted."""
     schedule, n, cuts = polynomial.schedule, polynomial.size, _cuts(polynomial.size)
     low, high = jnp.minimum(*ends), jnp.maximum(*ends)
@@ -54,6 +57,8 @@ def isolate(polynomial: ScalarPolynomial, ends: Array) -> tuple[Array, Array]:
     half = (high / 2 - low / 2 + rounding) / math.cos(math.pi / cuts)
     series = chebyshev_interpolant(polynomial, middle, half)
     brackets = _bracketed(schedule, series, cuts, single(rounding / half))
+    # The root of an outer piece may prove to lie outside the interval.
+    brackets = brackets._replace(guesses=wanted(brackets.guesses, 1))
     edges = middle - half * jnp.asarray(np.cos(_angles(cuts, _PARTS)), half.dtype)
     x, converged = _roots_in(polynomial, brackets, edges, low, high)
     # Roots below the interval are marked by minus infinity. The others move up into their slots.

@@ -9,6 +9,7 @@ The small powers of two in the tolerances are safety margins.
 """
 
 import math
+from collections.abc import Callable
 from functools import cache, reduce
 from typing import Any, NamedTuple
 
@@ -54,7 +55,9 @@ class _SearchState(NamedTuple):
     trusted: Array
 
 
-def isolate(rising: list[Array], ends: Array) -> tuple[Array, Array]:
+def isolate(
+    rising: list[Array], ends: Array, wanted: Callable[[Array, int], Array]
+) -> tuple[Array, Array]:
     """For tiles: the roots, ascending and padded with NaN, and the rows that are to be trusted."""
     n = len(rising) - 1
     m, low, high = _pieces(n), jnp.minimum(*ends), jnp.maximum(*ends)
@@ -71,6 +74,7 @@ def isolate(rising: list[Array], ends: Array) -> tuple[Array, Array]:
     inverse_unit = inverse_power(unit_of(bound))
     value, slope = value * inverse_unit, slope * (width * inverse_unit)
     guesses, decided = _bracketed(value, slope, n, eps(low) * (n + cut_error))
+    guesses = list(wanted(guesses, 0))
     decided &= bound > jnp.finfo(bound.dtype).tiny / eps(bound)
 
     def following(guess: Array | float) -> Array:
@@ -96,7 +100,7 @@ def isolate(rising: list[Array], ends: Array) -> tuple[Array, Array]:
     return search.roots, search.trusted
 
 
-def _bracketed(value: Array, slope: Array, n: int, noise: Array) -> tuple[list[Array], Array]:
+def _bracketed(value: Array, slope: Array, n: int, noise: Array) -> tuple[Array, Array]:
     """For each piece a guess at its root, or -1; and the rows in which all pieces are decided.
 
     The values are scaled to below two, and the slopes are multiplied by the length of a piece. The
@@ -114,7 +118,7 @@ def _bracketed(value: Array, slope: Array, n: int, noise: Array) -> tuple[list[A
     empty = cubics.has_no_root(margin + fourth_bound * VALUE_ERROR)
     monotone = cubics.is_monotone(n * margin + fourth_bound * SLOPE_ERROR)
     decided = empty | (monotone & (abs(a) > margin) & (abs(b) > margin))
-    return list(cubics.secant_roots()), reduce(jnp.logical_and, decided)
+    return cubics.secant_roots(), reduce(jnp.logical_and, decided)
 
 
 def _newton(sample: Any, x: Array, low: Array, high: Array) -> tuple[Array, Array, Array]:

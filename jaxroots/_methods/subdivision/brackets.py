@@ -7,7 +7,6 @@ They are told apart by how |f| grows away from it.
 
 from typing import NamedTuple
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -15,10 +14,10 @@ from jax import Array, lax
 from ..._execution.indexing import choose
 from ..._numerics.complex import nan_like
 from ..._numerics.scaling import eps
+from ..bracketing import bracketed_root
 from ..refinement import Function, Point
 from .search import Zeros, ulp
 
-_NEWTON_STEPS = 64  # Bisection alone would reach full precision in so many.
 _LEAST_ORDER = 1 / 16  # A zero of lower order cannot be told from a jump.
 _MOST_ORDER = 64  # A higher power of a few ulps is out of range.
 # Zeros within a distance w change the order seen from a distance d by about w / d each. So after
@@ -37,53 +36,29 @@ class Bracket(NamedTuple):
     modulus: Array  # |f| at a point candidate.
 
 
-class _NewtonState(NamedTuple):
-    bracket: Bracket
-    best: Point
-    moving: Array
-    steps: Array
-
-
 def by_newton(f: Function, bracket: Bracket, active: Array) -> Zeros:
-    """Newton's method, which bisects when a step would leave the bracket.
+    """The point at which Newton's correction changes sign.
 
-    For complex f it finds the minimum of |f|, and keeps that only if it is zero to within the
-    noise.
+    For complex f that is the minimum of |f|, which is kept only if it is zero to within the noise.
     """
-    length = bracket.right - bracket.left
+    left, right, start, noise, _ = bracket
+    length = right - left
 
-    def step(state: _NewtonState) -> _NewtonState:
-        left, right, x, noise, _ = state.bracket
-        point = Point.of(f, x, length)
-        change = length * point.correction().real
-        left, right = jnp.where(change < 0, x, left), jnp.where(change > 0, x, right)
-        target = x - change
-        target = jnp.where((left <= target) & (target <= right), target, left / 2 + right / 2)
-        better = abs(point.value) < abs(state.best.value)
-        moving = state.moving & (target != x) & (better | (abs(change) > uncertainty(point, noise)))
-        bracket = state.bracket._replace(left=left, right=right, start=target)
-        best = choose(state.moving & better, point, state.best)
-        return _NewtonState(bracket, best, moving, state.steps + 1)
+    def correction(x: Array) -> tuple[Array, Array]:
+        return length * Point.of(f, x, length).correction().real, jnp.ones_like(x)
 
-    def uncertainty(point: Point, noise: Array) -> Array:
-        """How far rounding and the noise of f may move a zero at this point."""
-        return 4 * ulp(point.z) + length * (noise / abs(point.slope))
-
-    def unfinished(state: _NewtonState) -> Array:
-        return state.moving.any() & (state.steps < _NEWTON_STEPS)
-
-    like = jax.eval_shape(f, length)
-    unknown = jnp.full(like.shape, np.inf, like.dtype)
-    first = _NewtonState(bracket, Point(bracket.start, unknown, unknown), active, jnp.int32(0))
-    best = lax.while_loop(unfinished, step, first).best
-    width = uncertainty(best, bracket.noise)
-    if jnp.iscomplexobj(best.value):
-        active &= length * abs(best.correction()) <= width
-    return Zeros(jnp.where(active, best.z, nan_like(width)), width, jnp.ones_like(width))
+    # A secant through these leads to the start. If that is an end, the zero lies on it.
+    at_ends = jnp.where(active, left - start, 0), right - start
+    z, _ = bracketed_root(correction, (left, right), at_ends, 0 * noise, is_smooth=False)
+    point = Point.of(f, jnp.where((start == left) | (start == right), start, z), length)
+    width = 4 * ulp(point.z) + length * (noise / abs(point.slope))
+    if jnp.iscomplexobj(point.value):
+        active &= length * abs(point.correction()) <= width
+    return Zeros(jnp.where(active, point.z, nan_like(width)), width, jnp.ones_like(width))
 
 
 class _Probe(NamedTuple):
-    """A sample on each side of every point candidate. The first axis runs over the sides."""
+    """A sample on each side of a point candidate. The first axis runs over the sides."""
 
     distance: Array  # The signed distance that is to be tried next.
     x: Array
@@ -118,7 +93,7 @@ def by_decay(
         farther = _Probe(2 * state.distance, x, abs(value), order, noise, moving, flat)
         return choose(state.moving, farther, state)
 
-    sides = np.array([-1, 1], center.dtype)[:, None, None]
+    sides = np.array([-1, 1], center.dtype)[:, None]
     distance = 16 * ulp(center, jnp.where(center == 0, radius, 0)) * sides
     moving, blank = jnp.stack([active, active]), jnp.zeros_like(distance)
     first = _Probe(

@@ -26,7 +26,7 @@ _CIRCLE = np.exp(2j * np.pi * np.arange(_POINTS) / _POINTS)
 _MOMENTS = _CIRCLE ** np.arange(_POINTS // 2 + 1)[:, None] / _POINTS
 # The circle's radius over half the cell's side. The corners then lie at 0.88 of the radius.
 _CIRCLE_RATIO = 1.6
-_QUARTERS = np.array([1 + 1j, 1 - 1j, -1 + 1j, -1 - 1j])[:, None, None] / 2
+_QUARTERS = np.array([1 + 1j, 1 - 1j, -1 + 1j, -1 - 1j])[:, None] / 2
 # With at most this error in the moments, the order rounds to the right integer.
 _MAX_MOMENT_ERROR = 0.05
 # A value whose relative error may be this large is lost in rounding. It is below the bound above,
@@ -56,16 +56,20 @@ class ScaledPoint(NamedTuple):
         return ScaledPoint(*Point.of(f, z, length), exponent, error)
 
 
-class Squares(NamedTuple):
-    """Square cells, by their left edge, the imaginary part of their center, and half their side."""
+class Square(NamedTuple):
+    """A cell, by its left edge, the imaginary part of its center, and half its side."""
 
     left: Array
     y: Array
     half: Array
 
     @staticmethod
-    def around(center: Array, half: Array) -> "Squares":
-        return Squares(center.real - half, center.imag, jnp.broadcast_to(half, center.shape))
+    def around(center: Array, half: Array) -> "Square":
+        return Square(center.real - half, center.imag, jnp.broadcast_to(half, center.shape))
+
+    def circle(self) -> tuple[Array, Array]:
+        """The center and the radius of that on which it is sampled."""
+        return join(self.left + self.half, self.y), _CIRCLE_RATIO * self.half
 
 
 class Guess(NamedTuple):
@@ -101,8 +105,6 @@ class PlaneCover:
     region: Region
 
     samples: ClassVar = _POINTS + _POINTS // 2
-    candidate: ClassVar = Guess
-    most_candidates: ClassVar = 1
 
     @property
     def center(self) -> Array:
@@ -113,16 +115,20 @@ class PlaneCover:
     def radius(self) -> Array:
         return self.region._center_and_radius()[1]
 
-    def first_cells(self) -> Squares:
+    def first_cells(self) -> tuple[Square, Array]:
         """A grid a little wider than the region, off center so no cut is an axis of symmetry."""
         steps = np.arange(_GRID - 1, -_GRID, -2)
         grid = (steps[:, None] + 1j * steps + (1 / np.pi + 1j / np.e) / 4).reshape(-1, 1)
         half = self.radius * (1.03 / _GRID)
-        return Squares.around(self.center + half * grid.astype(self.center.dtype), half)
+        cells = Square.around(self.center + half * grid.astype(self.center.dtype), half)
+        return cells, self._touches(cells)
 
-    def examine(self, cells: Squares, active: Array) -> CellReport:
-        center, circle_radius = join(cells.left + cells.half, cells.y), _CIRCLE_RATIO * cells.half
-        active &= ~(abs(center - self.region._nearest(center)) > circle_radius)
+    def _touches(self, cell: Square) -> Array:
+        center, circle_radius = cell.circle()
+        return ~(abs(center - self.region._nearest(center)) > circle_radius)
+
+    def examine(self, cell: Square, active: Array) -> CellReport:
+        center, circle_radius = cell.circle()
         value, ratio, noise, known_error = self._on_circle(center, circle_radius)
         is_noise = known_error > _NOISE
         spacing = ulp(center, self.radius) / circle_radius
@@ -137,32 +143,31 @@ class PlaneCover:
         # A multiple zero may be a cluster, so it gets one smaller cell around it. The error in the
         # moments grows as the power `order` of the magnification, which limits how small. So may
         # the known error, as at a Jordan block, and the smaller cell must not count as noise.
-        smaller_half = cells.half * (jnp.fmax(error, known_error) / _CLUSTER_ERROR) ** (1 / order)
-        cluster = has_zero & (order > 1) & (smaller_half < 0.75 * cells.half)
+        smaller_half = cell.half * (jnp.fmax(error, known_error) / _CLUSTER_ERROR) ** (1 / order)
+        cluster = has_zero & (order > 1) & (smaller_half < 0.75 * cell.half)
         # Splitting cannot help a small cell where f is not finite on a stretch, one in which f is
         # all noise, or one that is only a few ulps wide. The cells of a narrow region reach far
         # beyond it, so they count as small only beside its width.
         small = jnp.maximum(self.region._half_width(), self.radius / 128) / 32
         not_finite = ((~jnp.isfinite(ratio)).sum(axis=0) > 1) & ~(circle_radius > small)
         stuck = active & ~resolved & (not_finite | is_noise | ~(spacing < _MAX_MOMENT_ERROR))
-        quarters = center + cells.half * _QUARTERS.astype(center.dtype)
+        quarters = center + cell.half * _QUARTERS.astype(center.dtype)
         children = choose(
-            cluster, Squares.around(z, smaller_half), Squares.around(quarters, cells.half / 2)
+            cluster, Square.around(z, smaller_half), Square.around(quarters, cell.half / 2)
         )
-        is_child = active & ~resolved & ~stuck | cluster & (np.arange(4) == 0)[:, None, None]
+        is_child = active & ~resolved & ~stuck | cluster & (np.arange(4) == 0)[:, None]
 
         status = flagged(Status.OK, stuck, Status.UNRESOLVED)
         status = flagged(status, stuck & ~jnp.isfinite(value).all(axis=0), Status.NONFINITE_INPUT)
-        vanishes = (value == 0).all(axis=0) | is_noise
-        all_zero = (vanishes | ~active).all(axis=0) & (circle_radius > self.radius / _GRID)
-        status = flagged(status, active & all_zero, Status.ZERO_POLYNOMIAL)
+        vanishes = active & ((value == 0).all(axis=0) | is_noise) & (circle_radius > 0)
         guesses = Guess(z.real, z.imag, 4 * circle_radius * error, order)
-        return CellReport(children, guesses, is_child, (has_zero & ~cluster)[None], status)
+        is_child, is_guess = is_child & self._touches(children), (has_zero & ~cluster)[None]
+        return CellReport(children, guesses, is_child, is_guess, status, vanishes)
 
-    def refine(self, candidates: Guess, active: Array) -> tuple[Zeros, Array]:
+    def refine(self, candidate: Guess, active: Array) -> tuple[Zeros, Array]:
         """Newton's method for simple zeros. The mean of a cluster is more accurate as it is."""
-        start, error = join(candidates.x, candidates.y), candidates.error
-        simple = candidates.order == 1
+        start, error = join(candidate.x, candidate.y), candidate.error
+        simple = candidate.order == 1
 
         def step(_: Array, state: _NewtonState) -> _NewtonState:
             _, value, slope, exponent, _ = self.sample(state.next, error)
@@ -182,7 +187,7 @@ class PlaneCover:
         # The error is that of a mean over the points, so noise cannot exceed it by more than their
         # number. A longer Newton step shows that the moments misled, as they do for conj(z).
         spurious = abs(target - z) > _POINTS * width
-        zeros = Zeros(jnp.where(active & ~spurious, z, nan_like(z)), width, candidates.order)
+        zeros = Zeros(jnp.where(active & ~spurious, z, nan_like(z)), width, candidate.order)
         return zeros, active & (spurious | (abs(z - start) > 4 * width))
 
     def _on_circle(self, center: Array, circle_radius: Array) -> tuple[Array, ...]:
@@ -191,7 +196,7 @@ class PlaneCover:
         Every other point has a twin. What the slopes leave unexplained between them is noise.
         """
         circle = np.r_[_CIRCLE, _CIRCLE[::2] * (1 + _TWIN_STEP)].astype(center.dtype)
-        offsets = circle_radius * circle[:, None, None]
+        offsets = circle_radius * circle[:, None]
         z, value, slope, exponent, known_error = self.sample(center + offsets, offsets)
         ratio, original, twin = slope / value, slice(0, _POINTS, 2), slice(_POINTS, None)
         step = z[twin] - z[original]
@@ -213,7 +218,7 @@ def _fit(ratio: Array, spacing: Array, noise: Array) -> _Fit:
     near = abs(moments[0]) > 0.25
     t = jnp.where(near, moments[1] / moments[0], 0)
     weight = jnp.where(near, moments[0], 0)
-    powers = lax.cumprod(jnp.stack([weight, *[t] * (len(moments) - 1)]), axis=0)
+    powers = lax.scan(lambda power, _: (power * t, power), weight, length=len(moments))[1]
     misfits = abs(moments - powers)
     order = weight - powers[-1] * t ** (_POINTS // 2)
     integer_order = jnp.round(order.real)

@@ -1,10 +1,9 @@
 """The depth-first search that intervals and regions of the plane share.
 
-Each iteration takes some cells off a stack and samples them. A cell may yield smaller cells, which
-go back on the stack, and candidates for zeros. From time to time the candidates are refined and
-merged into a sorted list of zeros.
+Each iteration takes a cell off a stack and samples it. The cell may yield smaller cells, which go
+back on the stack, and candidates for zeros, which are refined and merged into a sorted list.
 
-The last axis of every array runs over the problems, and each problem has its own stack of cells.
+The last axis of every array runs over the rows of a tile, and each row has its own stack.
 """
 
 from typing import Any, ClassVar, NamedTuple, Protocol
@@ -14,36 +13,41 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from ..._execution.indexing import count, positions, put, repeat, window
-from ..._numerics.complex import nan_like
+from ..._execution import Schedule
+from ..._execution.indexing import choose, count, first, pick, positions
+from ..._numerics.complex import nan_like, norm_max, product
 from ..._numerics.scaling import eps, exponent
 from ..._status import Status, flagged
 
 MOST_SAMPLES = 2**23  # For one problem: about a second of work on a cheap function.
-# A level of the tree leaves about 100 cells waiting, and 40 levels reach an ulp.
+# A level of the tree leaves three or four cells waiting, and 1,000 levels span all the floats.
 _STACK_CAPACITY = 4096
-# So many zeros are compared at once with the new ones, which takes some tens of MB.
-_BLOCK = 2048
 
 
 class CellReport(NamedTuple):
-    """What the samples of some cells show.
+    """What the samples of a cell show.
 
-    `children` and `candidates` are named tuples of real arrays that broadcast to the shape (parts,
-    cells, problems). The two masks say which of their entries are in use.
+    `children` and `candidates` are named tuples of real arrays that broadcast to the shapes of the
+    two masks, which say which of their entries are in use.
     """
 
     children: Any
     candidates: Any
     is_child: Array
     is_candidate: Array
-    status: Array  # A status for each cell.
+    status: Array
+    vanishes: Array  # Whether f is zero at all the samples.
 
 
 class Zeros(NamedTuple):
     z: Array  # NaN in an empty slot.
     width: Array  # Any other zero this close is the same one.
     order: Array  # The power of the distance with which f vanishes.
+
+    @staticmethod
+    def none(shape: tuple[int, ...], dtype: Any) -> "Zeros":
+        unknown = jnp.full(shape, nan_like(jnp.zeros((), dtype)))
+        return Zeros(unknown, unknown.real, unknown.real)
 
 
 class Cover(Protocol):
@@ -53,149 +57,122 @@ class Cover(Protocol):
     """
 
     samples: ClassVar[int]  # How many samples a cell takes.
-    candidate: ClassVar[Any]  # The named tuple that holds candidates.
-    most_candidates: ClassVar[int]  # How many candidates a cell can yield.
 
-    @property
-    def center(self) -> Array:
-        """The center of each problem's region, in the type of its zeros."""
+    def first_cells(self) -> tuple[Any, Array]:
+        """Cells, and the mask of those that cover the region. The last is examined first."""
         ...
 
-    def first_cells(self) -> Any:
-        """Cells that cover the region. Every iteration examines as many as there are of these."""
+    def examine(self, cell: Any, active: Array) -> CellReport:
+        """Sample the cell of each active row, and say what becomes of it."""
         ...
 
-    def examine(self, cells: Any, active: Array) -> CellReport:
-        """Sample the active cells, and say what becomes of each."""
-        ...
-
-    def refine(self, candidates: Any, active: Array) -> tuple[Zeros, Array]:
-        """The zeros that the active candidates lead to, and the candidates that stay undecided."""
+    def refine(self, candidate: Any, active: Array) -> tuple[Zeros, Array]:
+        """The zero that each active row's candidate leads to, and whether it stays undecided."""
         ...
 
 
 class _Stack(NamedTuple):
-    """A stack of fixed capacity for each problem."""
+    """A stack of fixed capacity for each row. One more entry takes all that is not pushed."""
 
     items: Any
     height: Array
 
-    def pushed(self, items: Any, chosen: Array) -> "_Stack":
-        """Push the chosen items, of shape (parts, cells, problems), cell by cell.
-
-        Items beyond the capacity are dropped but counted, so the height shows an overflow.
-        """
-        items, chosen = jax.tree.map(
-            lambda x: jnp.broadcast_to(x, chosen.shape).swapaxes(0, 1).reshape(-1, x.shape[-1]),
-            (items, chosen),
-        )
-        heights = self.height + jnp.cumsum(chosen, axis=0, dtype=np.int32)
-        out_of_bounds = 2**30
-        levels = jnp.where(chosen, heights - 1, out_of_bounds)
-        at = levels, np.arange(len(self.height), dtype=np.int32)
-        stored = jax.tree.map(lambda old, x: old.at[at].set(x, mode="drop"), self.items, items)
-        return _Stack(stored, heights[-1])
-
-    def popped(self, number: int) -> tuple["_Stack", Any, Array]:
-        """The rest, the top `number` items in their order, and which of those exist."""
-        rest = jnp.maximum(self.height - number, 0)
-        index = rest + np.arange(number, dtype=np.int32)[:, None]
-        return _Stack(self.items, rest), _take(self.items, index), index < self.height
+    def pushed(self, schedule: Schedule, items: Any, chosen: Array) -> "_Stack":
+        """Items beyond the capacity are dropped but counted, so the height shows an overflow."""
+        items = jax.tree.map(lambda x: jnp.broadcast_to(x, chosen.shape), items)
+        levels = jnp.where(chosen, self.height + schedule.count_before(chosen), _STACK_CAPACITY)
+        stored = schedule.place(self.items, jnp.minimum(levels, _STACK_CAPACITY), items)
+        return _Stack(stored, self.height + count(chosen))
 
 
-class _SearchState(NamedTuple):
+class _Search(NamedTuple):
     cells: _Stack
-    candidates: _Stack
     zeros: Zeros
     status: Array
+    vanishes: Array  # So far.
     iterations: Array
 
 
-def search(cover: Cover, size: int) -> tuple[Array, Array, Array]:
-    """The first `size` zeros with their repeats, which of them are simple, and the status."""
-    first = cover.first_cells()
-    cells_at_once, problems = first.left.shape
-    most_iterations = MOST_SAMPLES // (cells_at_once * cover.samples)
-    # Candidates wait until there are enough to pay for a sort of the zeros.
-    enough_candidates = min(size + 32, 256)
-    slots = enough_candidates + cells_at_once * cover.most_candidates
+def search(schedule: Schedule, cover: Cover, known: Zeros, is_due: Array) -> tuple[Zeros, Array]:
+    """The `known` zeros, with those that the due rows have besides, as far as the slots go."""
 
-    def unfinished(state: _SearchState) -> Array:
-        return (state.cells.height > 0).any() & (state.iterations < most_iterations)
+    def unfinished(state: _Search) -> Array:
+        return (state.cells.height > 0).any() & (state.iterations < MOST_SAMPLES // cover.samples)
 
-    def needs_candidates(state: _SearchState) -> Array:
-        return unfinished(state) & (state.candidates.height < enough_candidates).all()
-
-    def examine_cells(state: _SearchState) -> _SearchState:
-        rest, cells, active = state.cells.popped(cells_at_once)
+    def examine_next(state: _Search) -> _Search:
+        items, height = state.cells
+        cell, rest = _entry(items, height - 1), _Stack(items, jnp.maximum(height - 1, 0))
         # Once all the slots are full, a cell to the right of the last zero is of no use.
-        report = cover.examine(cells, active & ~(cells.left > state.zeros.z[-1].real))
-        stack = rest.pushed(report.children, report.is_child)
-        status = flagged(state.status, state.status == 0, report.status.max(axis=0))
-        status = _unresolved_where(status, stack.height > _STACK_CAPACITY)
+        active = (height > 0) & ~(cell.left > state.zeros.z[-1].real)
+        report = cover.examine(cell, active)
+        stack = rest.pushed(schedule, report.children, report.is_child)
+        zeros, is_undecided = _with_candidates(cover, report, state.zeros)
+        status = flagged(state.status, state.status == Status.OK, report.status)
+        status = _unresolved_where(status, is_undecided | (stack.height > _STACK_CAPACITY))
         stack = stack._replace(height=jnp.minimum(stack.height, _STACK_CAPACITY))
-        candidates = state.candidates.pushed(report.candidates, report.is_candidate)
-        return _SearchState(stack, candidates, state.zeros, status, state.iterations + 1)
+        vanishes = state.vanishes & (report.vanishes | (height == 0))
+        return _Search(stack, zeros, status, vanishes, state.iterations + 1)
 
-    def collect_zeros(state: _SearchState) -> _SearchState:
-        """Examine cells until enough candidates are waiting, then refine and merge those."""
-        state = lax.while_loop(needs_candidates, examine_cells, state)
-        empty, candidates, active = state.candidates.popped(slots)
-        new, undecided = cover.refine(candidates, active)
-        status = _unresolved_where(state.status, undecided.any(axis=0))
-        return _SearchState(state.cells, empty, _merged(state.zeros, new), status, state.iterations)
-
-    none = jnp.zeros(problems, np.int32)
-    blank = jnp.zeros((slots, problems), first.left.dtype)
-    padding = (0, _STACK_CAPACITY - cells_at_once), (0, 0)
-    stack = jax.tree.map(lambda x: jnp.pad(x, padding), first)
-    waiting = cover.candidate(*(blank for _ in cover.candidate._fields))
-    # One slot more than `size` shows whether there are too many zeros.
-    unknown = jnp.full((size + 1, problems), nan_like(cover.center))
-    zeros = Zeros(unknown, unknown.real, unknown.real)
-    cells, candidates = _Stack(stack, none + cells_at_once), _Stack(waiting, none)
-    start = _SearchState(cells, candidates, zeros, none, jnp.int32(0))
-    end = lax.while_loop(unfinished, collect_zeros, start)
-    z, simple, total = _with_multiplicities(_with_exact_pairs(end.zeros), size)
+    (cells, covers), none = cover.first_cells(), jnp.zeros(schedule.rows, np.int32)
+    blank = jax.tree.map(lambda x: jnp.zeros((_STACK_CAPACITY + 1, schedule.rows), x.dtype), cells)
+    stack = _Stack(blank, none).pushed(schedule, cells, covers & is_due)
+    start = _Search(stack, known, none, stack.height > 0, jnp.int32(0))
+    end = lax.while_loop(unfinished, examine_next, start)
     status = _unresolved_where(end.status, end.cells.height > 0)
-    return z, simple, flagged(status, (status == 0) & (total > size), Status.TOO_MANY_ROOTS)
+    return end.zeros, flagged(status, end.vanishes, Status.ZERO_POLYNOMIAL)
 
 
 def _unresolved_where(status: Array, where: Array) -> Array:
-    """The status, with `UNRESOLVED` in place of `OK` where the mask is set."""
-    return flagged(status, where & (status == 0), Status.UNRESOLVED)
+    return flagged(status, where & (status == Status.OK), Status.UNRESOLVED)
 
 
-def _take(record: Any, index: Array) -> Any:
-    return jax.tree.map(lambda x: jnp.take_along_axis(x, index, axis=0, mode="clip"), record)
+def _entry(record: Any, index: Array) -> Any:
+    """For each row, the entry at its own index."""
+    return jax.tree.map(lambda x: pick(x, index[None])[0], record)
+
+
+def _with_candidates(cover: Cover, report: CellReport, zeros: Zeros) -> tuple[Zeros, Array]:
+    """The zeros with those of a cell, and the rows in which a candidate stays undecided."""
+    shape = report.is_candidate.shape
+    candidates = jax.tree.map(lambda x: jnp.broadcast_to(x, shape), report.candidates)
+
+    def refine_next(state: tuple[Array, Zeros, Array]) -> tuple[Array, Zeros, Array]:
+        waiting, zeros, was_undecided = state
+        k = first(waiting)
+        new, is_undecided = cover.refine(_entry(candidates, k), waiting.any(axis=0))
+        return (
+            waiting & (positions(shape[0]) != k),
+            _merged(zeros, new),
+            was_undecided | is_undecided,
+        )
+
+    start = report.is_candidate, zeros, jnp.zeros(shape[1:], bool)
+    return lax.while_loop(lambda state: state[0].any(), refine_next, start)[1:]
 
 
 def _merged(old: Zeros, new: Zeros) -> Zeros:
-    """The old and the new zeros in ascending order, cut to the slots of `old`.
+    """The old zeros and one more in ascending order, cut to the slots of `old`.
 
     Two that lie within the width of either are one zero, and the one of higher priority is kept.
     """
-    both, new_count = jax.tree.map(lambda *x: jnp.concatenate(x), new, old), len(new.z)
-    block = min(len(both.z), _BLOCK)
+    slot = positions(len(old.z))
 
-    def compare(k: Array, is_duplicate: Array) -> Array:
-        """Compare block k with all the new zeros. Each pair is seen once, the older first."""
-        start = jnp.minimum(k * block, len(both.z) - block)
-        some = jax.tree.map(lambda x: window(x, start, block), both)
-        index = start + positions(block)
-        gap, width = some.z[:, None] - new.z, jnp.maximum(some.width[:, None], new.width)
-        same = jnp.maximum(abs(gap.real), abs(gap.imag)) <= width
-        same &= (index[:, None] < positions(new_count)) | (index[:, None] >= new_count)
-        new_wins = _priority(some)[:, None] < _priority(new)
-        in_block = window(is_duplicate, start, block) | (same & new_wins).any(axis=1)
-        is_duplicate = put(is_duplicate, start, in_block)
-        return put(is_duplicate, 0, is_duplicate[:new_count] | (same & ~new_wins).any(axis=0))
+    def is_same(zeros: Zeros) -> Array:
+        return norm_max(zeros.z - new.z) <= jnp.maximum(zeros.width, new.width)
 
-    # The empty slots come last, so the blocks that hold only those are skipped.
-    blocks = -(-(new_count + count(~jnp.isnan(old.z)).max()) // block)
-    is_duplicate = repeat(blocks, compare, jnp.zeros(both.z.shape, bool))
-    both = both._replace(z=jnp.where(is_duplicate, nan_like(both.z), both.z))
-    return _take(both, jnp.argsort(both.z, axis=0)[: len(old.z)])
+    def is_beaten(zeros: Zeros) -> Array:
+        return is_same(zeros) & (_priority(zeros) < _priority(new))
+
+    def without_one(zeros: Zeros) -> Zeros:
+        later = jax.tree.map(lambda x: jnp.concatenate([x[1:], x[:1] * np.nan]), zeros)
+        return choose(slot < first(is_beaten(zeros)), zeros, later)
+
+    old = lax.while_loop(lambda zeros: is_beaten(zeros).any(), without_one, old)
+    (x, y), (new_x, new_y) = ((zeros.z.real, zeros.z.imag) for zeros in (old, new))
+    place = count((x < new_x) | (x == new_x) & (y < new_y))
+    place = jnp.where(jnp.isnan(new_x) | is_same(old).any(axis=0), len(slot), place)
+    earlier = jax.tree.map(lambda x: jnp.roll(x, 1, axis=0), old)
+    return choose(slot < place, old, choose(slot == place, new, earlier))
 
 
 def _priority(zeros: Zeros) -> Array:
@@ -206,22 +183,27 @@ def _priority(zeros: Zeros) -> Array:
     return exponent(zeros.width) + (zeros.order > 1.5) * np.int32(2**16)
 
 
+def with_multiplicities(zeros: Zeros, size: int) -> tuple[Array, Array, Array]:
+    """Outside a kernel, where the slots lie on the last axis: each zero repeated by its order.
+
+    Returns:
+        The first `size` of those, which of them are simple, and whether there are more.
+    """
+    z, _, order = _with_exact_pairs(zeros) if jnp.iscomplexobj(zeros.z) else zeros
+    copies = jnp.where(jnp.isnan(z), 0, jnp.fmax(jnp.round(order), 1)).astype(np.int32)
+    ends, slots = jnp.cumsum(copies, axis=-1), np.arange(size, dtype=np.int32)
+    index = jnp.vectorize(lambda x: jnp.searchsorted(x, slots, "right"), signature="(n)->(m)")(ends)
+    z, order = (jnp.take_along_axis(x, index, axis=-1, mode="clip") for x in (z, order))
+    z = jnp.where(slots < ends[..., -1:], z, nan_like(z))
+    return z, ~jnp.isnan(z) & (abs(order - 1) < 0.25), ends[..., -1] > size
+
+
 def _with_exact_pairs(zeros: Zeros) -> Zeros:
     """Neighbors that are conjugate but for rounding become so, or rounding would order them."""
-    if not jnp.iscomplexobj(z := zeros.z):
-        return zeros
-    mirrored = z[:-1].conj()
-    z = z.at[1:].set(jnp.where(abs(z[1:] - mirrored) <= 4 * ulp(mirrored), mirrored, z[1:]))
-    return _take(zeros._replace(z=z), jnp.argsort(z, axis=0))
-
-
-def _with_multiplicities(zeros: Zeros, size: int) -> tuple[Array, Array, Array]:
-    """Each zero repeated by its multiplicity, which slots are simple, and the total count."""
-    copies = jnp.where(jnp.isnan(zeros.z), 0, jnp.fmax(jnp.round(zeros.order), 1))
-    ends, slots = jnp.cumsum(copies.astype(np.int32), axis=0), np.arange(size, dtype=np.int32)
-    index = jax.vmap(lambda ends: jnp.searchsorted(ends, slots, side="right"), 1, 1)(ends)
-    z, _, order = _take(zeros, index)
-    return z, ~jnp.isnan(z) & (abs(order - 1) < 0.25), ends[-1]
+    mirrored, later = zeros.z[..., :-1].conj(), zeros.z[..., 1:]
+    z = zeros.z.at[..., 1:].set(jnp.where(abs(later - mirrored) <= 4 * ulp(later), mirrored, later))
+    order = jnp.argsort(z, axis=-1)
+    return jax.tree.map(lambda x: jnp.take_along_axis(x, order, axis=-1), zeros._replace(z=z))
 
 
 def ulp(z: Array, radius: Array | None = None) -> Array:
@@ -236,5 +218,6 @@ def ulp(z: Array, radius: Array | None = None) -> Array:
 
 
 def transformed(matrix: np.ndarray, samples: Array) -> Array:
-    """`matrix @ samples` along the first axis, in the samples' full precision on any device."""
-    return jnp.tensordot(matrix.astype(samples.dtype), samples, 1, precision="highest")
+    """`matrix @ samples`, in the samples' full precision on any device."""
+    dtype = samples.dtype if np.iscomplexobj(matrix) else samples.real.dtype
+    return product(samples[:, None], matrix.T.astype(dtype)[..., None]).sum(axis=0)

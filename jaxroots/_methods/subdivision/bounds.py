@@ -1,0 +1,63 @@
+"""Bounds on a caller's function and its slope, from running its jaxpr in interval arithmetic."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jax import Array
+
+from ..._execution.jaxprs import bind, interpret
+from ..._execution.row_function import RowFunction
+from ..._numerics.enclosure import RULES, Enclosure
+
+# From the ends of a piece for each row of a tile, to enclosures of the values and of the slopes.
+Bounds = Callable[[Array, Array], list[Enclosure]]
+
+
+def is_elementary(function: RowFunction) -> bool:
+    """Whether it is real, and each of its primitives has a rule."""
+
+    def has_rule(equation: Any) -> bool:
+        kinds = {x.aval.dtype.kind for x in equation.outvars}
+        selects_by_truth = (
+            equation.primitive.name != "select_n" or equation.invars[0].aval.dtype == bool
+        )
+        is_new_test = equation.primitive.name == "convert_element_type" and kinds == {"b"}
+        is_real = kinds <= {"f", "b"} and all(x.aval.dtype.kind != "c" for x in equation.invars)
+        return equation.primitive.name in RULES and is_real and selects_by_truth and not is_new_test
+
+    jaxpr = function.without_slope()
+    return jaxpr.outvars[0].aval.dtype.kind == "f" and all(map(has_rule, jaxpr.eqns))
+
+
+def bounds_of(function: RowFunction, data: Sequence[Array]) -> Bounds:
+    """The slope is derived anew from the value, since a caller's custom rule need not be true."""
+    value = function.without_slope()
+
+    def with_slope(data: list[Array], x: Array) -> tuple[Array, Array]:
+        def evaluate(x: Array) -> Array:
+            return interpret(value, [*data, x, x], bind)[0].astype(x.dtype)
+
+        return jax.jvp(evaluate, (x,), (jnp.ones_like(x),))
+
+    def of_row(arguments: list[Array]) -> list[Enclosure]:
+        *data, low, high = arguments
+        program = jax.make_jaxpr(with_slope)(data, low)
+        found = interpret(program, [*data, Enclosure(low, high)], _apply)
+        return jax.tree.map(jnp.asarray, list(map(_enclosed, found)))
+
+    return partial(function.mapped, of_row, data)
+
+
+def _apply(equation: Any, operands: list[Any]) -> list[Any]:
+    if not any(isinstance(x, Enclosure) for x in operands):
+        return bind(equation, operands)
+    name = equation.primitive.name
+    more = [equation.params["y"]] if name == "integer_pow" else []
+    return [RULES[name](lambda *xs: bind(equation, xs)[0], *map(_enclosed, operands), *more)]
+
+
+def _enclosed(x: Any) -> Enclosure:
+    return x if isinstance(x, Enclosure) else Enclosure(x := jnp.asarray(x), x)
