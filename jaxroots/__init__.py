@@ -18,6 +18,7 @@ from ._forms.lagrange import Lagrange
 from ._forms.monomial import Monomial
 from ._forms.newton import Newton
 from ._forms.piecewise import Piecewise
+from ._forms.pole_residue import PoleResidue
 from ._forms.recurrence import Recurrence
 from ._forms.secular import Secular
 from ._invert import invert
@@ -53,6 +54,7 @@ __all__ = [
     "Monomial",
     "Newton",
     "Piecewise",
+    "PoleResidue",
     "Rectangle",
     "Recurrence",
     "RootFindingError",

@@ -11,7 +11,9 @@ from ._evaluation.residues import residues_at
 from ._evaluation.source import batch_shape_of, data_type
 from ._execution import direct, row
 from ._forms.form import Form
+from ._forms.pole_residue import PoleResidue
 from ._methods.method import Options
+from ._numerics.complex import nan_like
 from ._numerics.scaling import complex_type
 from ._pipeline.answer import Answer
 from ._pipeline.derivatives.roots import with_derivative
@@ -61,7 +63,24 @@ def _called(
     return answer.roots
 
 
+def _as_given(r: PoleResidue) -> tuple[Answer, Array]:
+    """The poles and the residues, which need no solve. Terms with one pole are joined."""
+    poles, residues = (x.astype(complex_type(x)) for x in jnp.broadcast_arrays(r.poles, r.residues))
+    is_same, slots = poles[..., None] == poles[..., None, :], np.arange(poles.shape[-1])
+    joined = jnp.where(is_same, residues[..., None, :], 0).sum(axis=-1)
+    is_finite = jnp.isfinite(jnp.where(residues == 0, 0, poles) + residues + r.constant).all(
+        axis=-1
+    )
+    is_pole = (joined != 0) & (is_same.argmax(axis=-1) == slots) & is_finite[..., None]
+    poles, joined = (jnp.where(is_pole, x, nan_like(x)) for x in (poles, joined))
+    order = jnp.argsort(lax.stop_gradient(poles), axis=-1)
+    poles, joined = (jnp.take_along_axis(x, order, axis=-1) for x in (poles, joined))
+    return Answer(poles, flagged(Status.OK, ~is_finite, Status.NONFINITE_INPUT), {}), joined
+
+
 def _poles(r: Form | Array, options: Options) -> Answer:
+    if type(r) is PoleResidue:
+        return _as_given(r)[0]
     top, bottom = sources_of(r)
     if bottom is None:
         empty = jnp.zeros((*batch_shape_of(top), 0), complex_type(data_type(top)))
@@ -73,11 +92,16 @@ def _poles(r: Form | Array, options: Options) -> Answer:
 
 
 def _derivative_of_poles(data: tuple[Form, Answer], options: Options) -> Answer:
+    if type(data[0]) is PoleResidue:
+        return _as_given(data[0])[0]
     _, bottom = sources_of(data[0])
     return data[1] if bottom is None else with_derivative(bottom, data[1], options)
 
 
 def _residues(r: Form | Array, options: Options) -> Answer:
+    if type(r) is PoleResidue:
+        answer, residues = _as_given(r)
+        return answer._replace(roots=residues)
     (top, bottom), (z, status, _) = sources_of(r), _poles(r, options)
     if bottom is not None and bottom.size:
         every = find_roots(lax.stop_gradient(bottom), None, options)

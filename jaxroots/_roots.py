@@ -84,6 +84,7 @@ def solve(
     return Solution(roots=z, status=status, **details)
 
 
+@standard_rules
 def answer_for(p: Any, init: Any, options: Options) -> Answer:
     init = None if init is None else numeric("init", init)
     return run(_solver, as_problem("p", p), init, options, may_pad=init is None)

@@ -6,15 +6,16 @@ from typing import Any, ClassVar
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 from jaxtyping import Inexact
 
 from .._arguments import vectors
+from .._evaluation.starting_points import GOLDEN
 from .._evaluation.values import Values, WeightedValues
 from .._execution import Schedule, map_rows, rarely, row
 from .._execution.indexing import pick
 from .._grids import Grid, plain_weights
-from .._numerics.scaling import complex_type, ldexp
+from .._numerics.scaling import complex_type, eps, ldexp
 from .._settings import standard_rules
 from .combination import Combinable
 from .form import Form
@@ -24,7 +25,7 @@ from .lagrange import Lagrange
 class Barycentric(Combinable):
     """The rational function `sum(w f / (z - x)) / sum(w / (z - x))`, which is `f` at each `x`.
 
-    A node of weight zero takes no part, so its value is not interpolated.
+    A node of weight zero takes no part, so its value is not interpolated. It may repeat another.
 
     Args:
         nodes: shape `(..., n + 1)`, distinct.
@@ -83,17 +84,31 @@ class Barycentric(Combinable):
     @classmethod
     @standard_rules
     def from_aaa(cls, approximant: Any) -> "Barycentric":
-        """From a `scipy.interpolate.AAA`.
+        """From a `scipy.interpolate.AAA`, or from a list of them, as one batch.
+
+        The shorter fits of a list are padded with nodes of weight zero.
 
         >>> from scipy.interpolate import AAA
         >>> x = np.linspace(-1, 1, 50)
         >>> jrt.poles(jrt.Barycentric.from_aaa(AAA(x, 1 / (x - 2)))).real.round(9)
         Array([2.], dtype=float64)
         """
-        return cls(approximant.support_points, approximant.support_values, approximant.weights)
+        is_batch = isinstance(approximant, list | tuple)
+        fits = list(approximant) if is_batch else [approximant]
+        if not fits or not all(hasattr(fit, "support_points") for fit in fits):
+            raise TypeError(f"from_aaa takes an AAA fit or a list of them, got {approximant!r:.80}")
+        length = max(len(fit.weights) for fit in fits)
+
+        def stacked(name: str, padding: Any) -> np.ndarray:
+            rows = [np.pad(getattr(x, name), (0, length - len(x.weights)), padding) for x in fits]
+            return np.stack(rows) if is_batch else rows[0]
+
+        points, values = stacked("support_points", "edge"), stacked("support_values", "edge")
+        return cls(points, values, stacked("weights", "constant"))
 
     def _fraction(self, absorb: bool = True) -> tuple[Form, Form]:
-        numerator = object.__new__(_Numerator)._set(**vars(self))
+        nodes = _with_idle_nodes_apart(self.nodes, self.weights == 0)
+        numerator = object.__new__(_Numerator)._set(**vars(self) | {"nodes": nodes})
         return numerator, numerator._with(values=jnp.ones_like(self.weights.real))
 
     def _degrees(self) -> tuple[int, int]:
@@ -141,6 +156,23 @@ class Barycentric(Combinable):
         """
         top, bottom = self._fraction()
         return (top / bottom).derivative()
+
+
+def _with_idle_nodes_apart(nodes: Array, is_idle: Array) -> Array:
+    """Each idle node that repeats another is moved to a place of its own among them.
+
+    There it is an exact root of both the numerator and the denominator, which cancels.
+    """
+    fixed = lax.stop_gradient(nodes)
+    repeats = (fixed[..., None] == fixed[..., None, :]).sum(axis=-1) > 1
+    center = fixed.mean(axis=-1, keepdims=True)
+    spread = abs(fixed - center).mean(axis=-1, keepdims=True)
+    steps = (GOLDEN * np.arange(1, nodes.shape[-1] + 1) % 1 - 0.5).astype(spread.dtype)
+    places = (
+        center
+        + jnp.where(spread > eps(spread) ** 0.5 * abs(center), spread, abs(center) + 1) * steps
+    )
+    return jnp.where(is_idle & repeats, places, nodes)
 
 
 class _Numerator(Lagrange):

@@ -17,9 +17,10 @@ from torch import Tensor
 
 from .. import _invert, _polyeig, _real_roots, _roots
 from .._methods.aberth.options import Aberth
+from .._pipeline.problems import checked_options
 from .._status import Status, warn_if_failed
 from .exchange import needs_x64, to_jax, to_torch
-from .programs import Program, Rule, form_of, matrices_of, on_tensors, program_of
+from .programs import Program, Rule, array_count, matrices_of, on_tensors, problem_of, program_of
 
 
 def _batched_rule(operator: Any) -> Callable[..., Any]:
@@ -76,35 +77,47 @@ def _keywords(options: str) -> dict[str, Any]:
     return keywords
 
 
+def _problem_and_more(tensors: list[Tensor], keywords: dict[str, Any]) -> tuple[Any, Any]:
+    """The problem, and the array that may follow it. Its form is taken out of the keywords."""
+    arrays, count = [*to_jax(tensors), None], array_count(keywords)
+    return problem_of({"form": keywords.pop("form")}, *arrays[:count]), arrays[count]  # pyright: ignore[reportArgumentType]
+
+
 def _shapes_of_roots(tensors: list[Tensor], _: str) -> list[Tensor]:
-    coeffs = tensors[0]
-    return [coeffs.new_empty(*_batch(tensors), coeffs.shape[-1] - 1, dtype=_complex(coeffs.dtype))]
+    data, batch = tensors[0], _batch(tensors)
+    z = data.new_empty(*batch, data.shape[-1] - 1, dtype=_complex(data.dtype))
+    return [z, data.new_empty(*batch, 1, dtype=torch.int32)]
 
 
 @_operator("roots", _shapes_of_roots)
 def roots(tensors: list[Tensor], options: str) -> list[Tensor]:
-    """From the coefficients, and any guesses."""
+    """From the problem and any guesses, to the roots and the status."""
+    keywords = _keywords(options)
     with jax.enable_x64(needs_x64(tensors)):
-        coeffs, *init = to_jax(tensors)
-        z = _roots.roots(coeffs, init=init[0] if init else None, **_keywords(options))
-        return list(to_torch([z]))
+        p, init = _problem_and_more(tensors, keywords)
+        z, status = to_torch(_roots.answer_for(p, init, checked_options(**keywords))[:2])
+    _warn_if_failed(status)
+    return [z, status[..., None]]
 
 
-def _shapes_of_real_roots(tensors: list[Tensor], _: str) -> list[Tensor]:
-    coeffs, batch = tensors[0], _batch(tensors)
-    x = coeffs.new_empty(*batch, coeffs.shape[-1] - 1, dtype=coeffs.dtype.to_real())
-    return [x, coeffs.new_empty(*batch, 1, dtype=torch.int32)]
+def _shapes_of_real_roots(tensors: list[Tensor], options: str) -> list[Tensor]:
+    z, status = _shapes_of_roots(tensors, options)
+    return [z.new_empty(z.shape, dtype=z.dtype.to_real()), status]
 
 
 @_operator("real_roots", _shapes_of_real_roots)
 def real_roots(tensors: list[Tensor], options: str) -> list[Tensor]:
-    """From the coefficients and the ends, to all the roots and the status for `size` slots."""
+    """From the problem and the ends, to all the roots and the status for `size` slots."""
     keywords = _keywords(options)
-    size, warns = keywords.pop("size"), not keywords.pop("return_status")
+    size, keep, warns = (
+        keywords.pop("size"),
+        keywords.pop("keep"),
+        not keywords.pop("return_status"),
+    )
     with jax.enable_x64(needs_x64(tensors)):
-        coeffs, ends = to_jax(tensors)
-        x, status = to_torch(_real_roots.real_roots(coeffs, ends, return_status=True, **keywords))
-    if size is not None:
+        p, ends = _problem_and_more(tensors, keywords)
+        x, status = to_torch(_real_roots.real_roots(p, ends, return_status=True, **keywords))
+    if size is not None and keep is None:
         has_more = ~x[..., size:].isnan().all(dim=-1) & (status == Status.OK)
         status = status.masked_fill(has_more, Status.TOO_MANY_ROOTS)
     if warns:
@@ -147,7 +160,7 @@ def invert(tensors: list[Tensor], options: str) -> list[Tensor]:
 @cache
 def _inversion(form: str | None) -> Program:
     def program(coeffs: jax.Array, y: jax.Array, ends: jax.Array | None = None) -> Any:
-        return _invert.invert(form_of(coeffs, {"form": form}), y, ends, return_status=True)
+        return _invert.invert(problem_of({"form": form}, coeffs), y, ends, return_status=True)
 
     return jax.jit(program)
 

@@ -16,14 +16,15 @@ from jax import Array
 from torch import Tensor
 
 from .. import _invert
-from .._evaluation.horner import Powers
 from .._forms.bernstein import Bernstein
 from .._forms.chebyshev import Chebyshev
+from .._forms.lagrange import Lagrange
 from .._forms.monomial import Monomial
 from .._methods.method import Options
 from .._pipeline.answer import Answer
 from .._pipeline.derivatives.roots import with_derivative
 from .._pipeline.matrix_problems import balanced, differentiable_eigenvalues
+from .._pipeline.problems import as_scalar_form, sources_of
 from .._polyeig import singular_eigenpairs
 from .exchange import needs_x64, to_jax, to_torch
 
@@ -56,7 +57,7 @@ class Rule(NamedTuple):
         return like
 
     def _argument_count(self) -> int:
-        return 2 if self.verb == "invert" else 1
+        return 2 if self.verb == "invert" else array_count(self.options)
 
 
 @cache
@@ -78,9 +79,9 @@ def _vjp(program: Program, count: int, answer: Array, *arrays: Array) -> Sequenc
     return list(pull_back(list(arrays[count:])))
 
 
-def _roots(_: dict[str, Any], z: Array, coeffs: Array) -> list[Array]:
-    source, asked = Powers(coeffs, descending=True), Options("auto")
-    return [with_derivative(source, Answer(z, z, {}), asked).roots]
+def _roots(options: dict[str, Any], z: Array, *arrays: Array) -> list[Array]:
+    source, _ = sources_of(problem_of(options, *arrays))
+    return [with_derivative(source, Answer(z, z, {}), Options("auto", options["degree_tol"])).roots]
 
 
 def _eigenvalues(options: dict[str, Any], z: Array, flat: Array) -> list[Array]:
@@ -93,7 +94,11 @@ def _eigenvalues(options: dict[str, Any], z: Array, flat: Array) -> list[Array]:
 
 def _inverse(options: dict[str, Any], x: Array, coeffs: Array, y: Array) -> list[Array]:
     extrapolates = options["has_interval"] and options["form"] == "Bernstein"
-    return [_invert.with_derivative(extrapolates, form_of(coeffs, options), y, x)]
+    return [
+        _invert.with_derivative(
+            extrapolates, as_scalar_form("p", problem_of(options, coeffs)), y, x
+        )
+    ]
 
 
 _VERBS = {"roots": _roots, "polyeigvals": _eigenvalues, "invert": _inverse}
@@ -105,8 +110,15 @@ def matrices_of(flat: Any, options: dict[str, Any]) -> list[Any]:
     return [coeffs[..., k, :, :] for k in range(options["shape"][0])]
 
 
-def form_of(coeffs: Array, options: dict[str, Any]) -> Any:
-    return FORMS[options["form"]](coeffs) if options["form"] else Monomial(coeffs[..., ::-1])
+def array_count(options: dict[str, Any]) -> int:
+    """How many arrays hold the problem: its data, and perhaps its nodes."""
+    return 2 if options.get("form") == Lagrange.__name__ else 1
+
+
+def problem_of(options: dict[str, Any], data: Array, nodes: Array | None = None) -> Any:
+    if nodes is not None:
+        return Lagrange(nodes, data)
+    return FORMS[options["form"]](data) if options["form"] else data
 
 
 def on_tensors(program: Program, tensors: Sequence[Tensor]) -> list[Tensor]:

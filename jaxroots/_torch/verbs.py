@@ -15,28 +15,59 @@ from torch import Tensor
 
 from .._arguments import check_batches, check_positive, interval_ends, with_open_ends
 from .._limits import MOST_SLOTS
+from .._pipeline.answer import checked_keep
+from .._status import Status
 from . import operators
 from .exchange import check_dense, needs_x64
 
 
 @torch.compiler.allow_in_graph
-def roots(coeffs: Any, init: Any, **options: Any) -> Tensor:
-    coeffs = _coefficients(coeffs, init)
-    given = [coeffs] if init is None else [coeffs, _guesses(init, coeffs)]
-    (z,) = operators.roots(_detached(given), _text(options))
-    return operators.with_derivative("roots", {}, z, coeffs)
+def roots(coeffs: Any, nodes: Any, init: Any, fill_value: Any, **options: Any) -> Tensor:
+    problem = _problem(coeffs, nodes, init)
+    given = problem if init is None else [*problem, _guesses(init, problem[0])]
+    z, status = operators.roots(_detached(given), _text(options))
+    return _filled(_with_derivative(z, problem, options), status, fill_value)
 
 
 @torch.compiler.allow_in_graph
-def real_roots(coeffs: Any, interval: Any, **options: Any) -> Any:
+def real_roots(coeffs: Any, nodes: Any, interval: Any, fill_value: Any, **options: Any) -> Any:
     if (size := options["size"]) is not None:
         check_positive("size", size, MOST_SLOTS)
-    coeffs = _coefficients(coeffs, interval)
-    x, status = operators.real_roots(_detached([coeffs, _ends(interval, coeffs)]), _text(options))
-    x = operators.with_derivative("roots", {}, x, coeffs)
+    keep, problem = checked_keep(options["keep"], size), _problem(coeffs, nodes, interval)
+    given = _detached([*problem, _ends(interval, problem[0])])
+    x, status = operators.real_roots(given, _text(options))
+    x = _with_derivative(x, problem, options)
     if size is not None:
-        x = torch.nn.functional.pad(x[..., :size], (0, max(size - x.shape[-1], 0)), value=math.nan)
+        x = torch.nn.functional.pad(x, (0, max(size - x.shape[-1], 0)), value=math.nan)
+        surplus = ((~x.isnan()).sum(dim=-1, keepdim=True) - size).clamp(min=0) * (keep == "last")
+        x = x.gather(-1, surplus + torch.arange(size, device=x.device))
+    x = _filled(x, status, fill_value)
     return (x, status[..., 0]) if options["return_status"] else x
+
+
+def _problem(coeffs: Any, nodes: Any, others: Any) -> list[Tensor]:
+    """The data, and any nodes, in one precision."""
+    data = _coefficients(coeffs, [nodes, others])
+    if nodes is None:
+        return [data]
+    points = _floating(_tensor(nodes, _widest([data, nodes])))
+    if points.shape[-1:] != data.shape[-1:]:
+        shapes = f"{tuple(points.shape)} for values of shape {tuple(data.shape)}"
+        raise ValueError(f"nodes must have one entry for each value, got shape {shapes}")
+    real = torch.promote_types(data.dtype, points.dtype).to_real()
+    return [x.to(real.to_complex() if x.is_complex() else real) for x in (data, points)]
+
+
+def _with_derivative(z: Tensor, problem: list[Tensor], options: dict[str, Any]) -> Tensor:
+    asked = json.loads(_text({name: options[name] for name in ("form", "degree_tol")}))
+    return operators.with_derivative("roots", asked, z, *problem)
+
+
+def _filled(z: Tensor, status: Tensor, value: Any) -> Tensor:
+    if value is None:
+        return z
+    filler = torch.as_tensor(value, dtype=z.dtype, device=z.device).detach()
+    return torch.where(z.isnan() & (status == Status.OK.value), filler, z)
 
 
 @torch.compiler.allow_in_graph
