@@ -31,3 +31,36 @@ def test_size_cuts_or_pads_and_the_status_says_which():
         x, status = jrt.real_roots([1, 0, -4], size=size, return_status=True)
         np.testing.assert_allclose(x, expected, rtol=4e-16)
         assert status == cause
+
+
+@pytest.mark.cases_for_ci("chebyshev", "fraction", "spline")
+@pytest.mark.parametrize("keep", ["first", "last"])
+@pytest.mark.parametrize("kind", ["powers", "chebyshev", "fraction", "spline"])
+def test_only_some_roots_are_kept(kind, keep):
+    c = np.random.default_rng(0).standard_normal((200, 3, 7))
+    p = {
+        "powers": lambda: c,
+        "chebyshev": lambda: jrt.Chebyshev(c),
+        "fraction": lambda: jrt.Factored([-0.9, 0.9]) * jrt.Monomial(c) / jrt.Factored([-0.9, 0.9]),
+        "spline": lambda: jrt.Piecewise([-2, -1, 0, 1], c),
+    }[kind]()
+    every = np.asarray(jrt.real_roots(p, (-1.5, 0.95)))
+    found = np.asarray(jrt.real_roots(p, (-1.5, 0.95), size=2, keep=keep, fill_value=9))
+    for some, roots in zip(found.reshape(-1, 2), every.reshape(-1, every.shape[-1]), strict=True):
+        roots = roots[~np.isnan(roots)][slice(2) if keep == "first" else slice(-2, None)]
+        np.testing.assert_allclose(some, np.r_[roots, 9, 9][:2], rtol=1e-13)
+
+
+def test_a_fill_value_leaves_failures_and_gradients_alone():
+    def largest(a):
+        return (
+            a * jrt.real_roots(a * np.array([0, 0, 0, -1]) + np.eye(4)[0], fill_value=0.0)
+        ).max()
+
+    assert jax.grad(largest)(8.0) == pytest.approx(8 / 3)
+    with pytest.warns(jrt.RootFindingWarning, match="ZERO_POLYNOMIAL"):
+        found = jrt.roots([[0.0, 1, -2], [0, 0, 0]], fill_value=7j)
+    assert found[0].tolist() == [2, 7j] and np.isnan(found[1]).all()
+    for wrong in (1j, [1, 2]):
+        with pytest.raises(ValueError, match="fill_value must be one real number"):
+            jrt.real_roots([1.0, 0, 0, -8], fill_value=wrong)

@@ -265,3 +265,41 @@ def test_pinned_tensors_and_those_on_every_gpu():
     for x in coeffs.pin_memory(), *(coeffs.cuda(k) for k in range(torch.cuda.device_count())):
         z = roots(x)
         assert z.device == x.device and mismatch(z.cpu().numpy(), [1, 2]) < 1e-6
+
+
+@pytest.mark.ci
+def test_values_and_nodes_have_gradients_in_both_modes():
+    nodes = torch.tensor([-1.0, -0.3, 0.4, 1.0], dtype=torch.float64, requires_grad=True)
+    values = torch.tensor(
+        [[1.0, -2, 1, -1], [1, 2, 3, -1]], dtype=torch.float64, requires_grad=True
+    )
+
+    def crossings(values, nodes):
+        options = {"size": 2, "keep": "last", "fill_value": 0}
+        return jaxroots.torch.real_roots(values, (-1, 1), nodes=nodes, **options)
+
+    form = jrt.Lagrange(nodes.detach().numpy(), values.detach().numpy())
+    expected = jrt.real_roots(form, (-1, 1), size=2, keep="last", fill_value=0)
+    np.testing.assert_allclose(crossings(values, nodes).detach(), expected, rtol=1e-14)
+    assert torch.autograd.gradcheck(crossings, (values, nodes), check_forward_ad=True)
+    compiled = torch.compile(crossings, backend="aot_eager", fullgraph=True)
+    np.testing.assert_allclose(compiled(values, nodes).detach(), expected, rtol=1e-14)
+
+
+@pytest.mark.ci
+def test_roots_in_another_basis():
+    def roots(coeffs):
+        return jaxroots.torch.roots(coeffs, form=jrt.Chebyshev, fill_value=5)
+
+    coeffs = torch.tensor([0.0, 0, 1, 0], dtype=torch.float64)
+    np.testing.assert_allclose(roots(coeffs), [-(0.5**0.5), 0.5**0.5, 5], rtol=1e-15)
+    np.testing.assert_allclose(
+        torch.func.jacfwd(lambda c: roots(c).real)(coeffs)[:, 1], [-0.25, -0.25, 0]
+    )
+
+
+def test_nodes_that_do_not_fit_are_refused():
+    with pytest.raises(TypeError, match="nodes go with form=Lagrange"):
+        jaxroots.torch.roots(torch.ones(3), form=jrt.Chebyshev, nodes=[0, 1, 2])
+    with pytest.raises(ValueError, match="one entry for each value"):
+        jaxroots.torch.roots(torch.ones(3), nodes=[0, 1])

@@ -4,7 +4,7 @@ import jax
 import numpy as np
 import pytest
 from reference import gaussian, mismatch
-from scipy.interpolate import FloaterHormannInterpolator
+from scipy.interpolate import AAA, FloaterHormannInterpolator
 
 import jaxroots as jrt
 
@@ -29,3 +29,15 @@ def test_a_node_of_weight_zero_takes_no_part():
     points = np.array([4.0, 0, 2, 3.5])
     value, slope = jax.jvp(r, (points,), (np.ones(4),))
     np.testing.assert_allclose([value, slope], [without(points), -1 / (points - 1) ** 2], 1e-14)
+
+
+def test_fits_of_different_sizes_form_one_batch():
+    x = np.linspace(-1, 1, 50)
+    fits = [AAA(x, 1 / (x - 2)), AAA(x, x / (x - 2) / (x + 3) / (x - 1.5)), AAA(x, 0 * x + 1)]
+    batch = jrt.Barycentric.from_aaa(fits)
+    np.testing.assert_allclose(batch(x), [fit(x) for fit in fits], atol=1e-14)
+    for found, expected in zip(jrt.poles(batch), ([2], [-3, 1.5, 2], []), strict=True):
+        assert mismatch(found, expected) < 1e-9
+    for wrong in ([], [fits[0], None]):
+        with pytest.raises(TypeError, match="an AAA fit or a list"):
+            jrt.Barycentric.from_aaa(wrong)

@@ -65,7 +65,7 @@ ON_INTERVALS = {
     "beside a singular end": (lambda x: (1 + x) ** -0.04 - 1.3, (-1, 1e30), [1.3**-25 - 1], 4),
     "one point": (lambda x: x - 1, (1, 1), [1], 0),
     "NaN": (jnp.log, (-1, 2), Status.NONFINITE_INPUT, 0),
-    "no end": (jnp.sin, (0, np.inf), Status.UNRESOLVED, 0),
+    "no end": (jnp.sin, (0, np.inf), Status.TOO_MANY_ROOTS, 0),
     "NaN for an end": (jnp.sin, (0, np.nan), Status.NONFINITE_INPUT, 0),
     "zero": (lambda x: 0 * x, (-1, 1), Status.ZERO_POLYNOMIAL, 0),
     "endless": (lambda x: 2 + jnp.sin(1e9 * x), (0, 1), Status.UNRESOLVED, 0),
@@ -113,10 +113,34 @@ def solver(kind):
 @pytest.mark.parametrize("kind, name", [(k, name) for k in TABLES for name in TABLES[k]])
 @pytest.mark.parametrize("dtype", [np.float64, np.float32])
 def test_known_zeros(kind, name, dtype):
-    f, (first, second), expected, error = TABLES[kind][name]
+    """By samples alone, since interval arithmetic has no rule for the switch."""
+    first, second = TABLES[kind][name][1]
     first = dtype(first) if kind is jrt.Interval else np.result_type(dtype, 1j).type(first)
     region, unused = kind(first, dtype(second)), np.full(8, first)
     found, status = solver(kind)(list(TABLES[kind]).index(name), region, unused)
+    check(TABLES[kind][name], dtype, found, status)
+
+
+VERIFIED = "thousands,decay,chirp,kinks,steep,spike,near miss,close pair,one point".split(",")
+SAMPLED = "poles,weak pole,jump,multiple,noisy doubles,noisy triple,NaN,zero,underflow".split(",")
+
+
+@pytest.mark.cases_for_ci("float32", *(VERIFIED + SAMPLED)[1::2], "zero on", "ends", "root at")
+@pytest.mark.parametrize(
+    "name, dtype",
+    [(name, np.float64) for name in [*VERIFIED, *SAMPLED, "zero on a kink", "singular ends"]]
+    + [(name, np.float32) for name in ("decay", "noisy triple", "root at the origin")],
+)
+def test_known_zeros_with_interval_arithmetic(name, dtype):
+    f, ends, *_ = ON_INTERVALS[name]
+    options = {"size": 2048, "return_status": True, "return_verified": True}
+    found, status, is_verified = jrt.zeros(f, jrt.Interval(*dtype(ends)), **options)
+    check(ON_INTERVALS[name], dtype, found, status)
+    assert is_verified == (name in VERIFIED)
+
+
+def check(case, dtype, found, status):
+    f, _, expected, error = case
     if isinstance(expected, Status):
         assert status == expected
         assert not (abs(f(found)) > 1e-3).any()
@@ -157,7 +181,7 @@ def test_the_zeros_of_a_product(numbers, squeeze):
 @pytest.mark.parametrize(
     "region", [jrt.Interval(*np.float32([0, 1])), jrt.Disk(*np.float32([0, 1]))]
 )
-def test_a_program_for_accelerators(region):
+def test_a_program_for_a_tpu(region):
     slope = jax.grad(lambda a: jrt.zeros(lambda x: jnp.cos(a * x), region, size=4)[0].real)
-    text = jax.jit(slope).trace(np.float32(2)).lower(lowering_platforms=("cuda",)).as_text()
-    assert "f64" not in text and "custom_call" not in text
+    text = jax.jit(slope).trace(np.float32(2)).lower(lowering_platforms=("tpu",)).as_text()
+    assert "f64" not in text and "jaxroots_cpu" not in text

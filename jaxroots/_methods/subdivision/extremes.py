@@ -20,7 +20,7 @@ from ..refinement import Function, Point
 from .bounds import Bounds
 from .interval import CELLS, Cell, IntervalCover, Samples, cell_status, fit_of
 from .search import MOST_SAMPLES, ulp
-from .verified import LONGER, MOST_ATTEMPTS, SHORTER
+from .verified import MOST_ATTEMPTS, next_length
 
 _SIDES = np.array([[-1], [1]])  # The minimum of f is the maximum of -f.
 
@@ -64,7 +64,7 @@ def extreme_places(f: Function, bounds: Bounds | None, a: Array, b: Array) -> tu
 
         passes = is_narrow | is_resolved & ~is_in_doubt
         x = jnp.where(passes, cell.right, cell.left)
-        length = jnp.minimum((cell.right - cell.left) * jnp.where(passes, LONGER, SHORTER), stretch)
+        length = jnp.minimum(next_length(cell.right - cell.left, passes), stretch)
         is_renewed = x - old.stretch_start >= stretch
         start, doubts = choose(is_renewed, (x, 0), (old.stretch_start, old.doubts + is_in_doubt))
         is_going = old.is_going & (status == Status.OK) & ~(passes & (x == b))

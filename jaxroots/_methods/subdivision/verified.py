@@ -21,9 +21,6 @@ from ..refinement import Function, Point
 from .bounds import Bounds
 from .search import Zeros, ulp
 
-# The factors for the next piece after a failure and a success. They are no powers of two, so that
-# cuts avoid round numbers, where zeros like to lie.
-SHORTER, LONGER = 0.37, 1.9
 # Closing in on a point to the last bit, and moving away again, takes about 160 attempts. A stretch
 # of 1 / 32 of the interval that takes three times as many, and yields no zero, is given up.
 MOST_ATTEMPTS, _STRETCHES = 512, 32
@@ -71,12 +68,11 @@ def verified_zeros(
         passes = old.is_going & (is_decided | is_narrow | gives_up)
         x, at_x = choose(passes, (right, ends[1]), (left, old.at_x))
         is_renewed = has_zero | gives_up | (x - old.stretch_start >= stretch)
-        count = old.count + has_zero
+        count, half = old.count + has_zero, jnp.minimum(right / 2 - left / 2, radius / 2)
         return _March(
             x,
             at_x,
-            jnp.minimum(right / 2 - left / 2, radius / 2)
-            * jnp.where(passes, 2 * LONGER, 2 * SHORTER),
+            2 * next_length(half, passes),
             zeros,
             count,
             jnp.where(is_renewed, x, old.stretch_start),
@@ -91,6 +87,11 @@ def verified_zeros(
     end = lax.while_loop(lambda state: state.is_going.any(), attempt, start)
     z, width = (x[:-1] for x in end.zeros)
     return Zeros(z, width, jnp.ones_like(z)), end.is_verified
+
+
+def next_length(length: Array, has_passed: Array) -> Array:
+    """Neither factor is a power of two, so cuts avoid round numbers, where zeros like to lie."""
+    return jnp.where(has_passed, 1.9 * length, 0.37 * length)
 
 
 def _judged(
