@@ -87,9 +87,9 @@ def _gathered(x: Array, value: Array, status: Array) -> Extrema:
     return Extrema(**fields, status=status)
 
 
-def _of_form(function: RealFunction, ends: Array | None) -> Extrema:
+def _of_form(function: RealFunction, given: Array | None) -> Extrema:
     function = with_precision(function, data_type(function))
-    extrapolates, ends = may_extrapolate(function, ends), _both_ends(function, ends)
+    extrapolates, ends = may_extrapolate(function, given), _both_ends(function, given)
     beyond, near_ends = _near_and_far(function, ends) if extrapolates else (None, ends)
     critical, status = _critical_points(function, near_ends)
     if beyond is not None:

@@ -70,7 +70,7 @@ def _without_last_axis(arrays: Any) -> Any:
     return jax.tree.map(lambda x: x[..., 0], arrays)
 
 
-def _solve(_: Schedule, f: Function, __: Any, data: list[Array]) -> tuple[Array, Array]:
+def _solve(schedule: Schedule, f: Function, __: Any, data: list[Array]) -> tuple[Array, Array]:
     """A change of sign is a solution only if f comes near the level there."""
     (given, y), largest = data, jnp.finfo(data[0].dtype).max
     ends = jnp.clip(given, -largest, largest)
@@ -159,4 +159,5 @@ def _extrema_with_derivative(
     moved = jnp.where(jnp.isnan(x), points, moved)
     on_branch = on_tile(moved + jnp.where(is_kink, step, 0))
     values = on_branch + lax.stop_gradient(on_tile(moved) - on_branch)
-    return tuple(as_batch(batch, jnp.where(jnp.isnan(x), np.nan, a)) for a in (moved, values))
+    moved, values = (as_batch(batch, jnp.where(jnp.isnan(x), np.nan, a)) for a in (moved, values))
+    return moved, values

@@ -1,10 +1,12 @@
 """The eigenpairs of a matrix function T(z) in an interval, a disk or a rectangle.
 
-Without a degree, the region is subdivided on the logarithmic derivative of det T, as for `zeros`.
-With one, T is interpolated (`_interpolated_eig.py`). `TracedFunction` keeps the compiled programs.
+Without a degree, the region is subdivided on the logarithmic derivative of det T, as for `zeros`,
+and at a large order contour integrals solve whole cells. With a degree, T is interpolated
+(`_interpolated_eig.py`). `TracedFunction` keeps the compiled programs.
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import jax
@@ -13,14 +15,16 @@ from jax import Array, lax
 
 from ._arguments import check_positive, traced_value
 from ._evaluation.matrix.balancing import balancing, heights_of
+from ._evaluation.matrix.elimination import SMALL
 from ._execution import WholeArrays
 from ._execution.program_cache import TracedFunction
 from ._interpolated_eig import interpolated_eigenpairs
 from ._limits import MOST_MATRIX_DEGREE
+from ._methods.matrix.contour_moments import ContourCover
 from ._methods.subdivision.plane import PlaneCover
 from ._methods.subdivision.search import Zeros, search, with_multiplicities
 from ._numerics.scaling import complex_type
-from ._pipeline.matrix_function import MatrixFunction
+from ._pipeline.matrix_function import MatrixFunction, Setting
 from ._pipeline.slots import first_slots, with_enough_slots
 from ._regions import Disk, Interval, Rectangle, Region, check_region
 from ._settings import standard_rules
@@ -42,9 +46,9 @@ def nonlinear_eig(
 ) -> Eigensolution:
     """The eigenvalues of `T(z)` in a region, or its real ones in an interval, with their vectors.
 
-    The region is subdivided until each part holds one zero of `det T`. A pole is no eigenvalue, and
-    a multiple eigenvalue is repeated. The results are differentiable with respect to whatever `t`
-    closes over. The status is `UNRESOLVED` if eigenvalues may be missing.
+    The region is subdivided until contour integrals account for the zeros of `det T` in each part.
+    A pole is no eigenvalue, and a multiple eigenvalue is repeated. The results are differentiable
+    in whatever `t` closes over. The status is `UNRESOLVED` if eigenvalues may be missing.
 
     Args:
         t: a JAX function from a complex scalar to an `(m, m)` matrix, which is analytic but for
@@ -96,8 +100,11 @@ def _function(t: Function, region: Region, order: int) -> MatrixFunction:
 
 def _subdivide(t: Function, region: Region, order: int, slots: int) -> tuple[Array, Array]:
     """The eigenvalues and the status. An interval is covered by the squares that touch it."""
-    determinant = _function(t, region, order).determinant
-    cover = PlaneCover(determinant, jax.tree.map(lambda x: x[None], region))
+    function, one_problem = _function(t, region, order), jax.tree.map(lambda x: x[None], region)
+    cover = PlaneCover(function.determinant, one_problem)
+    if order > SMALL:  # Up to there, subdivision alone takes less time than this takes to compile.
+        resolvent = partial(function.resolvent, _balanced(function, region))
+        cover = ContourCover(function.determinant, one_problem, resolvent)
     # One slot more shows whether there are too many.
     none = Zeros.none((slots + 1, 1), cover.center.dtype)
     found, (status,) = search(WholeArrays(rows=1, points=1), cover, none, jnp.ones(1, bool))
@@ -110,8 +117,12 @@ def _subdivide(t: Function, region: Region, order: int, slots: int) -> tuple[Arr
 
 def _with_vectors(t: Function, data: tuple[Region, Array, Array], order: int) -> Eigensolution:
     region, z, status = data
-    function, (center, radius) = _function(t, region, order), region._center_and_radius()
-    points = region._nearest(center + radius * region._probes()).astype(z.dtype)
+    function = _function(t, region, order)
+    return function.solution(z, status, _balanced(function, region), norm=None)
+
+
+def _balanced(function: MatrixFunction, region: Region) -> Setting:
+    center, radius = region._center_and_radius()
+    points = region._nearest(center + radius * region._probes()).astype(complex_type(center))
     samples = function.evaluate(function.as_given, points)[0]
-    balanced = function.as_given._replace(units=balancing(heights_of(samples), z.dtype))
-    return function.solution(z, status, balanced, norm=None)
+    return function.as_given._replace(units=balancing(heights_of(samples), points.dtype))

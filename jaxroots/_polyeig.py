@@ -12,6 +12,7 @@ from jax import Array, lax
 from jaxtyping import Complex
 
 from ._evaluation.matrix.determinant import MatrixSource
+from ._evaluation.matrix.elimination import SMALL
 from ._evaluation.source import data_type
 from ._execution import direct
 from ._execution.library import spectral_norms
@@ -174,7 +175,7 @@ def _with_vectors(
 ) -> Eigensolution:
     source, units = balanced(form := as_matrix_form(problems[0]))
     is_dense = options.method == "auto" and dense_is_cheaper(source.order, source.degree)
-    is_dense &= isinstance(form, Monomial) and source.degree > 0
+    is_dense &= isinstance(form, Monomial) and source.degree > 0 and source.order > SMALL
     z, status, found = differentiable_eigenvalues(source, replace(options, vectors=is_dense), known)
     vectors = None
     if found:

@@ -1,4 +1,4 @@
-"""Weighted pseudospectra of matrix polynomials, by a singular value decomposition at each point."""
+"""Weighted pseudospectra of matrix polynomials, by inverse iteration at each point."""
 
 from typing import Any
 
@@ -8,9 +8,11 @@ from jax import Array, lax
 from jaxtyping import Float
 
 from ._arguments import check_length, numeric, vectors
-from ._execution.library import singular_values, spectral_norms
+from ._execution.library import spectral_norms
 from ._forms.basis_form import BasisForm
 from ._forms.secular import Secular
+from ._methods.matrix.least_singular_value import least_singular_values
+from ._numerics.scaling import complex_type
 from ._settings import standard_rules
 
 
@@ -50,7 +52,8 @@ def _levels(p: BasisForm, grid: Array, weights: Array | None) -> Array:
     basis = p._with_columns(unit_vectors)
 
     def level(z: Array) -> Array:
-        return singular_values(p(z))[..., -1] / (weights * abs(basis(z))).sum(axis=-1)
+        least = least_singular_values(p(z).astype(complex_type(jnp.result_type(data, grid))))
+        return least / (weights * abs(basis(z))).sum(axis=-1)
 
     # The points go in batches of about 2^16 matrix entries, which bounds the memory.
     levels = lax.map(level, grid.ravel(), batch_size=max(1, 2**16 // data.shape[-1] ** 2))

@@ -111,11 +111,12 @@ def invert(
 def _name_of(form: type | None, nodes: Any) -> str | None:
     if nodes is not None and form in (None, Lagrange):
         return Lagrange.__name__
-    if nodes is not None or form is Lagrange:
+    if nodes is not None:
         raise TypeError("nodes go with form=Lagrange, which is then the default, and with no other")
     names = [name for name, known in FORMS.items() if known is form]
     if form is not None and not names:
-        raise TypeError(f"form must be one of the classes {list(FORMS)}; wrap takes any other")
+        choices = f"{', '.join(FORMS)}, or Lagrange with nodes"
+        raise TypeError(f"form must be one of the classes {choices}; wrap takes any other")
     return names[0] if names else None
 
 

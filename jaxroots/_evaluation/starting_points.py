@@ -10,7 +10,15 @@ from jax import Array, lax
 from .._execution import Schedule
 from .._execution.indexing import choose, largest, pick, positions, where_largest
 from .._numerics.complex import join, norm_squared, norm_sum, rough_cis, times
-from .._numerics.scaling import Scaled, complex_type, ldexp, modulus, real_type, single
+from .._numerics.scaling import (
+    Scaled,
+    complex_type,
+    ldexp,
+    modulus,
+    power_of_two,
+    real_type,
+    single,
+)
 from .polynomial import Region
 
 _LOG_2 = math.log(2)
@@ -31,17 +39,21 @@ def rough_log2(x: Array) -> Array:
     return jnp.where(square == 0, -jnp.inf, jnp.where(square < jnp.inf, logarithm, square))
 
 
+def rough_exp2(x: Array, dtype: np.dtype) -> Array:
+    """2^x to five digits, kept inside the range of the real `dtype`."""
+    limit = -jnp.finfo(dtype).minexp - 2
+    x = jnp.clip(x, -limit, limit)
+    whole = jnp.floor(x + 0.5)
+    # Since |t| <= log(2) / 2, six terms of Taylor's series for exp(t) are enough.
+    t = _LOG_2 * (x - whole)
+    mantissa = (1 + t * (1 + t * (1 / 2 + t * (1 / 6 + t * (1 / 24 + t / 120))))).astype(dtype)
+    return mantissa * power_of_two(whole.astype(np.int32), mantissa)
+
+
 def polar(log_radius: Array, turns: Array, dtype: np.dtype) -> Array:
     """2^log_radius exp(2 pi i turns), kept inside the range of `dtype`."""
-    limit = -jnp.finfo(dtype).minexp - 2
-    log_radius = jnp.clip(log_radius, -limit, limit)
-    whole = jnp.floor(log_radius + 0.5)
-    # Since |t| <= log(2) / 2, six terms of Taylor's series give exp(t) to five digits.
-    t = _LOG_2 * (log_radius - whole)
-    point = times(
-        rough_cis(turns), 1 + t * (1 + t * (1 / 2 + t * (1 / 6 + t * (1 / 24 + t / 120))))
-    )
-    return ldexp(point.astype(complex_type(dtype)), whole.astype(np.int32))
+    direction = rough_cis(turns).astype(complex_type(dtype))
+    return times(direction, rough_exp2(log_radius, real_type(direction)))
 
 
 class _Hull(NamedTuple):

@@ -23,12 +23,16 @@ def interpret(
     known = dict(zip(variables, (*getattr(program, "consts", ()), *arguments), strict=True))
 
     def read(atom: Any) -> Any:
-        return np.asarray(atom.val, atom.aval.dtype) if isinstance(atom, Literal) else known[atom]
+        return value_of(atom) if isinstance(atom, Literal) else known[atom]
 
     for equation in jaxpr.eqns:
         results = apply(equation, list(map(read, equation.invars)))
         known.update(zip(equation.outvars, results, strict=True))
     return list(map(read, jaxpr.outvars))
+
+
+def value_of(literal: Any) -> np.ndarray:
+    return np.asarray(literal.val, literal.aval.dtype)
 
 
 def bind(equation: Any, operands: Sequence[Any], **changed: Any) -> list[Any]:
@@ -63,8 +67,8 @@ def simplified(program: Any, *arguments: Any) -> list[Any]:
             if power in (-1, 1, 2, 3):  # These are exact products, and defined below zero too.
                 return [lax.integer_pow(operands[0], int(power.real))]
         if name == "dot_general":
-            dtype = equation.outvars[0].aval.dtype
-            return [_contracted(*operands, parameters["dimension_numbers"], dtype)]
+            (a, b), dtype = operands, equation.outvars[0].aval.dtype
+            return [_contracted(a, b, parameters["dimension_numbers"], dtype)]
         if name == "scan" and 0 < _unrolled_length(equation) <= _MOST_UNROLLED:
             return _unrolled(equation, operands)
         return bind(equation, operands)

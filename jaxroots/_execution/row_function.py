@@ -18,7 +18,7 @@ from jax import Array, lax
 from jax.extend.core import Literal
 from jax.interpreters.partial_eval import dce_jaxpr
 
-from .jaxprs import bind, interpret, simplified
+from .jaxprs import bind, interpret, simplified, value_of
 from .printing.operations import LIBRARY_FUNCTIONS
 from .program_cache import IncomparableError, jaxpr_key
 
@@ -117,13 +117,12 @@ def _split(jaxpr: Any, constants: list[Any], batch: tuple[int, ...]) -> tuple[Ro
         return tuple(1 if k in axes[id(x)] else n for k, n in enumerate(shape))
 
     def for_one_row(*arguments: Array) -> list[Array]:
-        known = dict(zip(map(id, (*fixed, *jaxpr.invars[-2:])), arguments, strict=True))
+        inputs = map(id, (*fixed, *jaxpr.invars[-2:]))
+        known: dict[int, Any] = dict(zip(inputs, arguments, strict=True))
         for step in steps:
             name, operands = step.primitive.name, [known.get(id(x), x) for x in step.invars]
-            operands = [
-                np.asarray(x.val, x.aval.dtype) if _stays_in_code(x) else x for x in operands
-            ]
-            changed = {k: None for k in ("sharding", "out_sharding") if k in step.params}
+            operands = [value_of(x) if _stays_in_code(x) else x for x in operands]
+            changed: dict[str, Any] = {k: None for k in step.params if k.endswith("sharding")}
             if parameter := _SHAPES.get(name):
                 changed[parameter] = row_shape(step.outvars[0], step.params[parameter])
             results = operands if name == "pvary" else bind(step, operands, **changed)
@@ -138,7 +137,7 @@ def _split(jaxpr: Any, constants: list[Any], batch: tuple[int, ...]) -> tuple[Ro
 
 
 def _stays_in_code(x: Any) -> bool:
-    return isinstance(x, Literal) and x.aval.ndim == 0 and x.aval.dtype.kind not in "fc"
+    return isinstance(x, Literal) and np.ndim(x.val) == 0 and value_of(x).dtype.kind not in "fc"
 
 
 def _as_rows(x: Any, axes: Axes) -> Any:

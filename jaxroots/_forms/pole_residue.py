@@ -48,7 +48,8 @@ class PoleResidue(Combinable):
         self._set(**with_precision(parts, jnp.result_type(self.poles, self.residues, constant)))
 
     def _degrees(self) -> tuple[int, int]:
-        return (self._power * self.poles.shape[-1],) * 2
+        degree = self._power * self.poles.shape[-1]
+        return degree, degree
 
     def _affine(self, scale: Array, offset: Array) -> Form:
         return self._with(residues=scale * self.residues, constant=scale * self.constant + offset)

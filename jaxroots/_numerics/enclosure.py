@@ -71,7 +71,7 @@ def _at_corners(roundings: int, f: Operation, *xs: Enclosure) -> Enclosure:
 
 def _on_domain(least: float, most: float, f: Operation, x: Enclosure, *more: Any) -> Enclosure:
     """A monotone function of the part of x at which it is defined."""
-    inside = _of(*(jnp.clip(end, least, most) for end in x[:2]), 0, x.is_continuous)
+    inside = _of(jnp.clip(x.low, least, most), jnp.clip(x.high, least, most), 0, x.is_continuous)
     found = _at_corners(_LIBRARY_ERROR, f, inside, *more)
     return _of(
         *found[:2], 0, found.is_continuous, least <= x.low, x.high <= most, found.is_finite()

@@ -13,6 +13,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jax.core import Tracer
 
 from .._arguments import check_batches, traced_value
 from .._execution import Schedule, WholeArrays, Work, map_rows
@@ -64,7 +65,7 @@ class CallersFunction:
     def differentiably(self, rule: Callable[..., Any], data: Any, plain: Any) -> Any:
         """`rule(f, data, batch)`, which must equal `plain` but for its derivatives."""
         traced = TracedFunction(self._f, self._points)
-        is_traced = any(isinstance(x, jax.core.Tracer) for x in jax.tree.leaves(data))
+        is_traced = any(isinstance(x, Tracer) for x in jax.tree.leaves(data))
         if not (is_traced or traced.may_be_differentiated):
             return plain
         return traced.run(rule, data, self._points.shape)

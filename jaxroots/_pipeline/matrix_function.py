@@ -13,10 +13,12 @@ import numpy as np
 from jax import Array, lax
 
 from .._evaluation.matrix.balancing import Units
+from .._evaluation.matrix.elimination import inverse
 from .._execution import row
 from .._execution.library import factorized, on_matrices, solve
 from .._methods.subdivision.plane import ScaledPoint
-from .._numerics.scaling import Scaled, eps, exponent, ldexp, real_type
+from .._numerics.complex import norm_max, times
+from .._numerics.scaling import Scaled, eps, exponent, inverse_power, ldexp, real_type, unit_of
 from .._solution import Eigensolution
 from .derivatives import determinants
 from .derivatives.eigenpairs import eigenvalues, eigenvectors
@@ -68,6 +70,18 @@ class MatrixFunction:
         parts = by_slots(at, order, z.ravel(), lengths.ravel())
         return ScaledPoint(z, *(x.reshape(z.shape) for x in parts))
 
+    def resolvent(self, setting: Setting, z: Array) -> tuple[Array, Array]:
+        """T^-1 in the setting's units at one point, and the logarithmic derivative of det T."""
+        (value,), (slope,), _ = lax.stop_gradient(self.evaluate(setting, z[None]))
+        shrink = inverse_power(unit_of(norm_max(value).max()))
+
+        def inverted(a: Array) -> Array:
+            return jnp.moveaxis(inverse(jnp.moveaxis(a, 0, -1)), -1, 0).reshape(len(a), -1)
+
+        found = on_matrices(inverted, times(value, shrink), like=row(value.size, value.dtype))
+        found = times(found.reshape(value.shape), shrink)
+        return found, (found * slope.T).sum()
+
     def solution(self, z: Array, status: Array, balanced: Setting, norm: Any) -> Eigensolution:
         """The result for sorted eigenvalues. Errors refer to T as given, and to this `norm`."""
         evaluate, data = self.evaluate, balanced._replace(parameters=self._parameters)
@@ -89,7 +103,7 @@ def _determinant(both: Array) -> list[Array]:
     value, slope = ldexp(value, -rows - columns), ldexp(slope, -rows - columns)
 
     lu, permutation = factors = factorized(value, floor)
-    inverse = solve(factors, jnp.broadcast_to(jnp.eye(m, dtype=lu.dtype), lu.shape))
+    inverted = solve(factors, jnp.broadcast_to(jnp.eye(m, dtype=lu.dtype), lu.shape))
     pivots = jnp.diagonal(lu, axis1=1, axis2=2)
     is_inversion = (permutation[:, :, None] > permutation[:, None]) & ~np.tri(m, dtype=bool)
     sign = 1 - 2 * (is_inversion.sum(axis=(1, 2), dtype=np.int32) % 2)
@@ -99,7 +113,7 @@ def _determinant(both: Array) -> list[Array]:
 
     scaling = rows.sum(axis=(1, 2), dtype=np.int32) + columns.sum(axis=(1, 2), dtype=np.int32)
     mantissa, power = lax.scan(multiply, Scaled(sign.astype(lu.dtype), scaling), pivots.T)[0]
-    relative_error = eps(lu) * (abs(inverse.mT) * abs(value)).sum(axis=(1, 2))
+    relative_error = eps(lu) * (abs(inverted.mT) * abs(value)).sum(axis=(1, 2))
     relative_error = jnp.where((abs(pivots) <= floor).any(axis=1), 1, jnp.fmax(relative_error, 0))
-    change = mantissa * (inverse.mT * slope).sum(axis=(1, 2))
+    change = mantissa * (inverted.mT * slope).sum(axis=(1, 2))
     return [x[:, None] for x in (mantissa, change, power, relative_error)]

@@ -6,7 +6,6 @@ they converge from afar, but heed an entry that is rounding error as much as any
 then take over (Sinkhorn). Either has one solution whatever the units were.
 """
 
-import math
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -16,8 +15,8 @@ from jax import Array, lax
 from ..._execution import Schedule, map_rows, rarely, row
 from ..._execution.indexing import choose, count, largest
 from ..._numerics.scaling import exponent, ldexp
+from ..starting_points import rough_exp2, rough_log2
 
-_LOG_2 = math.log(2)
 _SETTLED = 1 / 8  # A sweep that moves no factor by this many bits is the last, as they are rounded.
 _HARMLESS = 4  # Bits that the factors may span, and so cost, before they are worth applying.
 _AXES = (1, 2), (0, 2), (0, 1)  # Those to average over, for coefficients, rows and columns.
@@ -72,9 +71,9 @@ def _balancing(heights: Array, needed: Array) -> Units:
 
     def means(shifts: list[Array], k: int, arithmetic: Array) -> Array:
         x = sum(shifts, heights)
-        x = jnp.where(arithmetic, jnp.exp(_LOG_2 * jnp.clip(x, -100, 100)), x)
+        x = jnp.where(arithmetic, rough_exp2(jnp.clip(x, -100, 100), x.dtype), x)
         mean = jnp.where(present, x, 0).sum(_AXES[k], keepdims=True) / counts[k]
-        return jnp.where(counts[k] > 0, jnp.where(arithmetic, jnp.log(mean) / _LOG_2, mean), 0)
+        return jnp.where(counts[k] > 0, jnp.where(arithmetic, rough_log2(mean), mean), 0)
 
     def sweep(state: _Sweep) -> _Sweep:
         shifts, moves = list(state.shifts), []
@@ -90,7 +89,7 @@ def _balancing(heights: Array, needed: Array) -> Units:
         """What Sinkhorn's iteration minimizes: the bits by which entries lie below their mean."""
         x = sum(shifts, heights)
         x -= x.max(_AXES[0], keepdims=True)
-        mean = jnp.log(jnp.exp(_LOG_2 * x).sum(_AXES[0], keepdims=True) / counts[0]) / _LOG_2
+        mean = rough_log2(rough_exp2(x, x.dtype).sum(_AXES[0], keepdims=True) / counts[0])
         return jnp.where(present, mean - x, 0).sum((0, 1, 2))
 
     stage = jnp.where(needed, 0, 2).astype(np.int32)

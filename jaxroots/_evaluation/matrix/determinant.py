@@ -14,10 +14,10 @@ from jax import Array, lax
 
 from ..._execution import Schedule
 from ..._numerics.complex import norm_squared, times
-from ..._numerics.scaling import Scaled, inverse_power, single, unit_of
+from ..._numerics.scaling import inverse_power, unit_of
 from ..polynomial import Polynomial, Region, Sample
 from ..source import NO_PENCIL, STATIC, RowData, Source
-from .elimination import determinant, inverse, sum_of_entries, trace_of_product
+from .elimination import inverse, sum_of_entries, trace_of_product
 from .infinite_eigenvalues import finite_eigenvalues
 from .matrix_polynomial import MatrixPolynomial
 
@@ -70,19 +70,6 @@ class Determinant(Polynomial):
             value, slope, _, unit, _, sizes = self.matrix.at(z)
             sizes, value, slope = equilibrated(sizes, (1, 0), value, slope)
             return sample_of(inverse(value), slope, sizes, unit)
-
-        return self.schedule.by_matrices(at, z)
-
-    def rough_values(self, z: Array) -> Scaled:
-        """The determinant itself, by elimination in single precision. For a small order."""
-
-        def at(z: Array) -> Scaled:
-            value, _, bound, _, factor, _ = self.matrix.at(z)
-            unit = Scaled.of(bound).exponent
-            factor = Scaled.of(single(factor.mantissa), factor.exponent + unit)
-            found = determinant(single(times(value, inverse_power(unit_of(bound)))))
-            power = Scaled(factor.mantissa**self.matrix.order, factor.exponent * self.matrix.order)
-            return found.times(power)
 
         return self.schedule.by_matrices(at, z)
 

@@ -16,6 +16,7 @@ from .launching import launch
 from .llvm_printer import Printer, Tile
 from .long_rows import LongRowPrinter
 from .machine_code import Processor, check_library_calls, compile_module, host, register
+from .nesting import with_nested_loops
 from .nvidia import OPTIONS, compile_cuda, load_kernel, nvrtc_version
 from .statements import Program, Signature
 from .work_sharing import share_rows
@@ -43,6 +44,7 @@ class Vectors:
 
     def module(self, program: Program, signature: Signature) -> Tile:
         """With LLVM IR that lacks only its handler."""
+        program = program._replace(body=with_nested_loops(program.body))
         printer = Printer if self.lanes_are_rows else LongRowPrinter
         tile = printer(program, self.lanes, signature.shared).tile(signature.arguments)
         buffers, bits = signature.arguments + signature.outputs + 1, self.processor.vectors[1]

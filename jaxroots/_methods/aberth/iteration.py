@@ -52,6 +52,7 @@ def iterate(
     guesses: Guesses,
     real: bool,
     may_change_basis: bool = False,
+    mirrors: Array | None = None,
 ) -> Outcome:
     """Both phases. Points that are not pending stay where they are, and repel unless NaN.
 
@@ -61,12 +62,16 @@ def iterate(
     if polynomial.cancels or polynomial.stable_multiplicity > 1:
         # A root that takes no step is known outright, and so is well determined.
         points = points._replace(condition=jnp.zeros_like(points.roots.real))
-    found, noisy = iterate_carefully(polynomial, points, limit, radii)
+    found, noisy = iterate_carefully(polynomial, points, limit, radii, mirrors)
     return Outcome(with_symmetry(polynomial.schedule, found, noisy) if real else found, noisy=noisy)
 
 
 def iterate_carefully(
-    polynomial: Polynomial, start: Iterates, limit: int, isolation_radius: Array | None = None
+    polynomial: Polynomial,
+    start: Iterates,
+    limit: int,
+    isolation_radius: Array | None = None,
+    mirrors: Array | None = None,
 ) -> tuple[Iterates, Array]:
     """The second phase alone, and the rows in which noise may hide a root.
 
@@ -78,7 +83,7 @@ def iterate_carefully(
     step = partial(careful_step, multiplicity=multiplicity, from_nearby_roots=is_isolated)
     condition = None if start.condition is None else Sample.condition
     rule = Rule(polynomial.sample, step, ISOLATED, predicts_errors=True, condition=condition)
-    found, noisy = sweep_until_final(polynomial.schedule, rule, start, limit)
+    found, noisy = sweep_until_final(polynomial.schedule, rule, start, limit, mirrors)
     if is_isolated is None:
         return found, noisy
     has_strayed = (norm_sum(found.roots - start.roots) > isolation_radius).any(axis=0)

@@ -3,14 +3,19 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
 from ..._execution import Schedule
-from ..._execution.indexing import largest
+from ..._execution.indexing import choose, largest, pick
 from ..._numerics.complex import join
 from ..method import Iterates
 from .step import SETTLED, Moving, Step
+
+# These finish a repeated eigenvalue from a good start. No number of them could part a conjugate
+# pair of points into two real roots.
+_MIRRORED_STEPS = 4
 
 
 class Rule(NamedTuple):
@@ -37,9 +42,16 @@ class _State(NamedTuple):
 
 
 def sweep_until_final(
-    schedule: Schedule, rule: Rule, start: Iterates, limit: Array | int
+    schedule: Schedule,
+    rule: Rule,
+    start: Iterates,
+    limit: Array | int,
+    mirrors: Array | None = None,
 ) -> tuple[Iterates, Array]:
     """Step each pending root up to `limit` times.
+
+    For a real problem, `mirrors` may give the slot of a point's exact conjugate, or else -1. That
+    point then copies the first steps of the other, and takes only later ones itself.
 
     The second result is the mask of the noisy rows, in which some last step was not small beside
     the distance between the roots.
@@ -47,6 +59,14 @@ def sweep_until_final(
 
     def is_active(state: _State) -> Array:
         return (state.predicted_error > 0) & (state.iterations < limit)
+
+    def visit_all(state: _State) -> _State:
+        if mirrors is None:
+            return schedule.sweep(improve, state, is_active(state))
+        is_copy = is_active(state) & (mirrors >= 0) & (state.iterations < _MIRRORED_STEPS)
+        state = schedule.sweep(improve, state, is_active(state) & ~is_copy)
+        images = jax.tree.map(lambda x: pick(x, mirrors), state)
+        return choose(is_copy, images._replace(im=-images.im), state)
 
     def improve(state: _State, some: _State, slot: Array) -> _State:
         z = join(some.re, some.im)
@@ -57,7 +77,7 @@ def sweep_until_final(
 
     def sweep(state: _State) -> _State:
         """What a step predicts depends on the errors of all the others, so it is judged last."""
-        state = schedule.sweep(improve, state, is_active(state))
+        state = visit_all(state)
         is_final = largest(state.relative_step_squared) < rule.settled
         if state.relative_error_squared is not None:
             is_final &= state.predicted_error * largest(state.relative_error_squared) <= 1

@@ -4,27 +4,30 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
+from jax import Array
 
 from ..._evaluation.matrix.determinant import Determinant
 from ..._evaluation.matrix.elimination import SMALL
+from ..._execution import Schedule
 from ..._execution.indexing import pick, positions
-from ..._numerics.complex import nan_like
+from ..._numerics.complex import nan_like, norm_sum
 from ..aberth.iteration import MAX_STEPS, iterate
 from ..aberth.options import Aberth
 from ..aberth.restart import restarted
 from ..aberth.starts import from_annuli
 from ..method import Iterates, Options, Outcome, Problem
-from .interpolated_starts import by_interpolation
-from .linearization import by_linearization
+from .linearization import DenseSolution, by_library, by_own_iteration
 
 
 def dense_is_cheaper(order: int, degree: int) -> bool:
-    """On a CPU. LAPACK's eigenvectors take about 25 (d m)^3 flops, and 15 sweeps 500 d m^4.
+    """Whether a dense solve of order n = d m costs less than the dozen sweeps that it saves.
 
-    Small matrices are eliminated side by side. At order 16 that takes 0.4 to 0.5 ms a quadratic,
-    against 0.8 ms from a dense start, and its lead grows as the order falls.
+    A sweep takes n eliminations of order m. LAPACK's eigenvectors take about 25 n^3 flops, and the
+    sweeps 500 d m^4. Our own QR iteration takes about 5 n^3 cycles, and the sweeps
+    25 n m^2 (m + 3 d).
     """
-    return order > SMALL and degree**2 <= 20 * order
+    return degree**2 <= (20 * order if order > SMALL else 5 * (order + 3 * degree))
 
 
 def on_determinant(problem: Problem, options: Options) -> Outcome:
@@ -34,17 +37,34 @@ def on_determinant(problem: Problem, options: Options) -> Outcome:
     # An eigenvalue of multiplicity k may be approached as slowly as at the rate (k - 1) / (k + 1).
     limit = options.max_iter or MAX_STEPS + 25 * m
     if name == "dense":
-        start, _ = _dense_start(determinant, real, checked=False)
+        start, _ = _dense_start(determinant, by_library(determinant.matrix, real, checked=False))
         return Outcome(start._replace(pending=start.pending & ~jnp.isfinite(start.roots)))
-    if name == "auto" and schedule.has_eigensolver and dense_is_cheaper(m, d):
-        start, vectors = _dense_start(determinant, real, checked=True)
+    is_dense = name == "auto" and dense_is_cheaper(m, d)
+    if is_dense and m > SMALL and schedule.has_eigensolver:
+        start, vectors = _dense_start(
+            determinant, by_library(determinant.matrix, real, checked=True)
+        )
         return iterate(determinant, start, limit, "close", real)._replace(vectors=vectors)
 
-    variant = options.aberth or Aberth()
-    start = _cold_start(determinant, variant.start == "annuli")
-    if m <= SMALL and variant == Aberth():  # A variant that is named takes all its steps itself.
-        start = by_interpolation(determinant, start, limit)
-    return restarted(determinant, iterate(determinant, start, limit, "close", real), limit)
+    mirrors = None
+    if is_dense and m <= SMALL:
+        start, _ = _dense_start(determinant, by_own_iteration(determinant.matrix, real))
+        start, mirrors = _in_conjugate_halves(schedule, start) if real else (start, None)
+    else:
+        start = _cold_start(determinant, (options.aberth or Aberth()).start == "annuli")
+    outcome = iterate(determinant, start, limit, "close", real, mirrors=mirrors)
+    return restarted(determinant, outcome, limit)
+
+
+def _in_conjugate_halves(schedule: Schedule, start: Iterates) -> tuple[Iterates, Array]:
+    """The points, and for each below the axis the slot of its conjugate.
+
+    Those come last, so that the rows of a tile have their other points in the same slots.
+    """
+    order = schedule.argsort((~(start.roots.imag >= 0)).astype(np.float32))
+    z, pending = (pick(x, order) for x in start[:2])
+    distance, mirror = schedule.least(lambda _, other: norm_sum(other - z.conj()), z)
+    return Iterates.of(z, pending), jnp.where((distance == 0) & (z.imag < 0), mirror, -1)
 
 
 def _cold_start(determinant: Determinant, in_annuli: bool) -> Iterates:
@@ -54,11 +74,11 @@ def _cold_start(determinant: Determinant, in_annuli: bool) -> Iterates:
     return Iterates.of(jnp.where(sought, z, nan_like(z)), sought & ~exact)
 
 
-def _dense_start(determinant: Determinant, real: bool, checked: bool) -> tuple[Iterates, Any]:
+def _dense_start(determinant: Determinant, found: DenseSolution) -> tuple[Iterates, Any]:
     """The points, and their right and left vectors as far as those are known."""
     sought = positions(determinant.size) < determinant.degree
     _, exact = determinant.matrix.starting_points() or (None, jnp.zeros_like(sought))
-    z, passed, vectors = by_linearization(determinant.matrix, real, checked)
+    z, passed, vectors = found
     # The outermost eigenvalues count as infinite, and those known to be zero replace the smallest.
     reach = jnp.where(jnp.isfinite(z), determinant.region().reach(z), jnp.inf)
     order = determinant.schedule.argsort(reach)

@@ -1,11 +1,14 @@
-"""All the eigenvalues of a matrix polynomial by LAPACK, and a check of them at less than its cost.
+"""All the eigenvalues of a matrix polynomial, as those of one dense matrix.
 
-JAX has no QZ. So the block pencil of Lawrence, "Eigenvalue methods for interpolation bases", is
-shifted to one of its nodes s and inverted. With mu = 1 / (z - s) and u_k = 1 / (t_k - s) for the
-other nodes, the interpolant is a multiple of I - sum(G_k / (mu - u_k)), where G_k is
-u_k (w_s F_s)^-1 w_k F_k. Its eigenvalues are those of diag(u) + [G_1 ... G_d], repeated d times.
+Small problems go through our own QR iteration, and large ones through LAPACK's, with a check that
+costs less than that. There is no QZ, so the block pencil of Lawrence, "Eigenvalue methods for
+interpolation bases", is shifted to one of its nodes s and inverted. With mu = 1 / (z - s) and u_k =
+1 / (t_k - s) for the other nodes, the interpolant is a multiple of I - sum(G_k / (mu - u_k)), where
+G_k is u_k (w_s F_s)^-1 w_k F_k. Its eigenvalues are those of diag(u) + [G_1 ... G_d], repeated d
+times.
 """
 
+from collections.abc import Callable
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -13,11 +16,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from ..._evaluation.matrix.elimination import inverse, matrix_product
 from ..._evaluation.matrix.matrix_polynomial import MatrixPolynomial, Terms
-from ..._execution.library import factorized, solve
+from ..._execution.indexing import positions
 from ..._numerics.complex import join, norm_squared, norm_sum, times
-from ..._numerics.scaling import divide, eps, modulus
+from ..._numerics.scaling import complex_type, divide, eps, modulus
 from ..aberth.step import SETTLED
+from .hessenberg_qr import eigenvalues
 
 _matmul = partial(jnp.matmul, precision="highest")
 
@@ -28,33 +33,57 @@ class DenseSolution(NamedTuple):
     vectors: tuple[Array, Array] | None = None  # Each (d m, m), with NaN unless z is isolated.
 
 
-def by_linearization(polynomial: MatrixPolynomial, real: bool, checked: bool) -> DenseSolution:
-    """Unless it is `checked`, which needs a plain sum of terms, no eigenvalue passes."""
-    m, d, s = polynomial.order, polynomial.degree, polynomial.degree // 3
-    # Real arithmetic is quicker, but at high degree a diameter says too little about its disk.
-    real = real and (d <= 6 or polynomial.region().anchored)
-    nodes, weights, values, _, center, unit = polynomial.samples(real_nodes=real, moved=s)
-    parts = nodes, weights[:, None, None] * values
-    nodes, values = (jnp.moveaxis(x.real if real else x, -1, 0) for x in parts)
-    u = jnp.repeat(1 / (jnp.delete(nodes, s, 1) - nodes[:, s, None]), m, 1)[:, None]
-    factors = factorized(values[:, s], eps(values) ** 1.5)
-    others = jnp.concatenate([values[:, k] for k in range(d + 1) if k != s], axis=-1)
-    matrix = jnp.tile(solve(factors, others) * u, (1, d, 1)) + jnp.eye(d * m, dtype=u.dtype) * u
-    finite = jnp.isfinite(matrix).all(axis=(1, 2))
+class _Linearization(NamedTuple):
+    matrix: Array  # Shape (d m, d m, rows). It is zero in a row that is not finite.
+    inverted: Array  # (w_s F_s)^-1.
+    poles: Array  # The u_k.
+    to_z: Callable[[Array], Array]  # From the eigenvalues of the matrix.
 
-    checked = checked and polynomial.terms(unit.astype(weights.dtype)) is not None
-    matrix = jnp.where(finite[:, None, None], matrix, 0)
+    @staticmethod
+    def of(polynomial: MatrixPolynomial, real: bool) -> "_Linearization":
+        m, d, s = polynomial.order, polynomial.degree, polynomial.degree // 3
+        # Real arithmetic is quicker, but at high degree a diameter says too little about its disk.
+        real = real and (d <= 6 or polynomial.region().anchored)
+        nodes, weights, values, _, center, unit = polynomial.samples(real_nodes=real, moved=s)
+        nodes, values = (x.real if real else x for x in (nodes, weights[:, None, None] * values))
+        others, blocks = (jnp.concatenate([x[:s], x[s + 1 :]]) for x in (nodes, values))
+        u, inverted = 1 / (others - nodes[s]), inverse(values[s])
+        side_by_side = (blocks * u[:, None, None]).swapaxes(0, 1).reshape(m, d * m, -1)
+        diagonal = jnp.broadcast_to(u[:, None], (d, m, u.shape[1])).reshape(d * m, -1)
+        matrix = jnp.tile(matrix_product(inverted, side_by_side), (d, 1, 1))
+        matrix += jnp.where(positions(d * m)[:, None] == positions(d * m), diagonal, 0)
+        finite = jnp.isfinite(matrix).all(axis=(0, 1))
+
+        def to_z(mu: Array) -> Array:
+            return jnp.where(finite, (nodes[s] + 1 / mu) * unit + center, jnp.nan)
+
+        return _Linearization(jnp.where(finite, matrix, 0), inverted, u, to_z)
+
+
+def by_own_iteration(polynomial: MatrixPolynomial, real: bool) -> DenseSolution:
+    """No eigenvalue passes."""
+    linearization = _Linearization.of(polynomial, real)
+    z = linearization.to_z(eigenvalues(polynomial.schedule, linearization.matrix))
+    return DenseSolution(z, jnp.zeros(z.shape, bool))
+
+
+def by_library(polynomial: MatrixPolynomial, real: bool, checked: bool) -> DenseSolution:
+    """Unless it is `checked`, which needs a plain sum of terms, no eigenvalue passes."""
+    m, d = polynomial.order, polynomial.degree
+    matrix, inverted, u, to_z = _Linearization.of(polynomial, real)
+    checked = checked and polynomial.terms(u[0].astype(complex_type(u))) is not None
     mu, *vectors = lax.linalg.eig(
-        matrix, compute_left_eigenvectors=checked, compute_right_eigenvectors=checked
+        jnp.moveaxis(matrix, -1, 0),
+        compute_left_eigenvectors=checked,
+        compute_right_eigenvectors=checked,
     )
-    z = jnp.where(finite, (nodes[:, s] + 1 / mu.T) * unit + center, jnp.nan)
+    z = to_z(mu.T)
     if not checked:
         return DenseSolution(z, jnp.zeros(z.shape, bool))
     left, right = (x[0].reshape(d, m, -1) for x in vectors)
-    largest = jnp.argmin(norm_sum(mu[0] - u[0, 0, ::m, None]), axis=0)
+    largest = jnp.argmin(norm_sum(mu[0] - u), axis=0)
     x = jnp.where(np.arange(d)[:, None, None] == largest, right, 0).sum(axis=0)
-    identity = jnp.eye(m, dtype=u.dtype)[None]
-    y = _times(solve(factors, identity, adjoint=True)[0], left.sum(axis=0))
+    y = _times(inverted[..., 0].conj().T, left.sum(axis=0))
     return _checked(polynomial, z[:, 0], x, y)
 
 

@@ -66,7 +66,8 @@ def extreme_places(f: Function, bounds: Bounds | None, a: Array, b: Array) -> tu
         x = jnp.where(passes, cell.right, cell.left)
         length = jnp.minimum(next_length(cell.right - cell.left, passes), stretch)
         is_renewed = x - old.stretch_start >= stretch
-        start, doubts = choose(is_renewed, (x, 0), (old.stretch_start, old.doubts + is_in_doubt))
+        start = jnp.where(is_renewed, x, old.stretch_start)
+        doubts = jnp.where(is_renewed, 0, old.doubts + is_in_doubt)
         is_going = old.is_going & (status == Status.OK) & ~(passes & (x == b))
         return _March(x, length, places, heights, start, doubts, status, is_going, old.attempts + 1)
 
@@ -74,7 +75,7 @@ def extreme_places(f: Function, bounds: Bounds | None, a: Array, b: Array) -> tu
         return state.is_going.any() & (state.attempts < MOST_SAMPLES // cover.samples)
 
     is_finite, none = jnp.isfinite(radius), jnp.zeros(a.shape, np.int32)
-    status, lowest = flagged(none, ~is_finite, Status.NONFINITE_INPUT), 0 * sides * a - np.inf
+    status, lowest = flagged(none, ~is_finite, Status.NONFINITE_INPUT), 0 * a * sides - np.inf
     start = _March(a, stretch, 0 * lowest, lowest, a, none, status, is_finite, jnp.int32(0))
     end = lax.while_loop(unfinished, attempt, start)
     return end.places, flagged(end.status, end.is_going, Status.UNRESOLVED)

@@ -22,10 +22,10 @@ from .search import CellReport, Zeros, transformed, ulp
 
 _GRID = 4  # The first cells form a square grid with so many on a side.
 _POINTS = 64  # On the circle around a cell.
-_CIRCLE = np.exp(2j * np.pi * np.arange(_POINTS) / _POINTS)
-_MOMENTS = _CIRCLE ** np.arange(_POINTS // 2 + 1)[:, None] / _POINTS
+CIRCLE = np.exp(2j * np.pi * np.arange(_POINTS) / _POINTS)
+MOMENTS = CIRCLE ** np.arange(_POINTS // 2 + 1)[:, None] / _POINTS
 # The circle's radius over half the cell's side. The corners then lie at 0.88 of the radius.
-_CIRCLE_RATIO = 1.6
+CIRCLE_RATIO = 1.6
 _QUARTERS = np.array([1 + 1j, 1 - 1j, -1 + 1j, -1 - 1j])[:, None] / 2
 # With at most this error in the moments, the order rounds to the right integer.
 _MAX_MOMENT_ERROR = 0.05
@@ -69,7 +69,7 @@ class Square(NamedTuple):
 
     def circle(self) -> tuple[Array, Array]:
         """The center and the radius of that on which it is sampled."""
-        return join(self.left + self.half, self.y), _CIRCLE_RATIO * self.half
+        return join(self.left + self.half, self.y), CIRCLE_RATIO * self.half
 
 
 class Guess(NamedTuple):
@@ -137,7 +137,7 @@ class PlaneCover:
         resolved &= ~is_noise
         z = center + circle_radius * t
         # A zero on the edge between two cells is reported by both, and merged later.
-        inside = jnp.maximum(abs(t.real), abs(t.imag)) <= 1 / _CIRCLE_RATIO + 4 * error
+        inside = jnp.maximum(abs(t.real), abs(t.imag)) <= 1 / CIRCLE_RATIO + 4 * error
         has_zero = active & resolved & inside & (order > 0)
 
         # A multiple zero may be a cluster, so it gets one smaller cell around it. The error in the
@@ -195,7 +195,7 @@ class PlaneCover:
 
         Every other point has a twin. What the slopes leave unexplained between them is noise.
         """
-        circle = np.r_[_CIRCLE, _CIRCLE[::2] * (1 + _TWIN_STEP)].astype(center.dtype)
+        circle = np.r_[CIRCLE, CIRCLE[::2] * (1 + _TWIN_STEP)].astype(center.dtype)
         offsets = circle_radius * circle[:, None]
         z, value, slope, exponent, known_error = self.sample(center + offsets, offsets)
         ratio, original, twin = slope / value, slice(0, _POINTS, 2), slice(_POINTS, None)
@@ -213,7 +213,7 @@ def _fit(ratio: Array, spacing: Array, noise: Array) -> _Fit:
 
     `spacing` is the relative error that rounding leaves in the points.
     """
-    moments, largest = transformed(_MOMENTS, ratio), abs(ratio).max(axis=0)
+    moments, largest = transformed(MOMENTS, ratio), abs(ratio).max(axis=0)
     # The zeroth moment is about the order of a point inside the circle, and small if there is none.
     near = abs(moments[0]) > 0.25
     t = jnp.where(near, moments[1] / moments[0], 0)

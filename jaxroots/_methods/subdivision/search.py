@@ -220,4 +220,4 @@ def ulp(z: Array, radius: Array | None = None) -> Array:
 def transformed(matrix: np.ndarray, samples: Array) -> Array:
     """`matrix @ samples`, in the samples' full precision on any device."""
     dtype = samples.dtype if np.iscomplexobj(matrix) else samples.real.dtype
-    return product(samples[:, None], matrix.T.astype(dtype)[..., None]).sum(axis=0)
+    return product(samples[:, None], jnp.asarray(matrix.T[..., None], dtype)).sum(axis=0)

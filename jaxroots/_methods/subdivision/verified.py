@@ -31,7 +31,7 @@ class _March(NamedTuple):
     at_x: Enclosure
     length: Array  # Of the next piece.
     zeros: tuple[Array, Array]  # With their distances to the ends of their pieces.
-    count: Array
+    found: Array  # How many.
     stretch_start: Array
     attempts: Array  # Since that start.
     is_verified: Array
@@ -54,7 +54,8 @@ def verified_zeros(
         length = jnp.maximum(jnp.where(gives_up, stretch, old.length), shortest)
         left, right = old.x, jnp.minimum(old.x + length, b)
         ends, is_narrow = (old.at_x, around(right)), length <= shortest
-        is_empty, is_monotone = _judged(*bounds(left, right), *ends, right - left, is_narrow)
+        values, slopes = bounds(left, right)
+        is_empty, is_monotone = _judged(values, slopes, ends[0], ends[1], right - left, is_narrow)
 
         first, last = (end.sign() for end in ends)
         on_a, on_b = (first == 0) & (left == a), (last == 0) & (right == b)
@@ -62,13 +63,13 @@ def verified_zeros(
         has_zero = old.is_going & is_monotone & is_decided & ((first * last < 0) | on_a | on_b)
         z = _zero_between(f, left, right, ends, has_zero & ~on_a & ~on_b)
         z = jnp.where(on_a, a, jnp.where(on_b, b, z))
-        slot = jnp.where(has_zero, old.count, slots)[None]
+        slot = jnp.where(has_zero, old.found, slots)[None]
         zeros = schedule.place(old.zeros, slot, (z[None], jnp.minimum(z - left, right - z)[None]))
 
         passes = old.is_going & (is_decided | is_narrow | gives_up)
         x, at_x = choose(passes, (right, ends[1]), (left, old.at_x))
         is_renewed = has_zero | gives_up | (x - old.stretch_start >= stretch)
-        count, half = old.count + has_zero, jnp.minimum(right / 2 - left / 2, radius / 2)
+        count, half = old.found + has_zero, jnp.minimum(right / 2 - left / 2, radius / 2)
         return _March(
             x,
             at_x,
