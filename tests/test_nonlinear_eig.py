@@ -126,3 +126,49 @@ def test_a_delay_equation_with_a_jordan_block(order):
     root = scipy.special.lambertw(-np.e / 2) - 1
     assert found.status == Status.OK
     assert mismatch(found.eigenvalues, np.repeat([root, root.conj()], order)) < 1e-6
+
+
+def laplacian(m):
+    """The matrix of second differences, and its eigenvalues."""
+    matrix = 2 * np.eye(m) - np.eye(m, k=1) - np.eye(m, k=-1)
+    return matrix, 2 - 2 * np.cos(np.arange(1, m + 1) * np.pi / (m + 1))
+
+
+@pytest.mark.ci
+def test_a_large_problem_under_vmap_and_grad():
+    matrix, spectrum = laplacian(48)
+
+    def lowest(gain):
+        t = lambda z: jnp.log(1 + z) * jnp.eye(48) - gain * matrix  # noqa: E731
+        solution = jrt.nonlinear_eig(t, jrt.Disk(0.2, 0.3), size=16)
+        return solution.eigenvalues[0].real, solution
+
+    gains = np.array([1.0, 1.5])
+    slopes, solutions = jax.vmap(jax.grad(lowest, has_aux=True))(gains)
+    np.testing.assert_allclose(slopes, spectrum[0] * np.exp(gains * spectrum[0]), rtol=1e-10)
+    assert (solutions.status == Status.OK).all() and np.nanmax(solutions.backward_error) < 1e-14
+    for gain, found in zip(gains, solutions.eigenvalues, strict=True):
+        exact = np.expm1(gain * spectrum)
+        assert mismatch(found, exact[exact < 0.5]) < 1e-13
+
+
+@pytest.mark.ci
+def test_a_large_problem_with_what_contour_moments_cannot_see():
+    """A pole, two eigenvalues with one vector, and a repeated and a defective eigenvalue."""
+    mixing = np.linalg.qr(gaussian(0, 20, 20))[0]
+
+    def t(z):
+        special = [
+            (z - 0.3) * (z + 0.4j),
+            (z - 0.6) / (z + 0.5),
+            z - 0.1,
+            z - 0.1,
+            z + 0.2,
+            z + 0.2,
+        ]
+        diagonal = jnp.concatenate([jnp.array(special), np.arange(3, 17) - jnp.exp(z / 2)])
+        return mixing @ jnp.diag(diagonal).at[4, 5].set(1) @ mixing.T
+
+    solution = jrt.nonlinear_eig(t, jrt.Disk(0, 1))
+    assert solution.status == Status.OK
+    assert mismatch(solution.eigenvalues, [0.3, -0.4j, 0.6, 0.1, 0.1, -0.2, -0.2]) < 1e-7

@@ -10,7 +10,7 @@ from reference import EPS, extrema, gaussian, mismatch, newton_form, roots_of
 import jaxroots as jrt
 from jaxroots import Status
 from jaxroots._execution import map_rows, row
-from jaxroots._methods.matrix.linearization import by_linearization
+from jaxroots._methods.matrix.linearization import by_library
 from jaxroots._pipeline.matrix_problems import source_of
 
 
@@ -22,6 +22,13 @@ def backward_errors(coeffs, solution):
         np.einsum("ik,kij->kj", y.conj(), at(coeffs, z)),
     )
     return np.maximum(*(np.linalg.norm(r, axis=1) for r in (right, left))) / size
+
+
+def ring_of_masses(m, split=0):
+    """Its eigenvalues come in equal pairs, unless the symmetry is broken by `split`."""
+    stiffness = 3 * np.eye(m) - np.roll(np.eye(m), 1, 0) - np.roll(np.eye(m), -1, 0)
+    stiffness[0, 0] += split
+    return np.array([stiffness, 0.2 * np.eye(m), np.eye(m)])
 
 
 def mixed(*diagonals, seed=0):
@@ -115,12 +122,13 @@ def test_a_batch_of_random_lightly_damped_and_overdamped_systems(m):
 
 @pytest.mark.ci
 @pytest.mark.cpu
-def test_a_dense_start_needs_no_step_once_it_is_checked():
-    coeffs = gaussian(7, 3, 17, 17)
+@pytest.mark.parametrize("repeated", [False, True])
+def test_a_dense_start_needs_no_step_once_it_is_checked(repeated):
+    coeffs = ring_of_masses(17) if repeated else gaussian(7, 3, 17, 17)
     source = source_of(jrt.Monomial(coeffs, matrix=True))
 
     def kernel(schedule, source):
-        return by_linearization(source.matrix(schedule), real=True, checked=True)[:2]
+        return by_library(source.matrix(schedule), real=True, checked=True)[:2]
 
     like = row(34, complex), row(34, bool)
     z, passed = map_rows(kernel, source, like=like, size=34, library=34, serial=True)
@@ -304,15 +312,14 @@ def test_columns_of_different_degrees_leave_only_their_own_infinite_eigenvalues(
 
 @pytest.mark.ci
 @pytest.mark.parametrize("split", [0, 1e-13, 1e-10, 1e-6])
-def test_repeated_and_nearly_repeated_eigenvalues_take_few_steps(split):
-    """A ring of equal masses, and one whose symmetry is slightly broken."""
-    ring = 3 * np.eye(6) - np.roll(np.eye(6), 1, 0) - np.roll(np.eye(6), -1, 0)
-    ring[0, 0] += split
-    solution = jrt.polyeig(ring, 0.2 * np.eye(6), np.eye(6), max_iter=20)
-    exact = -0.1 + np.outer([1j, -1j], np.sqrt(np.linalg.eigvalsh(ring) - 0.01)).ravel()
+@pytest.mark.parametrize("m", [6, 17])
+def test_repeated_and_nearly_repeated_eigenvalues_take_few_steps(m, split):
+    coeffs = ring_of_masses(m, split)
+    solution = jrt.polyeig(*coeffs, max_iter=20)
+    exact = -0.1 + np.outer([1j, -1j], np.sqrt(np.linalg.eigvalsh(coeffs[0]) - 0.01)).ravel()
     z = np.asarray(solution.eigenvalues)
     assert solution.status == Status.OK and (z == np.sort(z.conj())).all()
-    assert mismatch(z, exact) < 1e-14
+    assert mismatch(z, exact) < 1e-14 and backward_errors(coeffs, solution).max() < 1e-14
 
 
 @pytest.mark.ci

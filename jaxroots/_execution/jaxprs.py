@@ -3,9 +3,11 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
+from jax.core import Tracer, eval_jaxpr
 from jax.extend.core import Literal
 
 # The primitives that only call another jaxpr.
@@ -29,6 +31,21 @@ def interpret(
         results = apply(equation, list(map(read, equation.invars)))
         known.update(zip(equation.outvars, results, strict=True))
     return list(map(read, jaxpr.outvars))
+
+
+def without_closure(function: Callable[[Array], Array], x: Array) -> tuple[Any, list[Any]]:
+    """A function of (x, *tracers), and the tracers that the given one closes over.
+
+    `jax.closure_convert` leaves those of integers in it, which then leak into derivative rules.
+    """
+    traced = jax.make_jaxpr(function)(x)
+    jaxpr, fixed = traced.jaxpr, [None if isinstance(c, Tracer) else c for c in traced.consts]
+
+    def converted(x: Array, *tracers: Array) -> Array:
+        given = iter(tracers)
+        return eval_jaxpr(jaxpr, [next(given) if c is None else c for c in fixed], x)[0]
+
+    return converted, [c for c in traced.consts if isinstance(c, Tracer)]
 
 
 def value_of(literal: Any) -> np.ndarray:

@@ -15,6 +15,7 @@ from jax import Array, lax
 from .._evaluation.matrix.balancing import Units
 from .._evaluation.matrix.elimination import inverse
 from .._execution import row
+from .._execution.jaxprs import without_closure
 from .._execution.library import factorized, on_matrices, solve
 from .._methods.subdivision.plane import ScaledPoint
 from .._numerics.complex import norm_max, times
@@ -44,7 +45,7 @@ class MatrixFunction:
         self, t: Callable[[Array], Array], dtype: np.dtype, order: int, radius: Array
     ) -> None:
         origin = jnp.zeros((), dtype)
-        self._t, self._parameters = jax.closure_convert(lambda z: t(z).astype(dtype), origin)
+        self._t, self._parameters = without_closure(lambda z: t(z).astype(dtype), origin)
         no_scaling = Units(*[jnp.zeros(order, np.int32)] * 2)
         self.as_given = Setting(lax.stop_gradient(self._parameters), None, no_scaling, radius)
 

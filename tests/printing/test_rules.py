@@ -63,7 +63,7 @@ FLOAT_RULES = EXACT | {
 ROUNDED_RULES = {
     **POWERS,
     **binary("div", "atan2", "pow"),
-    **unary("sqrt", "rsqrt", *sorted(LIBRARY_FUNCTIONS - {"atan2", "pow", "fmod"})),
+    **unary("sqrt", "rsqrt", "logistic", *sorted(LIBRARY_FUNCTIONS - {"atan2", "pow", "fmod"})),
     "rough reciprocal": lambda x, _: rough_reciprocal(x),
 }
 TRUTH_RULES = {

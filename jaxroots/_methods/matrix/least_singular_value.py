@@ -44,8 +44,9 @@ def least_singular_values(a: Array) -> Array:
     flat, like = scaled.reshape(*a.shape[:-2], m * m), row(m * m, a.dtype)
     flat = map_rows(inverted, flat, like=like, library=m * (m > SMALL), **work)
     least = 1 / map_rows(norm, flat, like=row(1, real_type(a)), **work)[..., 0]
-    # A pivot of zero was raised to eps^1.5.
-    return jnp.where(is_finite, jnp.where(least < eps(a) ** 1.25, 0, least * unit), np.nan)
+    # A pivot of zero was raised to eps^1.5, and several of them can make the inverse overflow.
+    is_singular = (least < eps(a) ** 1.25) | ~jnp.isfinite(flat).all(axis=-1)
+    return jnp.where(is_finite, jnp.where(is_singular, 0, least * unit), np.nan)
 
 
 @least_singular_values.defjvp

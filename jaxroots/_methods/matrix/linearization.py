@@ -19,6 +19,7 @@ from jax import Array, lax
 from ..._evaluation.matrix.elimination import inverse, matrix_product
 from ..._evaluation.matrix.matrix_polynomial import MatrixPolynomial, Terms
 from ..._execution.indexing import positions
+from ..._execution.library import factorized, solve
 from ..._numerics.complex import join, norm_squared, norm_sum, times
 from ..._numerics.scaling import complex_type, divide, eps, modulus
 from ..aberth.step import SETTLED
@@ -30,7 +31,7 @@ _matmul = partial(jnp.matmul, precision="highest")
 class DenseSolution(NamedTuple):
     z: Array  # All d m eigenvalues, the infinite ones merely large.
     passed: Array  # Those that need no more steps.
-    vectors: tuple[Array, Array] | None = None  # Each (d m, m), with NaN unless z is isolated.
+    vectors: tuple[Array, Array] | None = None  # Each (d m, m), with NaN unless z is simple.
 
 
 class _Linearization(NamedTuple):
@@ -74,16 +75,19 @@ def by_library(polynomial: MatrixPolynomial, real: bool, checked: bool) -> Dense
     checked = checked and polynomial.terms(u[0].astype(complex_type(u))) is not None
     mu, *vectors = lax.linalg.eig(
         jnp.moveaxis(matrix, -1, 0),
-        compute_left_eigenvectors=checked,
+        compute_left_eigenvectors=False,
         compute_right_eigenvectors=checked,
     )
     z = to_z(mu.T)
     if not checked:
         return DenseSolution(z, jnp.zeros(z.shape, bool))
-    left, right = (x[0].reshape(d, m, -1) for x in vectors)
+    # Only the sums of the blocks of the left vectors are needed, and a solve gives them cheaply.
+    identities = jnp.tile(jnp.eye(m, dtype=z.dtype), (d, 1))
+    left = solve(factorized(vectors[0], eps(z) ** 1.5), identities[None])[0].conj().T
+    right = vectors[0].reshape(d, m, -1)
     largest = jnp.argmin(norm_sum(mu[0] - u), axis=0)
     x = jnp.where(np.arange(d)[:, None, None] == largest, right, 0).sum(axis=0)
-    y = _times(inverted[..., 0].conj().T, left.sum(axis=0))
+    y = _times(inverted[..., 0].conj().T, left)
     return _checked(polynomial, z[:, 0], x, y)
 
 
@@ -119,11 +123,15 @@ def _checked(polynomial: MatrixPolynomial, z: Array, x: Array, y: Array) -> Dens
     gain = jnp.where(finite, divide(jnp.ones_like(z), (y.conj() * slope).sum(axis=0)), 0)
     step = (y.conj() * value).sum(axis=0) * gain
 
-    apart = finite[:, None] & ~np.eye(n, dtype=bool)
-    nearness = jnp.where(apart, divide(jnp.ones_like(z), z - z[:, None]), 0)
     norms = norm_sum(terms.matrices).sum(axis=-1)  # Of each row. No entry of x is above one.
     reach = (norm_sum(y) * _matmul(norms.T, norm_sum(terms.powers))).sum(axis=0)
     root_error = norm_sum(step) + eps(z) * reach * norm_sum(gain)
+    # The copies of a well-conditioned repeated eigenvalue have vectors of their own, and left ones
+    # that are dual to them, so each takes its step as if it were simple.
+    is_sharp = root_error <= eps(z) ** 0.75 * norm_sum(z)
+    is_copy = is_sharp & is_sharp[:, None] & (norm_sum(z - z[:, None]) <= 4 * root_error)
+    apart = finite[:, None] & ~np.eye(n, dtype=bool) & ~is_copy
+    nearness = jnp.where(apart, divide(jnp.ones_like(z), z - z[:, None]), 0)
     isolated = finite & (norm_squared(times(nearness, root_error)).sum(axis=0) < SETTLED**2)
     # Outside the unit circle, the terms of the sum are weighted by (z_j / z)^(d - 1), which leaves
     # it as it is and avoids cancellation.
@@ -146,5 +154,6 @@ def _checked(polynomial: MatrixPolynomial, z: Array, x: Array, y: Array) -> Dens
     )
     noise = eps(z) * ((1 + n**0.5) / m**0.5 * sizes + norm_sum(z * slope))
     passed = isolated & (norm_squared(times(value, 1 / noise)).sum(axis=0) <= m)
-    vectors = jnp.where(isolated, x, np.nan).T, jnp.where(isolated, y, np.nan).T
+    is_simple = isolated & (is_copy.sum(axis=0) <= 1)
+    vectors = jnp.where(is_simple, x, np.nan).T, jnp.where(is_simple, y, np.nan).T
     return DenseSolution(jnp.where(finite, z, jnp.inf)[:, None], passed[:, None], vectors)
