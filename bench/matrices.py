@@ -1,11 +1,11 @@
-"""The speed of matrix polynomials: python bench/matrices.py"""
+"""Matrix polynomials, pseudospectra and nonlinear problems: python bench/matrices.py"""
 
 from functools import partial
 
 import jax.numpy as jnp
 import numpy as np
 import scipy.linalg
-from common import announce, compiled, errors, race, table
+from common import announce, compiled, errors, race, seconds, table
 
 import jaxroots as jrt
 
@@ -42,26 +42,67 @@ def speed():
         ("Chain", masses_on_springs(8, 512)),
         ("Chain", masses_on_springs(16, 128)),
         ("Ring", masses_on_springs(6, 512, ring=True)),
+        ("Ring", masses_on_springs(40, 4, ring=True)),
         ("Gaussian", gaussian(2, 16384)),
         ("Gaussian", gaussian(3, 64, degree=40)),
         ("Gaussian", gaussian(100, 1)),
     ]
     for name, coeffs in problems:
         terms, batch, order, _ = coeffs.shape
-        ours, seconds = compiled(lambda c: jrt.polyeigvals(*c), coeffs)
+        ours, compiling = compiled(lambda c: jrt.polyeigvals(*c), coeffs)
         peer = compiled(companion_eigenvalues, coeffs)[0]
         if batch == 1:
             pencil = companion_pencil(coeffs[:, 0])
             peer = partial(lambda *p: [scipy.linalg.eigvals(*p)], *pencil)
         mine, theirs = race(ours, peer, rounds=15)
         gap = errors(ours()[0], peer()[0], relative=True).max()
-        yield name, order, terms - 1, batch, mine / batch * 1e6, seconds, theirs / mine, gap
+        yield name, order, terms - 1, batch, mine / batch * 1e6, compiling, theirs / mine, gap
 
-    ours, seconds = compiled(lambda c: jrt.polyeig(*c), coeffs)
+    ours, compiling = compiled(lambda c: jrt.polyeig(*c), coeffs)
     peer = partial(scipy.linalg.eig, *pencil, left=True)
     mine, theirs = race(ours, peer, rounds=15)
     gap = errors(ours().eigenvalues[0], peer()[0], relative=True).max()
-    yield "With vectors", order, terms - 1, 1, mine * 1e6, seconds, theirs / mine, gap
+    yield "With vectors", order, terms - 1, 1, mine * 1e6, compiling, theirs / mine, gap
+
+
+def by_singular_values(coeffs, grid):
+    powers = grid[:, None] ** np.arange(len(coeffs))
+    least = jnp.linalg.svdvals(jnp.tensordot(powers, coeffs, 1))[:, -1]
+    return least / abs(powers).sum(axis=1)
+
+
+def by_lanczos(coeffs, grid):
+    return jrt.pseudospectrum(jrt.Monomial(coeffs, matrix=True), grid, np.ones(len(coeffs)))
+
+
+def pseudospectra():
+    """The smallest singular values of the chain are crowded, and those of Grcar's matrix not."""
+    grid = (np.linspace(-1, 3, 40) + 1j * np.linspace(-3, 3, 40)[:, None]).ravel()
+    for order in (4, 16, 40, 100):
+        grcar = np.triu(np.tril(np.ones((order, order)), 3)) - np.eye(order, k=-1)
+        for name, coeffs in (
+            ("Grcar's matrix", np.stack([grcar, -np.eye(order)])),
+            ("Chain", masses_on_springs(order, 1)[:, 0]),
+        ):
+            ours, peer = (compiled(f, coeffs, grid)[0] for f in (by_lanczos, by_singular_values))
+            mine, theirs = race(ours, peer)
+            difference = float(abs(ours() - peer()).max())
+            yield name, order, mine / len(grid) * 1e6, theirs / mine, difference
+
+
+def nonlinear():
+    """log(1 + z) I - K, whose eigenvalues follow from those of the second differences K."""
+    for order in (20, 80, 200):
+        stiffness = 2 * np.eye(order) - np.eye(order, k=1) - np.eye(order, k=-1)
+        exact = np.expm1(2 - 2 * np.cos(np.arange(1, order + 1) * np.pi / (order + 1)))
+
+        def eigenvalues(stiffness=stiffness, order=order):
+            t = lambda z: jnp.log(1 + z) * np.eye(order) - stiffness  # noqa: E731
+            return jrt.nonlinear_eig(t, jrt.Disk(0.2, 0.3)).eigenvalues
+
+        first, later = seconds(eigenvalues), seconds(eigenvalues)
+        found = eigenvalues()
+        yield order, len(found), first, later, errors(found, exact[exact < 0.5]).max()
 
 
 if __name__ == "__main__":
@@ -69,3 +110,7 @@ if __name__ == "__main__":
     problem = ["Problem", "Order", "Degree", "Batch"]
     header = [*problem, "µs a problem", "Compile, s", "Speed-up", "Difference"]
     table("Beside companion `eigvals`, or SciPy's QZ for one problem", header, speed())
+    header = ["Problem", "Order", "µs a point", "Speed-up", "Difference"]
+    table("Pseudospectra, beside all the singular values at each point", header, pseudospectra())
+    header = ["Order", "Eigenvalues", "First call, s", "A later one", "Error"]
+    table("A nonlinear problem", header, nonlinear())

@@ -59,6 +59,7 @@ def test_docstrings(part):
     "dampers",
     "sweeps",
     "root_layer",
+    "waveguide",
 )
 @pytest.mark.parametrize("script", sorted(ROOT.glob("docs/examples/*.py")), ids=lambda p: p.name)
 def test_examples_pass_their_own_checks(script, tmp_path):
