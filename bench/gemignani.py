@@ -16,15 +16,27 @@ SIGNS = np.array([1.0, 1, -1])
 
 def examples():
     for n, published in {32: 2.9e-15, 64: 6.7e-15, 128: 5.6e-14, 256: 1.5e-14}.items():
-        ones = np.ones(n - 1)
-        diagonal, below, row, *_ = linalg.reduce_pair(linalg.CompanionPair(ones, ones, -ones))
-        top = np.r_[0, row] - below[0] * np.eye(n)[1]
-        found = linalg.qr_eigenvalues(linalg.TridiagonalPlusRankOne(np.r_[1, diagonal], below, top))
-        exact = np.r_[1 + np.array([1j, -1j]) * (n - 1) ** 0.5, ones[1:]]
+        first, rest = np.eye(n)[0], 1 - np.eye(n)[0]
+        arrowhead = linalg.DiagonalPlusLowRank(np.ones(n), np.c_[rest, first], np.c_[first, -rest])
+        found = linalg.qr_eigenvalues(arrowhead)
+        exact = np.r_[1 + np.array([1j, -1j]) * (n - 1) ** 0.5, np.ones(n - 2)]
         yield "2.3, arrowhead", n, errors(found.values, exact).max(), published
     for n, published in {128: 5.2e-15, 256: 9.1e-15, 512: 1.7e-14}.items():
         found = jrt.roots(np.r_[np.zeros(512 - n), 1, np.zeros(n - 1), -1], method="qr")
         yield "2.5, z^n - 1", n, errors(found, jrt.nodes.roots_of_unity(n).points).max(), published
+
+
+def low_rank():
+    """Twenty Gaussian matrices each, with a real diagonal for QR and a complex one for DQR."""
+    for n, rank in ((20, 2), (100, 2), (100, 5), (300, 3)):
+        rng, figures = np.random.default_rng(n), []
+        (left, right), (re, im) = rng.standard_normal((2, 20, n, rank)), rng.standard_normal((2, n))
+        for solver, diagonal in (linalg.qr_eigenvalues, re), (linalg.dqr_eigenvalues, re + 1j * im):
+            matrix = linalg.DiagonalPlusLowRank(diagonal, left, right)
+            found, dense = solver(matrix), np.linalg.eigvals(matrix.dense())
+            worst = [errors(*pair).max() for pair in zip(found.values, dense, strict=True)]
+            figures += [np.median(worst), int((found.status != jrt.Status.OK).sum())]
+        yield n, rank, *figures
 
 
 def clearing(a, signs, row, column):
@@ -102,3 +114,5 @@ if __name__ == "__main__":
         "Failures",
     ]
     table("DQR on 50 random block diagonal plus rank-one matrices", header, random_matrices())
+    header = ["Order", "Rank", "QR: median error", "Failures", "DQR: median error", "Failures"]
+    table("Theorems 2.2 and 4.2: diagonal plus rank r, against LAPACK", header, low_rank())

@@ -165,12 +165,19 @@ def table_3():
 
 def table_4():
     for degree, published in TABLE_4.items():
-        form = NewtonSum(degree).form
-        methods = PENCIL, jrt.Aberth(start="power", correction="pencil"), "auto"
-        annuli, power, default = (
-            float(jrt.solve(form, method=m).iterations.mean()) for m in methods
+        problem = NewtonSum(degree)
+        radius = linalg.spectral_radius(linalg.brauer_shift(problem.pencils, degree + 1))
+        circle = radius[:, None] * np.exp(2j * np.pi * (np.arange(degree) + 0.25) / degree)
+        annuli, on_dual, on_barycentric, default = (
+            float(jrt.solve(problem.form, **options).iterations.mean())
+            for options in (
+                {"method": PENCIL},
+                {"method": PENCIL, "init": circle},
+                {"method": jrt.Aberth(start="power", correction="pencil")},
+                {},
+            )
         )
-        yield degree, annuli, published[0], power, published[1], default
+        yield degree, annuli, published[0], on_dual, published[1], on_barycentric, default
 
 
 def exact_eigenvalues(nodes, data):
@@ -219,6 +226,14 @@ if __name__ == "__main__":
     table("Table 1: forward error by Newton correction", header, table_1())
     table("Table 2: forward error, sums of Newton forms", compared, table_2())
     table("Table 3: forward error, rational intersections", compared, table_3())
-    header = ["Degree", "Annuli", "Published", "Power method", "Published", "Default"]
+    header = [
+        "Degree",
+        "Annuli",
+        "Published",
+        "Power method",
+        "Published",
+        '`start="power"`',
+        "Default",
+    ]
     table("Table 4: iterations a root", header, table_4())
     table("Table 5: rational problems of order 6", compared, table_5())

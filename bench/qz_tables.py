@@ -38,26 +38,28 @@ def solve(descending, slots):
     )
 
 
+def backward_error(ascending, roots):
+    """Between the given coefficients and those of the roots, both of unit norm."""
+    given = ascending / np.linalg.norm(ascending)
+    rebuilt = unit_coefficients(with_roots(roots)[0], len(given))
+    return abs(given - rebuilt * np.sign(rebuilt @ given)).max()
+
+
 def table_1():
     for n, published in TABLE_1.items():
-        trials = np.random.default_rng(n).uniform(-1, 1, (10, n + 1))
-        runs = [
-            (errors(z, np.roots(c)).max(), sweeps) for c in trials for z, sweeps in [solve(c, 2000)]
-        ]
-        error, sweeps = np.mean(runs, axis=0)
-        yield n, error, published[0], sweeps, published[1]
+        runs = []
+        for c in np.random.default_rng(n).uniform(-1, 1, (10, n + 1)):
+            z, sweeps = solve(c, 2000)
+            runs.append((errors(z, np.roots(c)).max(), sweeps, backward_error(c[::-1], z)))
+        error, sweeps, backward = np.mean(runs, axis=0)
+        yield n, error, published[0], sweeps, published[1], backward
 
 
 def table_2():
     for n, published in TABLE_2.items():
-        z, sweeps = solve(np.r_[1, np.zeros(n - 1), -1], 2000)
-        yield (
-            n,
-            errors(z, jrt.nodes.roots_of_unity(n).points).max(),
-            published[0],
-            sweeps,
-            published[1],
-        )
+        z, sweeps = solve(c := np.r_[1, np.zeros(n - 1), -1], 2000)
+        error = errors(z, jrt.nodes.roots_of_unity(n).points).max()
+        yield n, error, published[0], sweeps, published[1], backward_error(c[::-1], z)
 
 
 def unit_coefficients(polynomial, length):
@@ -125,7 +127,6 @@ def hard_polynomials():
     for name, ((polynomial, exact), forward, backward) in cases.items():
         given = unit_coefficients(polynomial, len(exact) + 1)
         z, _ = solve(given[::-1], 60)
-        rebuilt = unit_coefficients(with_roots(z)[0], len(given))
         default = jrt.roots(np.r_[np.zeros(61 - len(given)), given[::-1]])
         # The published errors for huge roots are below their spacing, so cannot be absolute.
         unit = np.maximum(1, abs(exact)) if "p10" in name or "jumping" in name else 1
@@ -133,14 +134,14 @@ def hard_polynomials():
             name,
             forward_error(z, exact, unit),
             forward,
-            abs(given - rebuilt * np.sign(rebuilt @ given)).max(),
+            backward_error(given, z),
             backward,
             forward_error(np.asarray(default), exact, unit),
         )
 
 
 if __name__ == "__main__":
-    header = ["Degree", "Error", "Published", "Sweeps an eigenvalue", "Published"]
+    header = ["Degree", "Error", "Published", "Sweeps an eigenvalue", "Published", "Backward error"]
     table("Table 1: random coefficients, against LAPACK", header, table_1())
     table("Table 2: z^n - 1", header, table_2())
     header = ["Table: polynomial", "Forward error", "Published", "Backward error", "Published"]

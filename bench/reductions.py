@@ -1,6 +1,6 @@
 """Lawrence's tables, beside ours: python bench/reductions.py
 
-"Fast reduction of generalized companion matrix pairs" (Tables 10.1 to 10.6) and "Eigenvalue methods
+"Fast reduction of generalized companion matrix pairs" (section 10) and "Eigenvalue methods
 for interpolation bases" (section 3.4).
 """
 
@@ -40,6 +40,21 @@ def beside(ours, published):
 
 def by_reduction(pair, method):
     return linalg.qr_eigenvalues(linalg.deflate(linalg.reduce_pair(pair, method))).values
+
+
+def section_10_1():
+    """T_n at the roots of the next Chebyshev polynomial, whose reduced matrix is known."""
+    for n in (10, 30, 100, 300, 1000):
+        angles = (2 * np.arange(n + 1) + 1) * np.pi / (2 * n + 2)
+        values = (-1) ** np.arange(n + 1) * np.sin(angles)
+        pair = linalg.CompanionPair(np.cos(angles), -values, -values)
+        known = np.r_[np.linalg.norm(values), [0.5] * (n - 1), 0.5**0.5]
+        reflected = np.diag(scipy.linalg.hessenberg(pair.dense().a), -1)
+        found = [linalg.reduce_pair(pair, method).subdiagonal for method in ("lanczos", "givens")]
+        entries = [float(abs(abs(t) - known).max()) for t in (*found, reflected)]
+        roots = [by_reduction(pair, method) for method in ("lanczos", "givens")]
+        roots.append(by_default(pair.nodes, values))
+        yield n, *entries, *(errors(z, chebyshev.chebpts1(n)).max() for z in roots)
 
 
 def tables_10_1_and_2():
@@ -255,6 +270,16 @@ def refinements():
 
 
 if __name__ == "__main__":
+    header = [
+        "n",
+        "Subdiagonal: Lanczos",
+        "Givens",
+        "LAPACK",
+        "Roots: Lanczos",
+        "Givens",
+        "Default",
+    ]
+    table("Section 10.1: errors on Chebyshev polynomials", header, section_10_1())
     header = ["Nodes", "Dense QZ", "Lanczos", "Givens", "Lanczos, loss of orthogonality", "Default"]
     table("Tables 10.1 and 10.2: Wilkinson's polynomial (published)", header, tables_10_1_and_2())
     table(

@@ -66,10 +66,10 @@ def polyeig(
     Args:
         coefficients: arrays of shape `(..., m, m)`, lowest power first; or one matrix form.
             Sparse matrices are made dense.
-        method: `"aberth"` iterates on the determinant. `"auto"` does too, but on a CPU it starts
-            from a dense solve where that is cheaper, which needs m > 16. `"dense"` is that solve
-            alone, with no refinement. `Aberth(correction="pencil")` iterates on the block pencil of
-            dual bases, for Newton and Lagrange forms and their combinations.
+        method: `"aberth"` iterates on the determinant. `"auto"` does too, but it starts from the
+            eigenvalues of a linearization where that is cheaper. `"dense"` gives those alone, by
+            LAPACK and with no refinement. `Aberth(correction="pencil")` iterates on the block
+            pencil of dual bases, for Newton and Lagrange forms and their combinations.
         max_iter: the most steps for any eigenvalue.
         polish: refine the eigenvalues with residuals in twice the precision, to those of the data
             as given.
@@ -147,8 +147,6 @@ def rational_eig(
 def _checked_options(method: Any, max_iter: int | None, polish: bool, singular: bool) -> Options:
     if not isinstance(singular, bool | np.bool_):
         raise TypeError(f"singular must be True or False, got {singular!r}")
-    if isinstance(method, Aberth) and method.start == "power":
-        raise ValueError('start="power" does not apply to a matrix problem; "annuli" does')
     if not isinstance(method, Aberth) and method not in _METHODS:
         raise ValueError(f"method must be one of {_METHODS} for a matrix problem, got {method!r}")
     return checked_options(method, None, max_iter, polish=polish)

@@ -1,7 +1,7 @@
 """An operand evaluated by the rotations of `linalg/_correction.py`.
 
 Each operand is a column of U or V in the dual-basis pencil; sums and products then assemble gamma.
-The stopping test is that of Robol and Vandebril, "Efficient Ehrlich-Aberth iteration for finding
+The stopping test follows Robol and Vandebril, "Efficient Ehrlich-Aberth iteration for finding
 intersections of interpolating polynomials and rational functions", section 3.2.
 """
 
@@ -67,7 +67,9 @@ class _Rotations(ScalarPolynomial):
         zero = jnp.zeros(np.broadcast_shapes(z.shape, unit.shape, coeffs.shape[1:]), z.dtype)
         first = LastRow(zero + 1, zero, zero + coeffs[0], zero), Scaled.of(zero.real + 1)
         row, pivots = self.schedule.fold(rotate, first, *self.dual.a, *self.dual.b, coeffs[1:])
-        # The structured test of Theorem 3.10 measures gamma against the norms of U and V.
+        # The column may change by eps times its norm, and so may its last entry. The rule for
+        # products then weights that by the other factor's last entry. So gamma is tested against
+        # sum(|U_k| |v_k| + |u_k| |V_k|): Theorem 3.10, with each column's own norm for the scale.
         norm = jnp.sqrt(total(norm_squared(coeffs))) + zero.real
         sample = Sample(row.entry, row.entry_slope, norm, unit)
         return sample.times(pivots.times(self.dual.factor))

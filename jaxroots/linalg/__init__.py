@@ -28,12 +28,14 @@ from ._matrices import (
     BidiagonalPencil,
     BlockDiagonalPlusRankOne,
     CompanionPair,
+    DiagonalPlusLowRank,
     DiagonalPlusRankOne,
     Pencil,
     PseudosymmetricPlusRankOne,
     ReducedPair,
     TridiagonalPlusRankOne,
 )
+from ._power_method import brauer_shift, spectral_radius
 from ._qz.generators import Generators
 from ._qz.pencil import (
     CompanionPencil,
@@ -51,6 +53,7 @@ __all__ = [
     "BlockPair",
     "CompanionPair",
     "CompanionPencil",
+    "DiagonalPlusLowRank",
     "DiagonalPlusRankOne",
     "Eigenvalues",
     "GeneralisedEigenvalues",
@@ -65,6 +68,7 @@ __all__ = [
     "block_error_bounds",
     "block_error_ratio_bounds",
     "block_pair",
+    "brauer_shift",
     "companion_matrix",
     "companion_pair",
     "companion_pencil",
@@ -87,4 +91,5 @@ __all__ = [
     "real_generalised_companion",
     "reduce_pair",
     "refine_roots",
+    "spectral_radius",
 ]

@@ -15,13 +15,14 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 from jax.numpy.linalg import norm
 from jaxtyping import Inexact
 
 from .._arguments import numeric, vectors, with_precision
 from .._execution.library import spectral_norms
 from .._grids import plain_weights
+from .._numerics.rotation import Rotation
 from .._settings import standard_rules
 from ._matrices import Pencil, concatenated
 
@@ -65,22 +66,41 @@ class BlockPair(NamedTuple):
     def deflated(self) -> Pencil:
         """A pencil of order n m without the spurious eigenvalues, by unitary equivalence (4.3).
 
-        A reflection takes the column to its first block, which frees m of them. The others go when
-        the next block column is rotated into its first m rows.
+        `a` is m-Hessenberg, with multiples of I below its first block row. `b` is the identity but
+        for its first m entries, which ascend, and are zero for further infinite eigenvalues.
         """
         count, m = self.row.shape[-3:-1]
-        first = np.arange(count) == 0
-        # The Householder reflection q = I - u u^H / |u[0]| takes the column to a multiple of e1.
-        u = self.column / norm(self.column, axis=-1, keepdims=True)
-        u = u + first * jnp.where(u[..., :1] == 0, 1, jnp.sign(u[..., :1]))
-        dual = u.conj() / abs(u[..., :1])
-        q = jnp.eye(count, dtype=u.dtype) - u[..., None] * dual[..., None, :]
-        inner = _matmul(q * self.nodes[..., None, :], q)
-        top = _side_by_side(jnp.einsum("...jab,...jk->...kab", self.row, q, precision="highest"))
-        a = concatenated([top, _kron(inner[..., 1:, :], m)], -2)
-        # These rows span the orthogonal complement of the first block column.
-        complement = jnp.linalg.qr(a[..., :m], mode="complete")[0][..., m:].conj().mT
-        return Pencil(_matmul(complement, a[..., m:]), complement[..., m:])
+        # The first block column is now h e1, and goes out together with the second block row.
+        h, row = _hessenberg(*self)
+        # With the first block of the row diagonal, m rotations clear the multiple of I beneath it.
+        u, sigma, v_adjoint = jnp.linalg.svd(row[..., 0, :, :])
+        u, sigma, v = u[..., None, :, ::-1], sigma[..., ::-1], v_adjoint[..., None, ::-1, :].mT
+        top = _side_by_side(_matmul(_matmul(u.conj().mT, row[..., 1:, :, :]), v.conj()))
+        coupling = h[..., 1:2, 1].sum(axis=-1, keepdims=True)
+        c, s = Rotation.onto_first(sigma.astype(h.dtype), coupling)
+        rest = _kron(h[..., 1:, 2:], m)
+        first = c[..., None] * rest[..., :m, :] - s[..., None] * top if count > 1 else rest
+        diagonal = concatenated([c, jnp.ones(rest.shape[-1], c.dtype)], -1, rank=1)
+        b = jnp.eye(rest.shape[-1], dtype=c.dtype) * diagonal[..., None, : rest.shape[-1]]
+        return Pencil(concatenated([first, rest[..., m:, :]], -2), b)
+
+
+@partial(jnp.vectorize, signature="(n),(n),(n,m,m)->(n,k),(n,m,m)")
+def _hessenberg(nodes: Array, column: Array, row: Array) -> tuple[Array, Array]:
+    """Q^H [column, diag(nodes) Q], which is triangular, and the row of blocks times Q (4.55)."""
+    count, dtype = len(nodes), jnp.result_type(nodes, column)
+
+    def rotate(state: tuple[Array, Array], place: Array) -> tuple[tuple[Array, Array], None]:
+        (h, row), (i, j) = state, place
+        rotation, pair = Rotation.onto_first(h[i - 1, j], h[i, j]), i + np.arange(-1, 1)
+        h = h.at[pair].set(jnp.stack(rotation.rows(h[i - 1], h[i]))).at[i, j].set(0)
+        h = h.at[:, pair + 1].set(jnp.stack(rotation.columns(h[:, i], h[:, i + 1]), axis=1))
+        return (h, row.at[pair].set(jnp.stack(rotation.columns(row[i - 1], row[i])))), None
+
+    places = [(i, j) for j in range(count - 1) for i in range(count - 1, j, -1)]
+    h = jnp.column_stack([column, jnp.diag(nodes)]).astype(dtype)
+    start = h, row.astype(jnp.result_type(row, dtype))
+    return lax.scan(rotate, start, jnp.array(places, np.int32).reshape(-1, 2))[0]
 
 
 @standard_rules

@@ -13,22 +13,30 @@ import numpy as np
 from jax import Array, lax
 from jaxtyping import Complex, Float, Int
 
-from .._arguments import check_length, check_not_empty, vectors
+from .._arguments import check_length, check_not_empty, numeric, vectors, with_precision
 from .._execution import Schedule, map_rows, row
 from .._limits import MOST_STEPS, check_limit
 from .._numerics.complex import nan_like
 from .._numerics.scaling import complex_type, real_type
 from .._settings import standard_rules
 from .._status import Status, flagged
+from . import _low_rank
 from ._chase import growth_limit
 from ._comrade import of_secular, reversed_comrade
-from ._matrices import BlockDiagonalPlusRankOne, DiagonalPlusRankOne, TridiagonalPlusRankOne
+from ._matrices import (
+    BlockDiagonalPlusRankOne,
+    DiagonalPlusLowRank,
+    DiagonalPlusRankOne,
+    TridiagonalPlusRankOne,
+)
 from ._qr_iteration import MAX_STEPS, Spectrum, eigenvalues
 from ._qz.generators import Generators
 from ._qz.pencil import qz_eigenvalues
 from ._qz.qz_matrix import without_b
 
-Structured = TridiagonalPlusRankOne | DiagonalPlusRankOne | BlockDiagonalPlusRankOne
+Structured = (
+    TridiagonalPlusRankOne | DiagonalPlusRankOne | DiagonalPlusLowRank | BlockDiagonalPlusRankOne
+)
 
 
 class Eigenvalues(NamedTuple):
@@ -57,6 +65,9 @@ def qr_eigenvalues(matrix: Structured | Generators, max_iter: int = MAX_STEPS) -
     It stays accurate when that term is huge. The shifts are complex, so conjugate pairs hold only
     up to the errors of the eigenvalues.
 
+    A `DiagonalPlusLowRank` takes O(n^2 r^2) time, and has a backward error relative to its whole
+    norm.
+
     It also takes the `Generators` of a Hessenberg matrix that is unitary plus rank one, such as a
     `companion_matrix`. There the backward error grows with the rank-one term, and a real matrix
     gets real single and double shifts, so its pairs are exactly conjugate.
@@ -81,9 +92,10 @@ def qr_eigenvalues(matrix: Structured | Generators, max_iter: int = MAX_STEPS) -
 def dqr_eigenvalues(matrix: Structured, max_iter: int = MAX_STEPS) -> Eigenvalues:
     """Gemignani's DQR for a complex symmetric, or real block diagonal, matrix plus rank one.
 
-    Its transformations are not unitary. A step in which one has a condition number above
-    eps^(-1/4) is refused and tried again with an exceptional shift; if none works, the status is
-    `BREAKDOWN`. The arithmetic is complex; `real_dqr_eigenvalues` keeps it real.
+    It also takes a `DiagonalPlusLowRank`. Its transformations are not unitary. A step in which one
+    has a condition number above eps^(-1/4) is refused and tried again with an exceptional shift;
+    if none works, the status is `BREAKDOWN`. The arithmetic is complex;
+    `real_dqr_eigenvalues` keeps it real.
 
     Returns:
         `Eigenvalues` of shape `(..., n)`, for a matrix of order n.
@@ -108,6 +120,8 @@ def _symmetric_part(matrix: Any) -> tuple[Any, ...]:
 @partial(jax.jit, static_argnums=(1, 2))
 def _solve(matrix: Structured, unitary: bool, max_iter: int) -> Eigenvalues:
     check_limit("max_iter", max_iter, MOST_STEPS)
+    if isinstance(matrix, DiagonalPlusLowRank):
+        return _of_low_rank(matrix, unitary, max_iter)
     tridiagonal = len(_symmetric_part(matrix)) == 2
     data = lax.stop_gradient(vectors(**dict(zip(matrix._fields[:3], matrix, strict=False))))
     check_not_empty("diagonal", data[0])
@@ -129,9 +143,33 @@ def _solve(matrix: Structured, unitary: bool, max_iter: int) -> Eigenvalues:
             comrade, growth = of_secular(diagonal, -second * third, count)
         return with_status(eigenvalues(comrade, unitary, max_iter), growth, finite)
 
+    return _on_rows(kernel, n, dtype, data, order)
+
+
+def _of_low_rank(matrix: DiagonalPlusLowRank, unitary: bool, max_iter: int) -> Eigenvalues:
+    (diagonal,) = vectors(diagonal=matrix.diagonal)
+    left, right = numeric("left", matrix.left), numeric("right", matrix.right)
+    n, shape = diagonal.shape[-1], left.shape[-2:]
+    if len(shape) < 2 or shape != right.shape[-2:] or shape[0] != n or n < 2 or shape[1] < 1:
+        got = f"{left.shape} and {right.shape} for n = {n}"
+        raise ValueError(f"left and right must have shape (..., n, r) with n > 1, got {got}")
+    flat = [x.reshape(*x.shape[:-2], n * shape[1]) for x in (left, right)]
+    data = with_precision([diagonal, *flat], dtype := jnp.result_type(diagonal, left, right))
+
+    def kernel(schedule: Schedule, data: list[Array]) -> Eigenvalues:
+        finite = reduce(jnp.logical_and, (jnp.isfinite(x).all(axis=0) for x in data))
+        diagonal, left, right = (schedule.spread(jnp.where(finite, x, 0)) for x in data)
+        left, right = left.reshape(*shape, -1), right.reshape(*shape, -1)
+        found = _low_rank.eigenvalues(diagonal, left, right, unitary, max_iter)
+        return with_status(found._replace(pending=found.pending | ~finite), 1, finite)
+
+    return _on_rows(kernel, n, dtype, lax.stop_gradient(data))
+
+
+def _on_rows(kernel: Any, n: int, dtype: np.dtype, *data: Any) -> Eigenvalues:
     values, growth = row(n, complex_type(dtype)), row(1, real_type(dtype))
     like = Eigenvalues(values, row(n, np.int32), growth, row(1, np.int32))
-    found = map_rows(kernel, data, order, like=like, size=n, serial=True)
+    found = map_rows(kernel, *data, like=like, size=n, serial=True)
     return found._replace(growth=found.growth[..., 0], status=found.status[..., 0])
 
 

@@ -159,6 +159,24 @@ class DiagonalPlusRankOne(NamedTuple):
         return _band(self.diagonal, 0) + self.left[..., :, None] * self.right[..., None, :]
 
 
+class DiagonalPlusLowRank(NamedTuple):
+    """`diag(diagonal) + left right^T`, where `left` and `right` have shape `(..., n, r)`.
+
+    >>> jrt.linalg.DiagonalPlusLowRank(jnp.ones(2), jnp.eye(2), jnp.eye(2)[::-1]).dense()
+    Array([[1., 1.],
+           [1., 1.]], dtype=float64)
+    """
+
+    diagonal: Inexact[Array, "*#batch n"]
+    left: Inexact[Array, "*#batch n r"]
+    right: Inexact[Array, "*#batch n r"]
+
+    @standard_rules
+    def dense(self) -> Array:
+        """The matrix."""
+        return _band(self.diagonal, 0) + jnp.matmul(self.left, self.right.mT, precision="highest")
+
+
 class BlockDiagonalPlusRankOne(NamedTuple):
     """A real block diagonal matrix plus `left right^T`.
 

@@ -126,7 +126,7 @@ def _corner(h: Generators, low: Array, unitary: bool) -> tuple[Array, Array, Arr
     return d0 + p0 * v0, above + p0 * v1, adjoint(above, unitary) + p1 * v0, d1 + p1 * v1
 
 
-def _nearer_eigenvalue(a: Array, b: Array, c: Array, d: Array) -> Array:
+def nearer_eigenvalue(a: Array, b: Array, c: Array, d: Array) -> Array:
     """Wilkinson's shift: the eigenvalue of [[a, b], [c, d]] that is nearer a."""
     # The entries are scaled by a power of two, so that their products stay in range.
     mean = jnp.sqrt(norm_max(b)) * jnp.sqrt(norm_max(c))
@@ -160,7 +160,7 @@ def eigenvalues(matrix: Comrade, unitary: bool, max_steps: int = MAX_STEPS) -> S
         h, low, steps, refusals, found = state
         working = (low < high) & (steps < max_steps)
         corner = _corner(h, low, unitary)
-        shift = _nearer_eigenvalue(*corner)
+        shift = nearer_eigenvalue(*corner)
         # A shift far above the norm of A would wipe out its digits. So the first few steps go
         # unshifted instead, which may find a smaller eigenvalue. The 8 and the 4 are heuristic.
         shift = jnp.where((norm_sum(shift) > 8 * norm) & (steps < 4), 0, shift)

@@ -5,7 +5,7 @@ import pytest
 import scipy.linalg
 from matrices import COEFFS, X, at, by_qz
 from numpy.polynomial import chebyshev
-from reference import mismatch
+from reference import gaussian, mismatch
 
 from jaxroots import linalg
 
@@ -40,3 +40,15 @@ def test_the_crude_bounds_on_the_ratio_cover_the_sharp_ones(balance):
     sharp = np.array(linalg.block_error_bounds(pair, z, right, left))
     margin = np.array(linalg.block_error_ratio_bounds(pair, z, right, left)) * of_pair / sharp
     assert 1 <= margin.min() < 100
+
+
+@pytest.mark.parametrize("nodes", [X, np.array([0.3, 1j, -1, 0.5 - 0.7j])])
+def test_the_deflated_pair_is_m_hessenberg_and_shows_further_infinite_eigenvalues(nodes):
+    singular = COEFFS.copy()
+    singular[-1] = gaussian(0, 3, 2) @ gaussian(1, 2, 3)
+    pencils = linalg.block_pair(nodes, np.stack([at(c, nodes) for c in (COEFFS, singular)]))
+    for a, b, coeffs, finite in zip(*pencils.deflated(), (COEFFS, singular), (9, 8), strict=True):
+        assert not np.tril(a, -4).any() and (b == np.diag([*np.diag(b)[:3], *[1] * 6])).all()
+        assert (abs(b[0, 0]) < 1e-14) == (finite == 8)
+        found, expected = (sorted(z, key=abs) for z in (scipy.linalg.eigvals(a, b), by_qz(coeffs)))
+        assert mismatch(found[:finite], expected[:finite], True) < 1e-11

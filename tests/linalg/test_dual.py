@@ -9,6 +9,9 @@ from reference import extrema, gaussian, mismatch
 
 import jaxroots as jrt
 from jaxroots import linalg
+from jaxroots._execution import map_rows, row
+from jaxroots._methods.aberth.starts import from_power_method
+from jaxroots._pipeline.matrix_problems import source_of
 
 # P1 Q1 + P2 Q2, with cubic P by their values and quadratic Q in a Newton basis.
 P, Q = gaussian(0, 4, 2, 3, 3), gaussian(1, 3, 2, 3, 3)
@@ -106,5 +109,36 @@ def test_the_iteration_on_the_block_pencil():
     assert solution.backward_error.max() < 1e-14
     with pytest.raises(ValueError, match="Newton and Lagrange"):
         jrt.polyeig(*P[:, 0], method=method)
-    with pytest.raises(ValueError, match="does not apply"):
-        jrt.polyeig(p1, method=jrt.Aberth(start="power"))
+
+
+@pytest.mark.ci
+@pytest.mark.parametrize("scale", [1e-3, 1, 30])
+def test_the_power_method_starts_a_matrix_problem_on_its_outermost_circle(scale):
+    coeffs = gaussian(2, 4, 3, 3) / scale ** np.arange(4)[:, None, None]
+    expected, method = (
+        by_qz(coeffs * scale ** np.arange(4)[:, None, None]),
+        jrt.Aberth(start="power"),
+    )
+    assert mismatch(jrt.polyeigvals(*coeffs, method=method), scale * expected, True) < 1e-12
+
+    def kernel(schedule, source):
+        return from_power_method(source.polynomial(schedule))
+
+    source = source_of(jrt.Monomial(coeffs, matrix=True))
+    start = map_rows(kernel, source, like=row(9, complex), size=9)
+    np.testing.assert_allclose(abs(start), scale * abs(expected).max(), rtol=0.1)
+
+
+@pytest.mark.parametrize("is_sum", [False, True])
+def test_brauers_shift_leaves_the_finite_eigenvalues_to_the_power_method(is_sum):
+    """A sum of two polynomials has a whole Jordan chain at infinity."""
+    u, v = gaussian(3, 2, 5, 2)
+    if is_sum:
+        u[1:, 0] = v[1:, 1] = 0
+    bases = [linalg.newton_dual_basis(nodes) for nodes in gaussian(4, 2, 4)]
+    pencil, count = linalg.dual_basis_pencil(*bases, u, v), 5 if is_sum else 1
+    finite = sorted(scipy.linalg.eigvals(*pencil), key=abs)[:-count]
+    shifted = linalg.brauer_shift(pencil, count)
+    found = np.array(sorted(scipy.linalg.eigvals(*shifted), key=abs))
+    assert mismatch(found[count:], finite) < 1e-10 and abs(found[:count]).max() ** count < 1e-14
+    assert float(linalg.spectral_radius(shifted)) == pytest.approx(abs(finite[-1]), rel=0.02)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 import scipy.linalg
 from numpy.polynomial import chebyshev
-from reference import extrema, gaussian, interpolant, mismatch, roots_of
+from reference import EPS, extrema, gaussian, interpolant, mismatch, roots_of
 
 from jaxroots import Status, linalg
 
@@ -91,3 +91,15 @@ def test_the_backward_error_of_a_set_and_its_bound():
     adjugates = abs(values) * [np.linalg.norm(np.linalg.inv(x * b - a)) for x in X]
     epsilon = 8**0.5 * np.finfo(float).eps * np.linalg.norm([a, b])
     np.testing.assert_allclose(bound, (abs(X) + 1) * adjugates * epsilon / np.linalg.norm(values))
+
+
+@pytest.mark.parametrize("method", ["givens", "lanczos"])
+def test_a_chebyshev_polynomial_reduces_to_its_known_matrix(method):
+    """Lawrence, "Fast reduction of generalized companion matrix pairs", section 10.1."""
+    n = 60
+    angles = (2 * np.arange(n + 1) + 1) * np.pi / (2 * n + 2)
+    values = (-1) ** np.arange(n + 1) * np.sin(angles)
+    reduced = linalg.reduce_pair(linalg.CompanionPair(np.cos(angles), -values, -values), method)
+    known = np.r_[np.linalg.norm(values), [0.5] * (n - 1), 0.5**0.5]
+    errors = abs(reduced.subdiagonal) - known, reduced.diagonal
+    assert abs(np.array(errors)).max() < n**1.5 * EPS

@@ -4,18 +4,22 @@ Starting points follow Robol and Vandebril, "Efficient Ehrlich-Aberth iteration 
 intersections of interpolating polynomials and rational functions", section 3.1.
 """
 
+from functools import partial
 from typing import NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
 from ..._evaluation.degree import circle_of, values_on
+from ..._evaluation.matrix.determinant import Determinant
+from ..._evaluation.matrix.elimination import inverse, matrix_product
 from ..._evaluation.polynomial import Polynomial, ScalarPolynomial
 from ..._evaluation.starting_points import polar, rough_log2
-from ..._execution.indexing import choose, largest, pick, positions, repeat, total, where_largest
+from ..._execution.indexing import choose, pick, positions, repeat, total, where_largest
 from ..._numerics.complex import times
-from ..._numerics.scaling import divide, inverse_power, modulus
+from ..._numerics.scaling import complex_type, divide, inverse_power, modulus
 
 _MOST_CONTOURS = 64  # A cap. Points in annuli that are left too wide only take more sweeps.
 _THIN = 3  # A contour costs about as much as the sweeps that splitting such an annulus would save.
@@ -90,33 +94,46 @@ def from_annuli(polynomial: Polynomial) -> Array:
 def from_power_method(polynomial: Polynomial) -> Array:
     """Starting points on one circle, whose radius the power method estimates (3.1.1).
 
-    The pencil is the barycentric one of the values f at nodes x on a circle. Brauer's shift of
-    its Jordan chain at infinity to zero leaves diag(x) - w (f x)^T / (f^T w), at O(n) a product.
+    The pencil is the barycentric one of the values f at nodes x, which any basis can give. Brauer's
+    shift of its Jordan chain at infinity to zero leaves diag(x) (I - 1 (w f)^T / (f^T w)), at O(n)
+    a product. For a matrix polynomial the values are blocks.
     """
-    assert isinstance(polynomial, ScalarPolynomial)
     region, n = polynomial.region(), polynomial.size
-    x = circle_of(n + 1, region.scale)  # The weights w are the nodes themselves.
     steps = max(16, min(n, 200))
 
-    def estimate(_: Array, radius: Array) -> Array:
-        f, _, _ = values_on(polynomial, region.center + x * radius)
-        row = divide(f * x, total(f * x))
+    def growth(x: Array, row: Array) -> Array:
+        """The mean over the later steps. The row has the shape (nodes, m, m, rows)."""
 
         def multiply(k: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
             vector, growth = state
-            vector = x * (vector - total(row * vector))
-            size = largest(modulus(vector))
+            vector = x[:, None] * (vector - (row * vector[:, None]).sum(axis=(0, 2)))
+            size = modulus(vector).max(axis=(0, 1))
             return vector / size, growth + jnp.where(k >= steps // 2, jnp.log(size), 0)
 
-        start = jnp.broadcast_to(circle_of(n + 1, radius, 0.3) ** 2 + positions(n + 1) % 3, f.shape)
-        _, growth = repeat(steps, multiply, (start.astype(f.dtype), 0 * radius))
-        better = radius * jnp.exp(growth / (steps - steps // 2))
+        count = len(x) * row.shape[1]
+        start = circle_of(count, region.scale, 0.3) ** 2 + positions(count) % 3
+        start = polynomial.schedule.spread(start.astype(row.dtype)).reshape(len(x), -1, rows)
+        return jnp.exp(repeat(steps, multiply, (start, 0 * radius))[1] / (steps - steps // 2))
+
+    def estimate(trip: Array, radius: Array) -> Array:
+        if isinstance(polynomial, Determinant):
+            x, w, f, *_ = polynomial.matrix.samples()
+            lead = inverse((terms := w[:, None, None] * f).sum(axis=0))
+            row = jax.vmap(partial(matrix_product, lead))(terms)
+            better = (region.scale + region.focus) * growth(x, row)
+        else:
+            assert isinstance(polynomial, ScalarPolynomial)
+            x = circle_of(n + 1, region.scale)  # The weights w are the nodes themselves.
+            f, *_ = values_on(polynomial, region.center + x * radius)
+            better = radius * growth(x, divide(f * x, total(f * x))[:, None, None])
         return jnp.where((better > 0) & (better < jnp.inf), better, radius)
 
-    radius = jnp.broadcast_to(region.scale + region.focus, polynomial.schedule.rows)
+    rows = polynomial.schedule.rows
+    radius = jnp.broadcast_to(region.scale + region.focus, rows)
     turns = (positions(n) + np.float32(0.25)) / jnp.maximum(polynomial.degree, 1)
-    level = rough_log2(repeat(2, estimate, radius))
-    return region.center + polar(level, turns.astype(np.float32), x.dtype)
+    # The second estimate for a scalar polynomial takes its values on the circle of the first.
+    level = rough_log2(repeat(1 if isinstance(polynomial, Determinant) else 2, estimate, radius))
+    return region.center + polar(level, turns.astype(np.float32), complex_type(radius))
 
 
 def from_data(polynomial: Polynomial) -> Array:

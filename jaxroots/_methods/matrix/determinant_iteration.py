@@ -15,7 +15,7 @@ from ..._numerics.complex import nan_like, norm_sum
 from ..aberth.iteration import MAX_STEPS, iterate
 from ..aberth.options import Aberth
 from ..aberth.restart import restarted
-from ..aberth.starts import from_annuli
+from ..aberth.starts import from_annuli, from_power_method
 from ..method import Iterates, Options, Outcome, Problem
 from .linearization import DenseSolution, by_library, by_own_iteration
 
@@ -51,7 +51,7 @@ def on_determinant(problem: Problem, options: Options) -> Outcome:
         start, _ = _dense_start(determinant, by_own_iteration(determinant.matrix, real))
         start, mirrors = _in_conjugate_halves(schedule, start) if real else (start, None)
     else:
-        start = _cold_start(determinant, (options.aberth or Aberth()).start == "annuli")
+        start = _cold_start(determinant, (options.aberth or Aberth()).start)
     outcome = iterate(determinant, start, limit, "close", real, mirrors=mirrors)
     return restarted(determinant, outcome, limit)
 
@@ -67,10 +67,11 @@ def _in_conjugate_halves(schedule: Schedule, start: Iterates) -> tuple[Iterates,
     return Iterates.of(z, pending), jnp.where((distance == 0) & (z.imag < 0), mirror, -1)
 
 
-def _cold_start(determinant: Determinant, in_annuli: bool) -> Iterates:
+def _cold_start(determinant: Determinant, start: str) -> Iterates:
     sought = determinant.schedule.spread(positions(determinant.size) < determinant.degree)
-    from_data = None if in_annuli else determinant.matrix.starting_points()
-    z, exact = from_data or (from_annuli(determinant), ~sought)
+    from_data = determinant.matrix.starting_points() if start == "auto" else None
+    from_values = from_power_method if start == "power" else from_annuli
+    z, exact = from_data or (from_values(determinant), ~sought)
     return Iterates.of(jnp.where(sought, z, nan_like(z)), sought & ~exact)
 
 
