@@ -339,3 +339,13 @@ def test_a_bernstein_form_keeps_the_eigenvalues_of_its_entries(degree, dtype, st
     assert np.isfinite(found).sum() == np.isfinite(expected).sum()
     near = expected[abs(expected - 0.5) < 1.5]
     assert abs(near[:, None] - found[np.isfinite(found)]).min(axis=1).max() < 1e-3
+
+
+@pytest.mark.ci
+def test_eigenvalues_that_the_linearization_takes_for_infinite():
+    coeffs = np.float32(gaussian(0, 3, 40, 5, 5) * np.array([1, 1e8, 1])[:, None, None, None])
+    solution = jrt.polyeig(*coeffs)
+    assert (solution.status == Status.OK).all()
+    for (k, c, m), z in zip(np.float64(coeffs).swapaxes(0, 1), solution.eigenvalues, strict=True):
+        expected = np.r_[scipy.linalg.eigvals(k, -c), scipy.linalg.eigvals(c, -m)]
+        assert mismatch(z, expected, relative=True) < 1e-3

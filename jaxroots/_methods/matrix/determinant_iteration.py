@@ -9,6 +9,7 @@ from jax import Array
 
 from ..._evaluation.matrix.determinant import Determinant
 from ..._evaluation.matrix.elimination import SMALL
+from ..._evaluation.starting_points import GOLDEN, polar, rough_log2
 from ..._execution import Schedule
 from ..._execution.indexing import pick, positions
 from ..._numerics.complex import nan_like, norm_sum
@@ -41,19 +42,27 @@ def on_determinant(problem: Problem, options: Options) -> Outcome:
         return Outcome(start._replace(pending=start.pending & ~jnp.isfinite(start.roots)))
     is_dense = name == "auto" and dense_is_cheaper(m, d)
     if is_dense and m > SMALL and schedule.has_eigensolver:
-        start, vectors = _dense_start(
-            determinant, by_library(determinant.matrix, real, checked=True)
-        )
+        found = by_library(determinant.matrix, real, checked=True)
+        start, vectors = _dense_start(determinant, _made_finite(determinant, found))
         return iterate(determinant, start, limit, "close", real)._replace(vectors=vectors)
 
     mirrors = None
     if is_dense and m <= SMALL:
-        start, _ = _dense_start(determinant, by_own_iteration(determinant.matrix, real))
+        found = by_own_iteration(determinant.matrix, real)
+        start, _ = _dense_start(determinant, _made_finite(determinant, found))
         start, mirrors = _in_conjugate_halves(schedule, start) if real else (start, None)
     else:
         start = _cold_start(determinant, (options.aberth or Aberth()).start)
     outcome = iterate(determinant, start, limit, "close", real, mirrors=mirrors)
     return restarted(determinant, outcome, limit)
+
+
+def _made_finite(determinant: Determinant, found: DenseSolution) -> DenseSolution:
+    """The linearization cannot tell an eigenvalue beyond 1 / eps of its nodes from infinity."""
+    region, slot = determinant.region(), positions(determinant.size).astype(np.float32)
+    level = rough_log2(region.scale + region.focus) + jnp.finfo(found.z.dtype).nmant + 8
+    far = region.center + polar(level, GOLDEN * slot + 0.1, found.z.dtype)
+    return found._replace(z=jnp.where(jnp.isfinite(found.z), found.z, far))
 
 
 def _in_conjugate_halves(schedule: Schedule, start: Iterates) -> tuple[Iterates, Array]:
