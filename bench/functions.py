@@ -1,4 +1,4 @@
-"""The zeros of functions: python bench/functions.py peers [NAME]
+"""The zeros of functions: python bench/functions.py [NAME]
 
 Compares subdivision with chebpy and cxroots, on the functions whose names hold NAME.
 """
@@ -91,4 +91,4 @@ def peers(pattern=""):
 
 
 if __name__ == "__main__":
-    peers(*sys.argv[2:])
+    peers(*sys.argv[1:])
