@@ -78,7 +78,7 @@ def test_sampled_parabolas_are_parabolas_on_the_whole_line(seed, offset):
     np.testing.assert_allclose(found.argmin, vertex[:, 0], rtol=1e-7, atol=1e-10)
 
 
-@pytest.mark.cases_for_ci("True")
+@pytest.mark.ci
 @pytest.mark.parametrize("reorder", [True, False])
 @given(seed=st.integers(0, 2**32))
 def test_newton_and_lagrange_forms_agree(reorder, seed):

@@ -97,7 +97,7 @@ def test_infinite_zero_and_multiple_eigenvalues(m):
     assert (jrt.polyeig(*free).eigenvalues == 0).sum() == m
 
 
-@pytest.mark.cases_for_ci("9")
+@pytest.mark.cases_for_ci("17")
 @pytest.mark.parametrize("m", [9, 17])
 def test_real_eigenvalues_that_repeat_many_times_are_all_found_to_the_last_digits(m):
     for seed in range(12):

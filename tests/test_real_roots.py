@@ -51,6 +51,7 @@ def test_only_some_roots_are_kept(kind, keep):
         np.testing.assert_allclose(some, np.r_[roots, 9, 9][:2], rtol=1e-13)
 
 
+@pytest.mark.ci
 def test_a_fill_value_leaves_failures_and_gradients_alone():
     def largest(a):
         return (

@@ -26,9 +26,9 @@ Axes = tuple[int | None, ...]  # Where each batch axis lies in an array, if that
 
 _ENTRYWISE = LIBRARY_FUNCTIONS | set(
     """abs add add_any and bessel_i0e bessel_i1e ceil clamp complex conj convert_element_type
-    digamma div eq erf_inv floor ge gt igamma igammac imag integer_pow is_finite le logistic lt max
-    min mul ne neg not or polygamma pvary real rem round rsqrt select_n sign sqrt square sub xor
-    zeta""".split()
+    digamma div eq erf_inv floor ge gt igamma igammac imag integer_pow is_finite le lgamma logistic
+    lt max min mul ne neg not or polygamma pvary real rem round rsqrt select_n sign sqrt square sub
+    xor zeta""".split()
 )
 # The parameters that hold the shape of the result.
 _SHAPES = {"broadcast_in_dim": "shape", "reshape": "new_sizes", "slice": "limit_indices"}

@@ -31,6 +31,7 @@ def backward_error(poles, terms, constant, z):
     return (abs(constant + terms(gaps).sum(axis=-1)) / size.sum(axis=-1)).max()
 
 
+@pytest.mark.ci
 @given(st.integers(0, 999), st.integers(1, 9), st.sampled_from([0.3, 1e-9, 0.0]), st.booleans())
 def test_the_zeros_are_backward_stable(seed, decades, constant, falls_fast):
     poles, residues = fit(seed, decades)

@@ -42,6 +42,7 @@ def test_the_crude_bounds_on_the_ratio_cover_the_sharp_ones(balance):
     assert 1 <= margin.min() < 100
 
 
+@pytest.mark.ci
 @pytest.mark.parametrize("nodes", [X, np.array([0.3, 1j, -1, 0.5 - 0.7j])])
 def test_the_deflated_pair_is_m_hessenberg_and_shows_further_infinite_eigenvalues(nodes):
     singular = COEFFS.copy()

@@ -18,13 +18,17 @@ from jaxroots._methods.isolation import cosines, powers
 ROWS, DEGREE = 2048, 6
 
 
+def all_wanted(guesses, spare):
+    return guesses
+
+
 @jax.jit(static_argnums=0)
 def isolated(way, coeffs, ends):
     if way == "powers":
-        roots, trusted = powers.isolate(list(coeffs.T[::-1]), ends[:, None])
+        roots, trusted = powers.isolate(list(coeffs.T[::-1]), ends[:, None], all_wanted)
     else:
         polynomial = Horner.of(Schedule(ROWS, 1), coeffs.T[::-1])
-        roots, trusted = cosines.isolate(polynomial, ends[:, None])
+        roots, trusted = cosines.isolate(polynomial, ends[:, None], all_wanted)
     return roots.T, trusted
 
 
@@ -112,7 +116,7 @@ def test_smooth_rows_need_no_other_search_at_high_degree():
         source = jax.tree.map(
             lambda x: jax.numpy.atleast_2d(x).T, jrt.Lagrange(nodes, values)._source()
         )
-        return cosines.isolate(source.polynomial(Schedule(20, 1)), np.c_[[-1.0, 1]])
+        return cosines.isolate(source.polynomial(Schedule(20, 1)), np.c_[[-1.0, 1]], all_wanted)
 
     roots, trusted = jax.device_get(search(values))
     assert trusted.all() and np.nanmax(abs(roots)) == 1

@@ -121,10 +121,10 @@ def test_a_kernel_with_an_unknown_primitive_runs_as_plain_xla_and_is_logged_once
     printed._log_once.cache_clear()
     for n in (3, 4):
         x = gaussian(n, 5, n)
-        found = map_rows(lambda _, x: lax.erf(x), x, like=row(n, x.dtype), size=n)
-        np.testing.assert_allclose(found, lax.erf(x), rtol=4 * EPS)
+        found = map_rows(lambda _, x: lax.digamma(x), x, like=row(n, x.dtype), size=n)
+        np.testing.assert_allclose(found, lax.digamma(x), rtol=4 * EPS)
     (message,) = messages()
-    assert "plain XLA" in message and "no rule for the primitive erf" in message
+    assert "plain XLA" in message and "no rule for the primitive digamma" in message
 
 
 def test_without_nvrtc_a_gpu_gets_plain_xla_and_one_line_says_why(monkeypatch, messages):

@@ -249,7 +249,7 @@ def test_every_rule_has_a_case():
     "function, cause",
     [
         (jnp.sort, "the primitive sort"),
-        (lambda x: jnp.tan(1j * x), "the primitive tan on complex numbers"),
+        (lambda x: jnp.arctan(1j * x), "the primitive atan on complex numbers"),
         (lambda x: x.astype(np.float16), "the type float16"),
         (jax.vmap(lambda x: lax.while_loop(lambda x: x < 2, jnp.exp, x)), "while under vmap"),
     ],

@@ -14,7 +14,7 @@ TYPES = tuple(map(np.dtype, (bool, np.int32, np.int64, np.float32, np.float64)))
 # The functions that both printers take from a C library, under these names.
 LIBRARY_FUNCTIONS = frozenset(
     """exp exp2 expm1 log log1p sin cos tan asin acos atan atan2 sinh cosh tanh asinh acosh atanh
-    cbrt erf erfc lgamma pow fmod""".split()
+    cbrt erf erfc pow fmod""".split()
 )
 
 
