@@ -24,7 +24,7 @@ def _stacked(pencil: Pencil) -> Array:
     a, b = numeric("a", pencil[0]), numeric("b", pencil[1])
     if a.ndim < 2 or not a.shape[-2:] == b.shape[-2:] == a.shape[-1:] * 2:
         raise ValueError(f"the pencil must be square, got shapes {a.shape} and {b.shape}")
-    both = jnp.broadcast_arrays(*with_precision([a, b], jnp.result_type(a, b)))
+    both = jnp.broadcast_arrays(*with_precision([a, b], jnp.result_type(a, b, float)))
     return lax.stop_gradient(jnp.concatenate(both, axis=-2))
 
 

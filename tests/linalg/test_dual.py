@@ -142,3 +142,8 @@ def test_brauers_shift_leaves_the_finite_eigenvalues_to_the_power_method(is_sum)
     found = np.array(sorted(scipy.linalg.eigvals(*shifted), key=abs))
     assert mismatch(found[count:], finite) < 1e-10 and abs(found[:count]).max() ** count < 1e-14
     assert float(linalg.spectral_radius(shifted)) == pytest.approx(abs(finite[-1]), rel=0.02)
+
+
+def test_a_pencil_of_integers_is_shifted():
+    shifted = linalg.brauer_shift((np.diag([5, 7]), np.diag([0, 1])), 1)
+    assert mismatch(scipy.linalg.eigvals(*shifted), np.array([0, 7])) < 1e-15
