@@ -4,6 +4,10 @@ Each row, each column and each coefficient gets a factor that brings its nonzero
 average of one. Geometric means come first (Ward, "Balancing the generalized eigenvalue problem"):
 they converge from afar, but heed an entry that is rounding error as much as any. Arithmetic means
 then take over (Sinkhorn). Either has one solution whatever the units were.
+
+In a block triangular problem the entries that couple the diagonal blocks take no part in that. They
+move no eigenvalue, but the larger they are, the more they magnify rounding errors. So they are
+lowered where they exceed the blocks, and never raised.
 """
 
 from typing import NamedTuple
@@ -16,6 +20,7 @@ from ..._execution import Schedule, map_rows, rarely, row
 from ..._execution.indexing import choose, count, largest
 from ..._numerics.scaling import exponent, ldexp
 from ..starting_points import rough_exp2, rough_log2
+from .block_triangular import in_diagonal_blocks
 
 _SETTLED = 1 / 8  # A sweep that moves no factor by this many bits is the last, as they are rounded.
 _HARMLESS = 4  # Bits that the factors may span, and so cost, before they are worth applying.
@@ -66,6 +71,31 @@ class _Sweep(NamedTuple):
 
 
 def _balancing(heights: Array, needed: Array) -> Units:
+    in_blocks = in_diagonal_blocks((heights > -np.inf).any(0))
+    rows, columns = _equilibrating(jnp.where(in_blocks, heights, -np.inf), needed)
+    raised, lowered = _decoupling(heights + rows[:, None] + columns, in_blocks)
+    rows, columns = rows + raised, columns - lowered
+    # A common factor leaves the largest entry as it was, so that nothing overflows.
+    top = (heights + rows[:, None] + columns).max((0, 1, 2)) - heights.max((0, 1, 2))
+    return Units(*(jnp.where(needed, x, 0).astype(np.int32) for x in (rows - top, columns)))
+
+
+def _decoupling(heights: Array, in_blocks: Array) -> tuple[Array, Array]:
+    """The least bits to raise each block's rows by, and to lower its columns by, for no coupling to
+    exceed the blocks of its coefficient. They are longest paths, found by Bellman's iteration."""
+    level = jnp.where(in_blocks, heights, -np.inf).max(_AXES[0], keepdims=True)
+    excess = jnp.where(in_blocks, 0, jnp.where(level > -np.inf, heights - level, -np.inf).max(0))
+
+    def extend(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+        columns = (state[0][:, None] + excess).max(0)
+        rows = jnp.where(in_blocks, columns, 0).max(1)
+        return rows, columns, (rows > state[0]).any(0)
+
+    none = jnp.zeros_like(excess[0])
+    return lax.while_loop(lambda state: state[2].any(), extend, (none, none, none[0] == 0))[:2]
+
+
+def _equilibrating(heights: Array, needed: Array) -> tuple[Array, Array]:
     present, m = heights > -np.inf, heights.shape[1]
     counts = [present.sum(axes, np.float32, keepdims=True) for axes in _AXES]
 
@@ -98,6 +128,4 @@ def _balancing(heights: Array, needed: Array) -> Units:
     rows, columns = (jnp.floor(x.reshape(m, -1) + 0.5) for x in shifts[1:])
     span = sum(largest(x) + largest(-x) for x in (rows, columns))
     helps = (span > _HARMLESS) & (imbalance(shifts) < imbalance([]))
-    # A common factor leaves the largest entry as it was, so that nothing overflows.
-    top = (heights + rows[:, None] + columns).max((0, 1, 2)) - heights.max((0, 1, 2))
-    return Units(*(jnp.where(helps, x, 0).astype(np.int32) for x in (rows - top, columns)))
+    return jnp.where(helps, rows, 0), jnp.where(helps, columns, 0)
