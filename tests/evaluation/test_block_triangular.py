@@ -21,15 +21,19 @@ def blocks_by_scipy(pattern):
     return labels[:, None] == labels[np.argsort(partners)]
 
 
-def test_the_blocks_are_those_of_dulmage_and_mendelsohn_or_else_all_is_one():
+def test_the_blocks_are_those_of_dulmage_and_mendelsohn():
     rng = np.random.default_rng(0)
-    sparse = rng.random((300, 7, 7)) < rng.uniform(0.05, 0.5, (300, 1, 1))
-    full_diagonal = sparse[:100] | np.eye(7, dtype=bool)
-    triangular = [x[rng.permutation(7)][:, rng.permutation(7)] for x in np.triu(full_diagonal)]
-    patterns = np.concatenate([full_diagonal, triangular, sparse])
+    patterns = rng.random((1000, 9, 9)) < rng.uniform(0.1, 0.5, (1000, 1, 1))
     found = np.moveaxis(jax.jit(in_diagonal_blocks)(np.moveaxis(patterns, 0, -1)), -1, 0)
-    is_exact = (found == np.array([blocks_by_scipy(x) for x in patterns])).all(axis=(1, 2))
-    assert is_exact[:200].all() and found[~is_exact].all()
+    np.testing.assert_array_equal(found, [blocks_by_scipy(x) for x in patterns])
+
+
+@pytest.mark.ci
+def test_two_equations_in_one_unknown_are_singular():
+    rng = np.random.default_rng(0)
+    a = np.triu(rng.standard_normal((3, 200, 5, 5)) * (rng.random((3, 200, 5, 5)) < 0.7))
+    a[..., 3, 3] = 0
+    assert (jrt.polyeig(*a).status == jrt.Status.SINGULAR).all()
 
 
 @pytest.mark.cases_for_ci("float32")

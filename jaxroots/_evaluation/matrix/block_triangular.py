@@ -7,15 +7,15 @@ strong components of the graph that has those pairs for its vertices (Dulmage an
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
-from ..._execution.indexing import count, entry, first, pick, positions, repeat, where_largest
+from ..._execution.indexing import entry, first, pick, positions, repeat
 
 
 def in_diagonal_blocks(pattern: Array) -> Array:
     """Which places lie in them, given those of the nonzero entries, of shape (m, m, rows).
 
-    Where no perfect matching is found, as for a singular pattern, the whole matrix is one block.
+    A structurally singular matrix counts as one block.
     """
     m, rows = len(pattern), pattern.shape[-1]
     partners = _matching(pattern)
@@ -29,25 +29,45 @@ def in_diagonal_blocks(pattern: Array) -> Array:
         return reaches | (entry(reaches.swapaxes(0, 1), k)[:, None] & entry(reaches, k))
 
     reaches = repeat(m, through, with_columns_from(pattern, partners))
-    owners = jnp.where(partners[:, None] == positions(m), positions(m)[:, None], 0).max(0)
+    owners = _first_row(partners[:, None] == positions(m))
     return with_columns_from(reaches & reaches.swapaxes(0, 1), owners) | (partners == m).any(0)
 
 
-def _matching(pattern: Array) -> Array:
-    """The column of each row, or m for none. The row with the fewest choices left chooses next.
+def is_structurally_singular(pattern: Array) -> Array:
+    """Whether every term of the determinant has a zero factor."""
+    return (_matching(pattern) == len(pattern)).any(0)
 
-    It takes its diagonal entry if it can. That matches a matrix with no zero on its diagonal, and
-    any permutation of a triangular one.
-    """
+
+def _matching(pattern: Array) -> Array:
+    """A column for as many rows as can have one, and m for the others, by augmenting paths."""
     m, places = len(pattern), positions(len(pattern))
 
-    def match_one(_: Array, state: tuple[Array, Array]) -> tuple[Array, Array]:
-        partners, is_free = state
-        choices = count(pattern.swapaxes(0, 1) & is_free[:, None]).astype(np.float32)
-        is_next = places == where_largest(jnp.where(partners < 0, -choices, -np.inf))
-        is_open = (pattern & is_next[:, None]).any(0) & is_free
-        column = first(jnp.where((is_open & is_next).any(0), is_next, is_open))
-        return jnp.where(is_next, column, partners), is_free & (places != column)
+    def match(k: Array, partners: Array) -> Array:
+        is_free = ~(partners[:, None] == places).any(0)
 
-    shape = pattern.shape[1:]
-    return repeat(m, match_one, (jnp.full(shape, -1, np.int32), jnp.ones(shape, bool)))[0]
+        def search(state: tuple[Array, Array]) -> tuple[Array, Array]:
+            """Breadth first from row k. The parent of a column is the row that reached it."""
+            parents, frontier = state
+            reached_from = _first_row(pattern & frontier[:, None])
+            is_new = (parents == m) & (reached_from < m)
+            goes_on = (partners < m) & ~(is_new & is_free).any(0)
+            return jnp.where(is_new, reached_from, parents), pick(is_new, partners) & goes_on
+
+        start = jnp.full_like(partners, m), jnp.broadcast_to(places == k, partners.shape)
+        parents, _ = lax.while_loop(lambda state: state[1].any(), search, start)
+
+        def hand_over(state: tuple[Array, Array]) -> tuple[Array, Array]:
+            """A column goes to its parent, which gives up the one that it had."""
+            partners, column = state
+            takes = (places == pick(parents, column[None])) & (column < m)
+            return jnp.where(takes, column, partners), jnp.where(takes, partners, m).min(0)
+
+        end = partners, first(is_free & (parents < m))
+        return lax.while_loop(lambda state: (state[1] < m).any(), hand_over, end)[0]
+
+    return repeat(m, match, jnp.full(pattern.shape[1:], m, np.int32))
+
+
+def _first_row(mask: Array) -> Array:
+    """That of each column in which an entry is set, or m."""
+    return jnp.where(mask, positions(len(mask))[:, None], len(mask)).min(0)

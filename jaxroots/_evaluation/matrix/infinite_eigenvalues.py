@@ -17,6 +17,7 @@ from ..._execution import rarely
 from ..._execution.indexing import count, largest, positions, repeat, total, where_largest
 from ..._numerics.complex import norm_max, norm_squared, times
 from ..._numerics.scaling import divide, eps, real_type
+from .block_triangular import is_structurally_singular
 from .elimination import inverse, sum_of_entries
 from .matrix_polynomial import Expansion, MatrixPolynomial, entry_sizes
 
@@ -58,7 +59,10 @@ def finite_eigenvalues(polynomial: MatrixPolynomial) -> Array:
         regular = is_regular(total(weights[:, None, None] * data), noise)
 
     def by_reduction(finite: Array) -> Array:
-        return jnp.where(regular, finite, _on_ellipses(polynomial, ~regular))
+        # The errors of many passes could hide what the places of the zeros prove.
+        pattern = (polynomial.expansion(jnp.int32(0)).data != 0).any(axis=0)
+        due = ~regular & ~is_structurally_singular(pattern)
+        return jnp.where(regular, finite, _on_ellipses(polynomial, due))
 
     return rarely(~regular, by_reduction, finite)
 
