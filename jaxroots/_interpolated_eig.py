@@ -13,7 +13,7 @@ import numpy as np
 from jax import Array, lax
 
 from ._evaluation.matrix.balancing import balancing, heights_of
-from ._evaluation.matrix.determinant import equilibrated
+from ._evaluation.matrix.elimination import equilibrated
 from ._execution import row
 from ._execution.indexing import choose
 from ._execution.library import on_matrices, singular_values

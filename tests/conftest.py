@@ -11,6 +11,7 @@ from jaxroots._execution import printed
 jax.config.update("jax_enable_x64", True)
 gc.set_threshold(100_000, 50, 100)  # JAX's caches hold millions of objects, and little garbage.
 os.environ["MPLBACKEND"] = "agg"
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # The workers' threads would spin on each other.
 os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")  # Several processes share a GPU.
 
 common = {"deadline": None, "database": None, "suppress_health_check": list(HealthCheck)}

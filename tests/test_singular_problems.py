@@ -53,6 +53,27 @@ def test_square_pencils_of_every_structure(seed, kind, scale):
         assert max(np.linalg.norm((a + z * b) @ x), np.linalg.norm(y.conj() @ (a + z * b))) < 1e-9
 
 
+@pytest.mark.cases_for_ci("float32", "values")
+@pytest.mark.parametrize("given_as", ["coefficients", "values"])
+@pytest.mark.parametrize("dtype", ["float64", "float32"])
+def test_singularity_is_reported_whatever_the_null_vectors(dtype, given_as):
+    rng = np.random.default_rng(0)
+    u, v = rng.integers(-9, 9, (2, 50, 5, 4)), rng.integers(-9, 9, (2, 50, 4, 5))
+    product = np.stack([u[0] @ v[0], u[0] @ v[1] + u[1] @ v[0], u[1] @ v[1]], axis=1)
+    common_left = rng.standard_normal((50, 1, 5, 4)) @ rng.standard_normal((50, 3, 4, 5))
+    structural = np.triu(rng.standard_normal((50, 3, 5, 5)) * (rng.random((50, 3, 5, 5)) < 0.7))
+    structural[..., 3, 3] = 0
+    regular = product + np.array([1, 0, 0])[:, None, None] * rng.standard_normal((50, 1, 5, 5))
+    data, nodes = np.stack([product, common_left, common_left.mT, structural, regular]), extrema(2)
+    if given_as == "values":
+        values = np.einsum("jk,...kab->...jab", np.vander(nodes, increasing=True), data)
+        form = jrt.Lagrange(nodes.astype(dtype), values.astype(dtype), matrix=True)
+    else:
+        form = jrt.Monomial(data.astype(dtype), matrix=True)
+    status = np.asarray(jrt.polyeig(form).status)
+    assert (status[:4] == Status.SINGULAR).all() and (status[4] == Status.OK).all()
+
+
 @pytest.mark.ci
 def test_a_regular_pencil_keeps_its_eigenvalues_and_a_zero_one_has_none():
     a, b = gaussian(0, 2, 6, 6)

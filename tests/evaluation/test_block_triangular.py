@@ -28,14 +28,6 @@ def test_the_blocks_are_those_of_dulmage_and_mendelsohn():
     np.testing.assert_array_equal(found, [blocks_by_scipy(x) for x in patterns])
 
 
-@pytest.mark.ci
-def test_two_equations_in_one_unknown_are_singular():
-    rng = np.random.default_rng(0)
-    a = np.triu(rng.standard_normal((3, 200, 5, 5)) * (rng.random((3, 200, 5, 5)) < 0.7))
-    a[..., 3, 3] = 0
-    assert (jrt.polyeig(*a).status == jrt.Status.SINGULAR).all()
-
-
 @pytest.mark.cases_for_ci("float32")
 @pytest.mark.parametrize("dtype", ["float64", "float32"])
 def test_no_coupling_costs_a_triangular_or_defective_problem_its_accuracy(dtype):

@@ -33,11 +33,6 @@ def in_diagonal_blocks(pattern: Array) -> Array:
     return with_columns_from(reaches & reaches.swapaxes(0, 1), owners) | (partners == m).any(0)
 
 
-def is_structurally_singular(pattern: Array) -> Array:
-    """Whether every term of the determinant has a zero factor."""
-    return (_matching(pattern) == len(pattern)).any(0)
-
-
 def _matching(pattern: Array) -> Array:
     """A column for as many rows as can have one, and m for the others, by augmenting paths."""
     m, places = len(pattern), positions(len(pattern))

@@ -14,10 +14,9 @@ from jax import Array, lax
 
 from ..._execution import Schedule
 from ..._numerics.complex import norm_squared, times
-from ..._numerics.scaling import inverse_power, unit_of
 from ..polynomial import Polynomial, Region, Sample
 from ..source import NO_PENCIL, STATIC, RowData, Source
-from .elimination import inverse, sum_of_entries, trace_of_product
+from .elimination import equilibrated, inverse, sum_of_entries, trace_of_product
 from .infinite_eigenvalues import finite_eigenvalues
 from .matrix_polynomial import MatrixPolynomial
 
@@ -79,12 +78,3 @@ def sample_of(inverted: Array, slope: Array, sizes: Array, unit: Array) -> Sampl
     bound = lax.sqrt(sum_of_entries(sizes * sizes) / len(sizes))
     change = times(trace_of_product(inverted, slope), least)
     return Sample(least.astype(slope.dtype), change, bound, unit)
-
-
-def equilibrated(sizes: Array, axes: tuple[int, int], *matrices: Array) -> list[Array]:
-    """All scaled by the powers of two that bring the rows, then the columns, of `sizes` to one."""
-    scaled = [sizes, *matrices]
-    for axis in axes:
-        shrink = inverse_power(unit_of(scaled[0].max(axis, keepdims=True)))
-        scaled = [times(x, shrink) for x in scaled]
-    return scaled

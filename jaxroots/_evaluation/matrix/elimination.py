@@ -12,7 +12,7 @@ from jax import Array, lax
 from ..._execution.indexing import choose, entry, pick, repeat, total
 from ..._execution.library import factorized, solve
 from ..._numerics.complex import multiply_add, norm_squared, times
-from ..._numerics.scaling import eps, exponent, power_of_two
+from ..._numerics.scaling import eps, exponent, inverse_power, power_of_two, unit_of
 from ...linalg._small import matmul
 
 # Up to this order, the 32 matrices that fill a few vectors stay in the cache together with their
@@ -27,6 +27,15 @@ def inverse(a: Array) -> Array:
         identity = jnp.broadcast_to(jnp.eye(m, dtype=a.dtype), matrices.shape)
         return jnp.moveaxis(solve(factorized(matrices, eps(a) ** 1.5), identity), (-2, -1), (0, 1))
     return _by_adjugate(a) if m == 2 else _gauss_jordan(a)
+
+
+def equilibrated(sizes: Array, axes: tuple[int, int], *matrices: Array) -> list[Array]:
+    """All scaled by the powers of two that bring the rows, then the columns, of `sizes` to one."""
+    scaled = [sizes, *matrices]
+    for axis in axes:
+        shrink = inverse_power(unit_of(scaled[0].max(axis, keepdims=True)))
+        scaled = [times(x, shrink) for x in scaled]
+    return scaled
 
 
 def matrix_product(a: Array, b: Array) -> Array:

@@ -14,11 +14,10 @@ import numpy as np
 from jax import Array, lax
 
 from ..._execution import rarely
-from ..._execution.indexing import count, largest, positions, repeat, total, where_largest
+from ..._execution.indexing import count, entry, largest, positions, repeat, total, where_largest
 from ..._numerics.complex import norm_max, norm_squared, times
-from ..._numerics.scaling import divide, eps, real_type
-from .block_triangular import is_structurally_singular
-from .elimination import inverse, sum_of_entries
+from ..._numerics.scaling import complex_type, divide, eps, real_type
+from .elimination import equilibrated, inverse, sum_of_entries
 from .matrix_polynomial import Expansion, MatrixPolynomial, entry_sizes
 
 _PIVOT_RANGE = 16  # A pivot may have four bits fewer than the best, as in threshold pivoting.
@@ -28,6 +27,9 @@ _PIVOT_RANGE = 16  # A pivot may have four bits fewer than the best, as in thres
 _LATER_ERRORS = np.float32(16)
 # In bits. While a lower term rules the samples, doubling the radius gains the leading one a bit.
 _LEAST_GAIN = 0.5
+# Relative to the region. They turn by the golden angle, and their radii range widely, because a
+# regular problem can be singular to rounding on a large set.
+_PROBES = np.exp2([0, 0, 1, -1, 2, -2, 4, -4, 8, -8, 16, -16]) * np.exp(2.39996j * np.arange(1, 13))
 
 
 class _Rows(NamedTuple):
@@ -59,9 +61,7 @@ def finite_eigenvalues(polynomial: MatrixPolynomial) -> Array:
         regular = is_regular(total(weights[:, None, None] * data), noise)
 
     def by_reduction(finite: Array) -> Array:
-        # The errors of many passes could hide what the places of the zeros prove.
-        pattern = (polynomial.expansion(jnp.int32(0)).data != 0).any(axis=0)
-        due = ~regular & ~is_structurally_singular(pattern)
+        due = ~regular & ~_is_singular_everywhere(polynomial, ~regular)
         return jnp.where(regular, finite, _on_ellipses(polynomial, due))
 
     return rarely(~regular, by_reduction, finite)
@@ -69,6 +69,27 @@ def finite_eigenvalues(polynomial: MatrixPolynomial) -> Array:
 
 def _precision(matrices: Array) -> float:
     return max(4, matrices.shape[-2] ** 0.5) * eps(matrices)
+
+
+def _is_singular_everywhere(polynomial: MatrixPolynomial, due: Array) -> Array:
+    """Whether P(z) is singular to rounding at every probe. A regular P mostly needs one.
+
+    Row reduction would miss a null vector that depends on z, among the errors of its many passes.
+    """
+    center, focus, scale, _ = polynomial.region()
+    probes = jnp.asarray(_PROBES[:, None, None], complex_type(scale))
+
+    def probe(state: tuple[Array, Array]) -> tuple[Array, Array]:
+        due, k = state
+        z = center + times(entry(probes, k), scale + focus)
+        sample = polynomial.at(polynomial.schedule.spread(z))
+        sizes, value = equilibrated(sample.sizes, (1, 0), sample.value)
+        squared_condition = sum_of_entries(norm_squared(inverse(value))) * sum_of_entries(sizes**2)
+        is_regular = squared_condition[0] < polynomial.order / _precision(value[:, :, 0]) ** 2
+        return due & ~is_regular, k + 1
+
+    start = jnp.broadcast_to(due, polynomial.schedule.rows), jnp.int32(0)
+    return lax.while_loop(lambda state: state[0].any() & (state[1] < len(probes)), probe, start)[0]
 
 
 def _on_ellipses(polynomial: MatrixPolynomial, due: Array) -> Array:

@@ -10,8 +10,8 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jax import Array, lax
 
-from ..._evaluation.matrix.determinant import Determinant, equilibrated, sample_of
-from ..._evaluation.matrix.elimination import inverse, sum_of_entries
+from ..._evaluation.matrix.determinant import Determinant, sample_of
+from ..._evaluation.matrix.elimination import equilibrated, inverse, sum_of_entries
 from ..._evaluation.matrix.matrix_polynomial import MatrixPolynomial
 from ..._execution.indexing import choose, pick, where_largest
 from ..._numerics.complex import norm_sum, times

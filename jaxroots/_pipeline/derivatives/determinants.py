@@ -7,8 +7,8 @@ import jax
 import jax.numpy as jnp
 from jax import Array, lax
 
-from ..._evaluation.matrix.determinant import MatrixSource, equilibrated
-from ..._evaluation.matrix.elimination import SMALL, inverse, trace_of_product
+from ..._evaluation.matrix.determinant import MatrixSource
+from ..._evaluation.matrix.elimination import SMALL, equilibrated, inverse, trace_of_product
 from ..._evaluation.source import finite_part
 from ..._execution import Banded, Schedule, map_rows, row
 from ..._execution.indexing import count
