@@ -7,7 +7,7 @@ then take over (Sinkhorn). Either has one solution whatever the units were.
 
 In a block triangular problem the entries that couple the diagonal blocks take no part in that. They
 move no eigenvalue, but the larger they are, the more they magnify rounding errors. So they are
-lowered where they exceed the blocks, and never raised.
+lowered where they exceed the blocks, and otherwise left as the blocks' factors make them.
 """
 
 from typing import NamedTuple
