@@ -1,10 +1,13 @@
 """Zeros over a sweep of parameters, with the caller's function inside the kernel."""
 
+import math
+
 import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
 from reference import mismatch
+from scipy.optimize import brentq
 
 import jaxroots as jrt
 from jaxroots import Status
@@ -44,6 +47,18 @@ def test_a_function_splits_into_its_rows(name):
 )
 def test_a_function_that_mixes_its_rows_is_not_split(f):
     assert split_into_rows(f, POINT, A.shape) is None
+
+
+def test_functions_whose_formulas_differ_among_releases_of_jax():
+    found = jrt.zeros(jnp.sinc, jrt.Interval(0.2, 4.5))
+    np.testing.assert_allclose(found, [1, 2, 3, 4], rtol=1e-15)
+    found, is_verified = jrt.zeros(
+        lambda x: jax.lax.erf(x) - jnp.tanh(jnp.polyval(np.array([1, 0, 0.3]), x)),
+        jrt.Interval(0, 0.6),
+        return_verified=True,
+    )
+    expected = brentq(lambda x: math.erf(x) - math.tanh(x * x + 0.3), 0, 0.6, xtol=1e-16)
+    assert is_verified and found == pytest.approx([expected], rel=1e-14)
 
 
 def test_working_memory_does_not_grow_with_the_rows():

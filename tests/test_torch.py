@@ -298,6 +298,7 @@ def test_roots_in_another_basis():
     )
 
 
+@needs_torch
 def test_nodes_that_do_not_fit_are_refused():
     with pytest.raises(TypeError, match="nodes go with form=Lagrange"):
         jaxroots.torch.roots(torch.ones(3), form=jrt.Chebyshev, nodes=[0, 1, 2])

@@ -8,6 +8,8 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from ..jaxprs import ABBREVIATIONS
+
 
 def _sign(x: Array) -> Array:
     return lax.select(x > 0, jnp.ones_like(x), lax.select(x < 0, -jnp.ones_like(x), x))
@@ -103,7 +105,7 @@ def _tanh(z: Array) -> Array:
 
 Rules = dict[str, Callable[..., Any]]
 
-EXPANSIONS: Rules = {
+EXPANSIONS: Rules = ABBREVIATIONS | {
     "clamp": lambda low, x, high: lax.min(lax.max(x, low), high),
     "integer_pow": _integer_pow,
     "is_finite": lambda x: lax.abs(x) < np.inf,

@@ -1,5 +1,6 @@
 """Bounds on a caller's function and its slope, from running its jaxpr in interval arithmetic."""
 
+import math
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any
@@ -8,7 +9,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from ..._execution.jaxprs import bind, interpret
+from ..._execution.jaxprs import bind, interpret, simplified
 from ..._execution.row_function import RowFunction
 from ..._numerics.enclosure import RULES, Enclosure
 
@@ -29,26 +30,47 @@ def is_elementary(function: RowFunction) -> bool:
         return equation.primitive.name in RULES and is_real and selects_by_truth and not is_new_test
 
     jaxpr = function.without_slope()
-    return jaxpr.outvars[0].aval.dtype.kind == "f" and all(map(has_rule, jaxpr.eqns))
+    if jaxpr.outvars[0].aval.dtype.kind != "f" or not all(map(has_rule, jaxpr.eqns)):
+        return False
+    # JAX's rules for derivatives may bring in other primitives.
+    return all(equation.primitive.name in RULES for equation in _with_slope(function).eqns)
 
 
 def bounds_of(function: RowFunction, data: Sequence[Array]) -> Bounds:
-    """The slope is derived anew from the value, since a caller's custom rule need not be true."""
-    value = function.without_slope()
-
-    def with_slope(data: list[Array], x: Array) -> tuple[Array, Array]:
-        def evaluate(x: Array) -> Array:
-            return interpret(value, [*data, x, x], bind)[0].astype(x.dtype)
-
-        return jax.jvp(evaluate, (x,), (jnp.ones_like(x),))
+    program = _with_slope(function)
 
     def of_row(arguments: list[Array]) -> list[Enclosure]:
         *data, low, high = arguments
-        program = jax.make_jaxpr(with_slope)(data, low)
         found = interpret(program, [*data, Enclosure(low, high)], _apply)
         return jax.tree.map(jnp.asarray, list(map(_enclosed, found)))
 
     return partial(function.mapped, of_row, data)
+
+
+def _with_slope(function: RowFunction) -> Any:
+    """The slope is derived anew from the value, since a caller's custom rule need not be true."""
+    value = function.without_slope()
+
+    def with_slope(*arguments: Array) -> tuple[Array, Array]:
+        *data, x = arguments
+
+        def evaluate(x: Array) -> Array:
+            return interpret(value, [*data, x, x], _with_textbook_slope)[0].astype(x.dtype)
+
+        return jax.jvp(evaluate, (x,), (jnp.ones_like(x),))
+
+    types = [jax.ShapeDtypeStruct(x.aval.shape, x.aval.dtype) for x in value.invars[:-1]]
+    return jax.make_jaxpr(partial(simplified, jax.make_jaxpr(with_slope)(*types)))(*types)
+
+
+def _with_textbook_slope(equation: Any, operands: list[Any]) -> list[Any]:
+    """Later releases of JAX split x by its bits for the slope of erf, which has no bounds."""
+    sign = {"erf": 1, "erfc": -1}.get(equation.primitive.name)
+    if sign is None:
+        return bind(equation, operands)
+    function = jax.custom_jvp(lambda x: bind(equation, [x])[0])
+    function.defjvps(lambda step, _, x: step * (sign * 2 / math.sqrt(math.pi)) * jnp.exp(-(x**2)))
+    return [function(*operands)]
 
 
 def _apply(equation: Any, operands: list[Any]) -> list[Any]:
