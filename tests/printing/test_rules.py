@@ -214,6 +214,14 @@ MOVES = {
     ),
     "branches": nested_branches,
 }
+# Primitives that only later releases of JAX have.
+LATER_MOVES = {
+    "fmuladd": lambda x, k: lax.fmuladd(x.real, x.real[::-1], x.real + 1),
+    "one_minus_square": lambda x, k: lax.one_minus_square(x),
+    "polynomial": lambda x, k: lax.polynomial(x, [x[:1], x[::-1], x.dtype.type(0.5)]),
+}
+ABSENT = {name for name in LATER_MOVES if not hasattr(lax, name)}
+MOVES |= {name: move for name, move in LATER_MOVES.items() if name not in ABSENT}
 
 
 @cache
@@ -242,7 +250,7 @@ def test_every_rule_has_a_case():
     cases.append((MOVES, expected_moves(True, ())[0]))
     traced = (jax.make_jaxpr(all_of(rules))(*(x[0] for x in rows)) for rules, rows in cases)
     tested = set().union(*(names(x.jaxpr) for x in traced))
-    assert {*arithmetic.RULES, *movement.RULES, *COMPLEX_EXPANSIONS} - tested == set()
+    assert {*arithmetic.RULES, *movement.RULES, *COMPLEX_EXPANSIONS} - tested == ABSENT
 
 
 @pytest.mark.parametrize(
