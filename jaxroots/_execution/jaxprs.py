@@ -15,8 +15,8 @@ from jax.extend.core import Literal
 CALLS = "jit closed_call eval_jaxpr checkpoint remat2 custom_jvp_call custom_vjp_call".split()
 # A loop is written out if that takes no more equations, which compile in about a second.
 _MOST_UNROLLED = 1024
-# Primitives of later releases of JAX that stand for a few sums and products.
-ABBREVIATIONS: dict[str, Callable[..., Any]] = {
+# These primitives of later releases of JAX stand for a few sums and products.
+COMPOSITE_PRIMITIVES: dict[str, Callable[..., Any]] = {
     "fmuladd": lambda a, b, c: a * b + c,
     "one_minus_square": lambda x: (1 + x) * (1 - x),
     "polynomial": lambda x, *a: reduce(lambda p, c: p * x + c, reversed(a)),
@@ -85,11 +85,11 @@ def simplified(program: Any, *arguments: Any) -> list[Any]:
         name, parameters = equation.primitive.name, equation.params
         if name in CALLS:
             return simplified(parameters.get("jaxpr") or parameters["call_jaxpr"], *operands)
-        if name == "call_hi_primitive":
+        if name == "call_hi_primitive":  # JAX defines these in terms of its ordinary primitives.
             expanded = partial(equation.primitive.to_lojax, **parameters)
             return simplified(jax.make_jaxpr(expanded)(*operands), *operands)
-        if name in ABBREVIATIONS:
-            return [ABBREVIATIONS[name](*jnp.broadcast_arrays(*operands))]
+        if name in COMPOSITE_PRIMITIVES:
+            return [COMPOSITE_PRIMITIVES[name](*jnp.broadcast_arrays(*operands))]
         if name in ("copy", "stop_gradient"):
             return operands
         if name == "pow" and isinstance(power := operands[1], np.ndarray) and power.ndim == 0:

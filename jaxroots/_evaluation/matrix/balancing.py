@@ -7,7 +7,7 @@ then take over (Sinkhorn). Either has one solution whatever the units were.
 
 In a block triangular problem the entries that couple the diagonal blocks take no part in that. They
 move no eigenvalue, but the larger they are, the more they magnify rounding errors. So they are
-lowered where they exceed the blocks, and otherwise left as the blocks' factors make them.
+lowered where they exceed the blocks, and are never raised for their own sake.
 """
 
 from typing import NamedTuple
@@ -81,21 +81,26 @@ def _balancing(heights: Array, needed: Array) -> Units:
 
 
 def _decoupling(heights: Array, in_blocks: Array) -> tuple[Array, Array]:
-    """The least bits to raise each block's rows by, and to lower its columns by, for no coupling to
-    exceed the blocks of its coefficient. They are longest paths, found by Bellman's iteration."""
+    """The exponents of a similarity that leaves no coupling above the diagonal blocks.
+
+    Each block's rows are multiplied by a power of two, and its columns divided by the same one. The
+    least such exponents are the lengths of longest paths, which the Bellman-Ford iteration finds.
+    """
     level = jnp.where(in_blocks, heights, -np.inf).max(_AXES[0], keepdims=True)
     excess = jnp.where(in_blocks, 0, jnp.where(level > -np.inf, heights - level, -np.inf).max(0))
 
     def extend(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-        columns = (state[0][:, None] + excess).max(0)
+        previous_rows, _, _ = state
+        columns = (previous_rows[:, None] + excess).max(0)
         rows = jnp.where(in_blocks, columns, 0).max(1)
-        return rows, columns, (rows > state[0]).any(0)
+        return rows, columns, (rows > previous_rows).any(0)
 
-    none = jnp.zeros_like(excess[0])
-    return lax.while_loop(lambda state: state[2].any(), extend, (none, none, none[0] == 0))[:2]
+    zeros, has_changed = jnp.zeros_like(excess[0]), jnp.ones(excess.shape[-1], bool)
+    return lax.while_loop(lambda state: state[2].any(), extend, (zeros, zeros, has_changed))[:2]
 
 
 def _equilibrating(heights: Array, needed: Array) -> tuple[Array, Array]:
+    """The exponents of the rows and columns by Ward's and Sinkhorn's iterations."""
     present, m = heights > -np.inf, heights.shape[1]
     counts = [present.sum(axes, np.float32, keepdims=True) for axes in _AXES]
 

@@ -13,24 +13,24 @@ from ..._execution.indexing import entry, first, pick, positions, repeat
 
 
 def in_diagonal_blocks(pattern: Array) -> Array:
-    """Which places lie in them, given those of the nonzero entries, of shape (m, m, rows).
+    """A mask of the diagonal blocks, from a sparsity pattern of shape (m, m, rows).
 
     A structurally singular matrix counts as one block.
     """
     m, rows = len(pattern), pattern.shape[-1]
     partners = _matching(pattern)
 
-    def with_columns_from(x: Array, index: Array) -> Array:
+    def permute_columns(x: Array, index: Array) -> Array:
         places = m * positions(m)[:, None] + index
         return pick(x.reshape(m * m, rows), places.reshape(m * m, rows)).reshape(x.shape)
 
-    def through(k: Array, reaches: Array) -> Array:
+    def close_through(k: Array, reaches: Array) -> Array:
         """A step of Warshall's transitive closure."""
         return reaches | (entry(reaches.swapaxes(0, 1), k)[:, None] & entry(reaches, k))
 
-    reaches = repeat(m, through, with_columns_from(pattern, partners))
+    reaches = repeat(m, close_through, permute_columns(pattern, partners))
     owners = _first_row(partners[:, None] == positions(m))
-    return with_columns_from(reaches & reaches.swapaxes(0, 1), owners) | (partners == m).any(0)
+    return permute_columns(reaches & reaches.swapaxes(0, 1), owners) | (partners == m).any(0)
 
 
 def _matching(pattern: Array) -> Array:
@@ -51,18 +51,18 @@ def _matching(pattern: Array) -> Array:
         start = jnp.full_like(partners, m), jnp.broadcast_to(places == k, partners.shape)
         parents, _ = lax.while_loop(lambda state: state[1].any(), search, start)
 
-        def hand_over(state: tuple[Array, Array]) -> tuple[Array, Array]:
+        def augment(state: tuple[Array, Array]) -> tuple[Array, Array]:
             """A column goes to its parent, which gives up the one that it had."""
             partners, column = state
             takes = (places == pick(parents, column[None])) & (column < m)
             return jnp.where(takes, column, partners), jnp.where(takes, partners, m).min(0)
 
         end = partners, first(is_free & (parents < m))
-        return lax.while_loop(lambda state: (state[1] < m).any(), hand_over, end)[0]
+        return lax.while_loop(lambda state: (state[1] < m).any(), augment, end)[0]
 
     return repeat(m, match, jnp.full(pattern.shape[1:], m, np.int32))
 
 
 def _first_row(mask: Array) -> Array:
-    """That of each column in which an entry is set, or m."""
+    """For each column, the first row in which its entry is set, or m if there is none."""
     return jnp.where(mask, positions(len(mask))[:, None], len(mask)).min(0)

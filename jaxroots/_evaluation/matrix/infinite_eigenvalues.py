@@ -17,6 +17,7 @@ from ..._execution import rarely
 from ..._execution.indexing import count, entry, largest, positions, repeat, total, where_largest
 from ..._numerics.complex import norm_max, norm_squared, times
 from ..._numerics.scaling import complex_type, divide, eps, real_type
+from ..starting_points import GOLDEN
 from .elimination import equilibrated, inverse, sum_of_entries
 from .matrix_polynomial import Expansion, MatrixPolynomial, entry_sizes
 
@@ -27,9 +28,10 @@ _PIVOT_RANGE = 16  # A pivot may have four bits fewer than the best, as in thres
 _LATER_ERRORS = np.float32(16)
 # In bits. While a lower term rules the samples, doubling the radius gains the leading one a bit.
 _LEAST_GAIN = 0.5
-# Relative to the region. They turn by the golden angle, and their radii range widely, because a
-# regular problem can be singular to rounding on a large set.
-_PROBES = np.exp2([0, 0, 1, -1, 2, -2, 4, -4, 8, -8, 16, -16]) * np.exp(2.39996j * np.arange(1, 13))
+# P(z) is tested for singularity at these points, in units of its region. Their radii range widely,
+# because a regular problem can be singular to rounding on a large set.
+_PROBE_RADII = np.exp2([0, 0, 1, -1, 2, -2, 4, -4, 8, -8, 16, -16])
+_PROBES = _PROBE_RADII * np.exp(2j * np.pi * GOLDEN * np.arange(1, len(_PROBE_RADII) + 1))
 
 
 class _Rows(NamedTuple):

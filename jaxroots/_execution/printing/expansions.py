@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from ..jaxprs import ABBREVIATIONS
+from ..jaxprs import COMPOSITE_PRIMITIVES
 
 
 def _sign(x: Array) -> Array:
@@ -105,7 +105,7 @@ def _tanh(z: Array) -> Array:
 
 Rules = dict[str, Callable[..., Any]]
 
-EXPANSIONS: Rules = ABBREVIATIONS | {
+EXPANSIONS: Rules = COMPOSITE_PRIMITIVES | {
     "clamp": lambda low, x, high: lax.min(lax.max(x, low), high),
     "integer_pow": _integer_pow,
     "is_finite": lambda x: lax.abs(x) < np.inf,

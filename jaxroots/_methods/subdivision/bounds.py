@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any
 
 import jax
@@ -47,8 +47,12 @@ def bounds_of(function: RowFunction, data: Sequence[Array]) -> Bounds:
     return partial(function.mapped, of_row, data)
 
 
+@lru_cache
 def _with_slope(function: RowFunction) -> Any:
-    """The slope is derived anew from the value, since a caller's custom rule need not be true."""
+    """The jaxpr from a row's data and a point to the value and the slope.
+
+    The slope is derived anew from the value, since a caller's custom rule need not be true.
+    """
     value = function.without_slope()
 
     def with_slope(*arguments: Array) -> tuple[Array, Array]:
@@ -64,7 +68,10 @@ def _with_slope(function: RowFunction) -> Any:
 
 
 def _with_textbook_slope(equation: Any, operands: list[Any]) -> list[Any]:
-    """Later releases of JAX split x by its bits for the slope of erf, which has no bounds."""
+    """As `bind`, but erf and erfc get their usual derivatives.
+
+    Those of later releases of JAX mask the bits of x, for which interval arithmetic has no rule.
+    """
     sign = {"erf": 1, "erfc": -1}.get(equation.primitive.name)
     if sign is None:
         return bind(equation, operands)
